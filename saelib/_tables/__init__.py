@@ -1,0 +1,1 @@
+"""Read and check tables. Imports nothing else from saelib."""
