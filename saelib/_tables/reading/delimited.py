@@ -1,0 +1,101 @@
+"""Text files: their encoding, their separator and their fields."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from saelib._tables.errors import SaeError
+from saelib._tables.reading.grid import Grid, Log, trimmed
+
+SEPARATORS = "\t;|,"  # a tie goes to the one that is rarest inside a value
+SAMPLE_CHARACTERS = 200_000
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_delimited(data: bytes, encoding: str | None, log: Log) -> Grid:
+    log.row_word = "line"
+    text = _decode(data, encoding, log).lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    if "\x00" in text or re.search(r"[\x01-\x08]", text[:SAMPLE_CHARACTERS]):
+        raise SaeError(f"{log.file} is damaged or is not a text table. Save it again as CSV, or set `encoding`.")
+    if declared := re.match(r'"?sep=([^"\r\n])"?[;,\t]*(?=[\r\n])', text, re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _find_separator(text[:SAMPLE_CHARACTERS])
+    if '" ' in text:  # padding after a closing quote would otherwise pass for a broken quote
+        quoted, mark = r'"(?:[^"]|"")*+"', re.escape(separator)
+        text = re.sub(rf"((?:^|{mark}) *{quoted}) *(?={mark}|\r|$)", r"\1", text, flags=re.MULTILINE)
+    lines: list[int] = []
+    columns, counts = _to_columns(_records(text, separator, lines, log))
+    if '="' in text:  # how exports make Excel keep the leading zero of a code
+        columns = [column.str.replace(r'^="([\d.]+)"$', r"\1", regex=True) for column in columns]
+    cells = pd.DataFrame(dict(enumerate(columns)), index=range(len(lines))).set_axis(lines)
+    return Grid(cells, field_counts=pd.Series(counts, index=lines), separator=separator)
+
+
+def _decode(data: bytes, encoding: str | None, log: Log) -> str:
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), encoding)
+    start = data[:2000]
+    if encoding is None and start.count(0) > len(start) / 4:  # Latin text in UTF-16 is half zero bytes
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        problem = f"line {line} is not valid {encoding or 'UTF-8'}"
+    if encoding is None and not set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:  # the gaps in cp1252
+        log.note(f"{problem}, so the file was read as cp1252. If names look wrong, set `encoding`.", caution=True)
+        return data.decode("cp1252")
+    raise SaeError(f"{log.file}: {problem}. Save the file as 'CSV UTF-8', or set `encoding` to the one it has.")
+
+
+def _find_separator(sample: str) -> str:
+    def agreeing_lines(text: str, separator: str) -> int:
+        lines = (line[:50_000] for line in re.sub(r'"[^"]*"', "q", text).splitlines()[:500])
+        counts = Counter(line.count(separator) for line in lines if separator in line)
+        return max(counts.values(), default=0)
+
+    # A comma between digits may be a decimal mark, so it only breaks ties.
+    plain = re.sub(r"(?<=\d),(?=\d)", "", sample)
+    return max(SEPARATORS, key=lambda mark: (agreeing_lines(plain, mark), mark != "," and mark in sample, mark == ","))
+
+
+def _records(text: str, separator: str, lines: list[int], log: Log) -> Iterator[list[str]]:
+    """Yield each record, adding the line on which it starts to `lines`."""
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for record in reader:
+            lines.append(line)
+            line = reader.line_num + 1
+            yield record
+    except csv.Error:
+        raise SaeError(
+            f'{log.file}: line {line} has a quotation mark (") that does not close at the end of its field. '
+            "Remove or close it."
+        ) from None
+
+
+def _to_columns(records: Iterator[list[str]]) -> tuple[list[pd.Series], np.ndarray]:
+    """Turn records of any length into columns padded with blanks, without a Python step for each cell."""
+    import pyarrow as pa
+
+    kind = pa.list_(pa.large_string())
+    rows = pa.chunked_array([pa.array(batch, kind) for batch in iter(lambda: list(islice(records, 500)), [])], kind)
+    rows = rows.combine_chunks()
+    fields, offsets = rows.flatten(), rows.offsets.to_numpy()
+    counts = np.diff(offsets)
+    columns = [fields.take(pa.array(offsets[:-1] + i, mask=counts <= i)) for i in range(counts.max(initial=0))]
+    return [trimmed(pd.Series(column, dtype="str")) for column in columns], counts

@@ -1,0 +1,135 @@
+"""Rows that sum up the others. A sure one is left out; a doubtful one stays, with a note."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from saelib._tables.errors import listed
+from saelib._tables.reading.grid import Log, as_text
+from saelib._tables.reading.numerals import Numerals, names_a_code
+
+LABEL_COLUMNS = 4  # codes and names are looked for in this many leading columns
+SAMPLE_ROWS = 50
+SUM_TOLERANCE = 5e-4  # published parts are rounded
+TOTAL = r"(?:grand |sub ?)?(?:j ?u ?m ?l ?a ?h|t ?o ?t ?a ?l|rata-rata|average)\b.*|indonesia|nasional"
+PROVINCE_PREFIX = r"pro[vp](?:insi)?\b.+"
+PROVINCE = (
+    r"aceh|bali|banten|bengkulu|gorontalo|jambi|lampung|(?:kep\.? |kepulauan )?(?:riau|bangka belitung)"
+    r"|dki jakarta|d\.? ?i\.? yogyakarta|maluku(?: utara)?|papua(?: barat daya| pegunungan)?"
+    r"|(?:sumat?e?ra|jawa|kalimantan|sulawesi|nusa tenggara|papua) (?:utara|selatan|barat|timur|tengah|tenggara)"
+)
+ALSO_A_REGENCY_OR_CITY = {"bengkulu", "gorontalo", "jambi"}
+PROVINCE_CODE = r"(?:1[1-9]|21|3[1-6]|5[1-3]|6[1-5]|7[1-6]|8[12]|9[1-7])"
+CODE_LENGTHS = (2, 4, 7)  # of a province, a regency and a sub-district
+Finding = tuple[list[int], str, bool]  # rows, what they look like, and whether that is sure
+
+
+def total_rows(cells: pd.DataFrame, heading: str, log: Log) -> list[int]:
+    if len(cells) < 2:
+        return []
+    leading = {str(name): as_text(column) for name, column in cells.iloc[:, :LABEL_COLUMNS].items()}
+    labels = [text for text in leading.values() if _has_words(text.head(SAMPLE_ROWS)) or _has_words(text.tail(1))]
+    findings = [finding for text in labels for finding in _by_name(text, heading.lower())]
+    for position, (name, text) in enumerate(leading.items()):
+        if position == 0 or names_a_code(name):
+            findings += _by_code(name, text)
+    named = {row for rows, _, sure in findings if sure for row in rows}
+    findings += _by_sum(cells.drop(list(named)), labels)
+    left_out: set[int] = set()
+    seen: set[int] = set()
+    for rows, reason, sure in sorted(findings, key=lambda finding: not finding[2]):
+        if rows := [row for row in rows if row not in seen]:
+            names = (next((t[row] for t in [*labels[::-1], *leading.values()] if t[row]), "") for row in rows[:4])
+            which = f"{log.at(*rows)} ({listed(dict.fromkeys(map(repr, names)))})"
+            if sure:
+                log.note(f"left out {which} as a total, not an area: {reason}.", caution=True)
+                left_out.update(rows)
+            else:
+                log.note(f"kept {which}, but {reason}. Delete it from the file if it is a total.", caution=True)
+            seen.update(rows)
+    return sorted(left_out)
+
+
+def _has_words(text: pd.Series) -> bool:
+    return bool(text.str.contains("[A-Za-z]{3}").any())
+
+
+def _by_name(text: pd.Series, heading: str) -> Iterator[Finding]:
+    names = text.str.lower().str.replace(r"^[\d.\[\] ]+|[ *:)]+$", "", regex=True)
+    edges = [names.index[0], names.index[-1]]
+
+    def matching(pattern: str) -> list[int]:
+        return names.index[names.str.fullmatch(pattern)].tolist()
+
+    def alone_at_edge(rows: list[int]) -> bool:
+        return len(rows) == 1 and rows[0] in edges
+
+    # Where other names repeat, "Total" or "Indonesia" may be a category, such as a sex or a language.
+    totals = matching(TOTAL)
+    others = names.drop(totals)
+    one_row_each = others.nunique() > 0.8 * len(others) and len(totals) < len(others)
+    if totals and len(totals) <= len(others):
+        yield totals, "its name is that of a total", one_row_each or alone_at_edge(totals)
+    provinces = matching(f"{PROVINCE_PREFIX}|{PROVINCE}")
+    if len(provinces) == 1 and len(others) > 2 and one_row_each:
+        name = names[provinces[0]]
+        declared = bool(re.fullmatch(PROVINCE_PREFIX, name))
+        if declared or alone_at_edge(provinces):
+            of_provinces = re.match(r"(?i)prov", str(text.name)) and not re.search("kab|kota", str(text.name).lower())
+            sure = declared or not (of_provinces or name in ALSO_A_REGENCY_OR_CITY)
+            yield provinces, "it is the only province in the table", sure
+    elif 1 < len(declared_rows := matching(PROVINCE_PREFIX)) < len(names) / 4 and one_row_each:
+        yield declared_rows, "it names a province among smaller areas", False
+    regencies = matching(r"(?:kota|kab(?:upaten)?)\b.+")
+    if alone_at_edge(regencies) and re.search("kecamatan|kelurahan|desa", heading) and one_row_each:
+        name = names[regencies[0]]
+        if not re.search("(?i)kab", str(text.name)):  # sub-districts can be called Kota something, too
+            sure = name.startswith("kab") or name in heading
+            yield regencies, "it names the regency or city around the other rows", sure
+
+
+def _by_code(name: str, text: pd.Series) -> Iterator[Finding]:
+    """BPS pads the code of an enclosing area with zeros (6300, 6301000) or cuts it short (63)."""
+    codes = text.str.replace(r"\.0$|\.", "", regex=True)
+    codes = codes[codes.str.fullmatch(r"\d+")]
+    if len(codes) < 3 or not codes.str.fullmatch(rf"{PROVINCE_CODE}\d*|0+").all() or not codes.is_unique:
+        return
+    if codes.str.len().max() not in (4, 6, 7, 10):
+        return
+    parents: list[int] = []
+    for length in CODE_LENGTHS:
+        prefixes = codes.str[:length]
+        padded = codes.str.fullmatch(rf"\d{{{length}}}(?:00+)?")
+        parents += codes.index[padded & prefixes.isin(prefixes[~padded].unique())].tolist()
+    # In a run of serial numbers, 1200 follows 1199 and encloses nothing.
+    serials = set(codes) if parents else set()
+    parents = [row for row in sorted(set(parents)) if str(int(codes[row]) - 1) not in serials or len(codes[row]) == 2]
+    at_edge = len(parents) == 1 and parents[0] in (text.index[0], text.index[-1])
+    area_code = names_a_code(name) and not re.search(r"(?i)(?:^|[ _])id$|rt$|ruta", name)
+    if parents and (area_code or at_edge):
+        yield parents, "its code is that of an area around other rows", area_code or codes.str[:2].nunique() == 1
+
+
+def _by_sum(cells: pd.DataFrame, labels: list[pd.Series]) -> Iterator[Finding]:
+    if len(cells) < 3:
+        return
+    ends = cells.iloc[np.unique(np.r_[: min(SAMPLE_ROWS, len(cells)), len(cells) - 1])]
+    parts: dict[int, list[int]] = {0: [], -1: []}  # for each column that an edge row sums: how many values it sums
+    for name, column in cells.items():
+        sample = Numerals(ends[name])
+        mark = next(iter(sample.proof()), ".")
+        for edge in parts:
+            # The sample rules out nearly every column of a large file without parsing it.
+            values = sample.read(mark)
+            if values.iloc[edge] > 10 and values.sum() <= (2 + SUM_TOLERANCE) * values.iloc[edge]:
+                values = Numerals(column).read(mark)
+                if abs(values.sum() - 2 * values.iloc[edge]) <= SUM_TOLERANCE * values.iloc[edge]:
+                    parts[edge].append(int((values > 0).sum()) - 1)
+    for edge, counts in parts.items():
+        row = cells.index[edge]
+        nameless = bool(labels) and not any(text[row] for text in labels)
+        counts = [count for count in counts if count >= (2 if nameless else 3)]
+        if counts:
+            yield [row], "it equals the sum of the other rows", nameless or len(counts) > 1 or counts[0] >= 5
