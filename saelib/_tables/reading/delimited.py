@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -55,10 +56,20 @@ def _decode(data: bytes, encoding: str | None, log: Log) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         problem = f"line {line} is not valid {encoding or 'UTF-8'}"
-    if encoding is None and not set(data) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:  # the gaps in cp1252
-        log.note(f"{problem}, so the file was read as cp1252. If names look wrong, set `encoding`.", caution=True)
-        return data.decode("cp1252")
+    if encoding is None:
+        # Lines pasted together from two files can be in different encodings.
+        with suppress(UnicodeDecodeError):
+            text = "".join(map(_utf8_or_cp1252, data.splitlines(keepends=True)))
+            log.note(f"{problem}, so such lines were read as cp1252. If names look odd, set `encoding`.", caution=True)
+            return text
     raise SaeError(f"{log.file}: {problem}. Save the file as 'CSV UTF-8', or set `encoding` to the one it has.")
+
+
+def _utf8_or_cp1252(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("cp1252")
 
 
 def _find_separator(sample: str) -> str:

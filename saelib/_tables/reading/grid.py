@@ -8,6 +8,7 @@ import pandas as pd
 from saelib._tables.errors import listed
 
 LARGEST_EXACT_INTEGER = 2**53
+PADDING = " \t\r\n\u00a0\u2002\u2003\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Grid:
 
 
 def trimmed(text: pd.Series) -> pd.Series:
-    return text.astype("str").fillna("").str.strip().str.strip("\ufeff\u200b")
+    return text.astype("str").fillna("").str.strip(PADDING)
 
 
 def stored_numbers(cells: pd.Series) -> pd.Series:

@@ -32,6 +32,7 @@ def find_table(grid: Grid, log: Log) -> tuple[pd.DataFrame, str]:
     header, last = _find_header(top, log)
     body = cells.loc[last + 1 :]
     body = body.drop(_repeated_headers(body, top[max(header)], log))
+    body = body.drop(_rules({**top, **_rows(body.tail(EDGE_ROWS))}, last, log))
     body = body.drop(_footers(_rows(body.tail(EDGE_ROWS)), log))
     if grid.field_counts is not None and len(body):
         _check_field_counts(grid.field_counts, header, filled.loc[body.index], log)
@@ -120,7 +121,7 @@ def _continues_header(header: list[list[str]], row: list[str], below: list[list[
     labels = [i for i in range(len(row)) if i == 0 or i not in numeric]
     unlabelled = all(not row[i] or row[i] in stacks[i] for i in labels)
     if words:
-        return unlabelled or (len(words) > 1 and not _is_number(row[0]))
+        return unlabelled or (has_gaps and len(words) > 1 and not _is_number(row[0]))
     years_are_data = any(_is_year(other[i]) for other in below[1:] for i in numeric if row[i])
     if unlabelled:
         return has_gaps or (len(numeric) < len(row) and not years_are_data)
@@ -204,6 +205,14 @@ def _repeated_headers(body: pd.DataFrame, header: list[str], log: Log) -> pd.Ind
     if len(body):
         log.note(f"left out the header repeated in {log.at(*body.index)}.", caution=True)
     return body.index
+
+
+def _rules(rows: Rows, header_end: int, log: Log) -> list[int]:
+    """Rows of nothing but dashes or other punctuation."""
+    rules = [number for number, row in rows.items() if number > header_end and not re.search(r"[^\W_]", "".join(row))]
+    if rules:
+        log.note(f"left out {log.at(*rules)}, with no code, name or value.", caution=True)
+    return rules
 
 
 def _footers(bottom: Rows, log: Log) -> list[int]:

@@ -15,7 +15,7 @@ NUMBER = {
     rf"|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d+)?)"
     for mark, other in THOUSANDS_MARK.items()
 }
-RUPIAH = r"(?i)^([+-]?) ?(?:Rp\.?|IDR) ?"
+RUPIAH = r"(?i:Rp\.?|IDR) ?"
 AREA_WORDS = r"prov(?:insi|ince)?|kab(?:upaten)?|kabkot|kec(?:amatan)?|desa|kelurahan|wilayah|area|regency|district"
 CODE_NAME = rf"(?i)^(?:kode|kd|id[ _]?(?:{AREA_WORDS}))|(?:^|[ _.])(?:kode|p?code|id)(?:$|[ _.])"
 
@@ -25,20 +25,17 @@ class Numerals:
 
     def __init__(self, cells: pd.Series) -> None:
         self.stored = stored_numbers(cells)
-        self.typed = as_text(cells[self.stored.isna()]).reindex(cells.index, fill_value="")
-        self.bare = self.typed
-        self.fits = self._fits()
-        odd = self.typed[~(self.fits["."] | self.fits[","])]
-        odd = odd[~odd.str.lower().isin(MISSING)]
-        decorated = _undecorated(odd[odd.str.contains(r"\d")])
-        if len(decorated):
-            self.bare = self.typed.mask(cells.index.isin(decorated.index), decorated.reindex(cells.index))
-            self.fits = self._fits()
-        self.is_number = self.fits["."] | self.fits[","] | self.stored.notna()
-        self.is_word = ~self.is_number & cells.index.isin(odd.index)
-
-    def _fits(self) -> dict[str, pd.Series]:
-        return {mark: self.bare.str.fullmatch(pattern) for mark, pattern in NUMBER.items()}
+        is_stored = self.stored.notna()
+        self.typed = self.bare = as_text(cells.mask(is_stored) if is_stored.any() else cells)
+        self.fits = _fits(self.bare)
+        self.is_word = ~(self.fits["."] | self.fits[","]) & (self.typed != "")
+        if self.is_word.any():
+            odd = self.typed[self.is_word]
+            if len(decorated := odd[odd.str.contains(r"\d")]):
+                self.bare = self.typed.mask(cells.index.isin(decorated.index), _undecorated(decorated))
+                self.fits = _fits(self.bare)
+            self.is_word = ~(self.fits["."] | self.fits[","] | self.typed.str.lower().isin(MISSING))
+        self.is_number = self.fits["."] | self.fits[","] | is_stored
 
     def proof(self) -> dict[str, pd.Series]:
         """For each decimal mark, the cells that are numbers under it alone."""
@@ -54,15 +51,25 @@ class Numerals:
         return bool(self.is_number.any() and self.is_number.sum() >= self.is_word.sum())
 
     def read(self, mark: str) -> pd.Series:
-        digits = self.bare.where(self.fits[mark]).str.replace(THOUSANDS_MARK[mark], "").str.replace(mark, ".")
+        digits = self.bare.where(self.fits[mark]).str.replace(THOUSANDS_MARK[mark], "")
+        if mark == ",":
+            digits = digits.str.replace(",", ".")
         # Arrow parses in bulk and, unlike pandas.to_numeric, rounds correctly.
         return digits.astype("float64[pyarrow]").astype(float).fillna(self.stored)
+
+
+def _fits(text: pd.Series) -> dict[str, pd.Series]:
+    """For each decimal mark, the cells that are numbers under it."""
+    digits = text.str.fullmatch("[0-9]+")
+    if (digits | (text == "")).all():
+        return dict.fromkeys(NUMBER, digits)
+    return {mark: text.str.fullmatch(pattern) for mark, pattern in NUMBER.items()}
 
 
 def _undecorated(text: pd.Series) -> pd.Series:
     """Strip currency and percent signs, and spaces or apostrophes that group thousands."""
     text = text.str.replace("[\u00a0\u2007\u2009\u202f]", " ", regex=True).str.replace("[−–]", "-", regex=True)
-    text = text.str.replace(RUPIAH, r"\1", regex=True).str.replace(r" ?%$|,-$", "", regex=True)
+    text = text.str.replace(rf"^([+-]?) ?{RUPIAH}", r"\1", regex=True).str.replace(r" ?%$|,-$", "", regex=True)
     grouped = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?")
     return text.mask(grouped, text.str.replace("[ '’]", "", regex=True))
 
@@ -74,11 +81,12 @@ def names_a_code(name: str) -> bool:
 def holds_codes(name: str, column: Numerals) -> bool:
     """Whether reading the column as numbers would change its codes: 0101, 15.10, or a 16-digit identifier."""
     typed = column.typed[column.is_number]
-    if typed.str.fullmatch(r"0\d+|0\d+\.\d\d|\d{16,}").any():
+    unusual = typed[typed.str.startswith("0") | (typed.str.len() > 15)]
+    if unusual.str.fullmatch(r"0\d+|0\d+\.\d\d|\d{16,}").any():
         return True
     if re.search(CODE_NAME, name):
         return bool(typed.str.fullmatch(r"\d+(?:\.\d{2,})+").any())
-    if typed.empty or not typed.str.fullmatch(r"\d\d\.\d\d").all():
+    if typed.empty or len(typed.iloc[0]) != len("15.01") or not typed.str.fullmatch(r"\d\d\.\d\d").all():
         return False
     steps = typed.str.replace(".", "").astype(int).diff().dropna()
     return names_a_code(name) or (len(steps) > 1 and bool((steps == 1).mean() > 0.6))

@@ -112,7 +112,7 @@ class Table:
         row, value = next(iter(ambiguous.items()))
         written = "." if "." in value else ","
         marks = set(self._marks_by_column.get(name) or set().union(*self._marks_by_column.values()))
-        if column.typed[ambiguous.index].str.contains(RUPIAH.replace("([+-]?)", "[+-]?")).any():
+        if column.typed[ambiguous.index].str.contains(RUPIAH).any():
             marks.add(THOUSANDS_MARK[written])  # rupiah are not written to three decimals
         readings = {mark: f"{column.read(mark)[row]:.15g}" for mark in THOUSANDS_MARK}
         if len(marks) != 1:

@@ -20,7 +20,7 @@ PROVINCE = (
     r"|dki jakarta|d\.? ?i\.? yogyakarta|maluku(?: utara)?|papua(?: barat daya| pegunungan)?"
     r"|(?:sumat?e?ra|jawa|kalimantan|sulawesi|nusa tenggara|papua) (?:utara|selatan|barat|timur|tengah|tenggara)"
 )
-ALSO_A_REGENCY_OR_CITY = {"bengkulu", "gorontalo", "jambi"}
+ALSO_A_CITY = {"bengkulu", "gorontalo", "jambi"}
 PROVINCE_CODE = r"(?:1[1-9]|21|3[1-6]|5[1-3]|6[1-5]|7[1-6]|8[12]|9[1-7])"
 CODE_LENGTHS = (2, 4, 7)  # of a province, a regency and a sub-district
 Finding = tuple[list[int], str, bool]  # rows, what they look like, and whether that is sure
@@ -36,12 +36,15 @@ def total_rows(cells: pd.DataFrame, heading: str, log: Log) -> list[int]:
         if position == 0 or names_a_code(name):
             findings += _by_code(name, text)
     named = {row for rows, _, sure in findings if sure for row in rows}
-    findings += _by_sum(cells.drop(list(named)), labels)
+    findings += _by_sum(cells.drop(list(named)) if named else cells, labels)
     left_out: set[int] = set()
     seen: set[int] = set()
+    grouped: dict[tuple[str, bool], set[int]] = {}
     for rows, reason, sure in sorted(findings, key=lambda finding: not finding[2]):
-        if rows := [row for row in rows if row not in seen]:
-            names = (next((t[row] for t in [*labels[::-1], *leading.values()] if t[row]), "") for row in rows[:4])
+        grouped.setdefault((reason, sure), set()).update(rows)
+    for (reason, sure), found in grouped.items():
+        if rows := sorted(found - seen):
+            names = (next((t[row] for t in [*labels[::-1], *leading.values()] if t[row]), "") for row in rows[:11])
             which = f"{log.at(*rows)} ({listed(dict.fromkeys(map(repr, names)))})"
             if sure:
                 log.note(f"left out {which} as a total, not an area: {reason}.", caution=True)
@@ -57,11 +60,13 @@ def _has_words(text: pd.Series) -> bool:
 
 
 def _by_name(text: pd.Series, heading: str) -> Iterator[Finding]:
-    names = text.str.lower().str.replace(r"^[\d.\[\] ]+|[ *:)]+$", "", regex=True)
+    positions, labels = pd.factorize(text)  # a household file repeats a few names many times
+    distinct = labels.str.lower().str.replace(r"^[\d.\[\] ]+|[ *:)]+$", "", regex=True)
+    names = pd.Series(distinct.take(positions), index=text.index)
     edges = [names.index[0], names.index[-1]]
 
     def matching(pattern: str) -> list[int]:
-        return names.index[names.str.fullmatch(pattern)].tolist()
+        return names.index[distinct.str.fullmatch(pattern)[positions]].tolist()
 
     def alone_at_edge(rows: list[int]) -> bool:
         return len(rows) == 1 and rows[0] in edges
@@ -72,18 +77,20 @@ def _by_name(text: pd.Series, heading: str) -> Iterator[Finding]:
     one_row_each = others.nunique() > 0.8 * len(others) and len(totals) < len(others)
     if totals and len(totals) <= len(others):
         yield totals, "its name is that of a total", one_row_each or alone_at_edge(totals)
-    provinces = matching(f"{PROVINCE_PREFIX}|{PROVINCE}")
-    if len(provinces) == 1 and len(others) > 2 and one_row_each:
-        name = names[provinces[0]]
-        declared = bool(re.fullmatch(PROVINCE_PREFIX, name))
-        if declared or alone_at_edge(provinces):
-            of_provinces = re.match(r"(?i)prov", str(text.name)) and not re.search("kab|kota", str(text.name).lower())
-            sure = declared or not (of_provinces or name in ALSO_A_REGENCY_OR_CITY)
-            yield provinces, "it is the only province in the table", sure
-    elif 1 < len(declared_rows := matching(PROVINCE_PREFIX)) < len(names) / 4 and one_row_each:
-        yield declared_rows, "it names a province among smaller areas", False
+    if not one_row_each or len(others) < 3:
+        return
+    declared, bare = matching(PROVINCE_PREFIX), matching(PROVINCE)
+    if len(declared) + len(bare) <= len(others) / 2:
+        of_provinces = re.fullmatch(r"(?i)(?:nama.)?prov\w*", str(text.name))
+        for row in [*declared, *bare]:
+            # Jambi is also a city, unless the table has a Kota Jambi. Gorontalo is a regency besides.
+            clear = names[row] not in ALSO_A_CITY or (names[row] != "gorontalo" and f"kota {names[row]}" in distinct)
+            placed = alone_at_edge([*declared, *bare]) or len(bare) >= 5
+            sure = row in declared or (clear and placed and not of_provinces)
+            if sure or not declared:
+                yield [row], "it names a province among smaller areas", sure
     regencies = matching(r"(?:kota|kab(?:upaten)?)\b.+")
-    if alone_at_edge(regencies) and re.search("kecamatan|kelurahan|desa", heading) and one_row_each:
+    if alone_at_edge(regencies) and re.search("kecamatan|kelurahan|desa", heading):
         name = names[regencies[0]]
         if not re.search("(?i)kab", str(text.name)):  # sub-districts can be called Kota something, too
             sure = name.startswith("kab") or name in heading
@@ -92,9 +99,11 @@ def _by_name(text: pd.Series, heading: str) -> Iterator[Finding]:
 
 def _by_code(name: str, text: pd.Series) -> Iterator[Finding]:
     """BPS pads the code of an enclosing area with zeros (6300, 6301000) or cuts it short (63)."""
+    if not text[text != ""].is_unique:
+        return
     codes = text.str.replace(r"\.0$|\.", "", regex=True)
     codes = codes[codes.str.fullmatch(r"\d+")]
-    if len(codes) < 3 or not codes.str.fullmatch(rf"{PROVINCE_CODE}\d*|0+").all() or not codes.is_unique:
+    if len(codes) < 3 or not codes.str.fullmatch(rf"{PROVINCE_CODE}\d*|0+").all():
         return
     if codes.str.len().max() not in (4, 6, 7, 10):
         return
@@ -115,18 +124,18 @@ def _by_code(name: str, text: pd.Series) -> Iterator[Finding]:
 def _by_sum(cells: pd.DataFrame, labels: list[pd.Series]) -> Iterator[Finding]:
     if len(cells) < 3:
         return
-    ends = cells.iloc[np.unique(np.r_[: min(SAMPLE_ROWS, len(cells)), len(cells) - 1])]
+    # A sample, parsed in one go, rules out nearly every column: a sum is at least the sum of some of its parts.
+    sample = cells.iloc[np.unique(np.linspace(0, len(cells) - 1, SAMPLE_ROWS).round().astype(int))]
+    stacked = Numerals(pd.Series(sample.to_numpy(dtype=object).ravel(), dtype=object))
+    readings = np.array([stacked.read(mark).fillna(0).to_numpy().reshape(sample.shape) for mark in ".,"])
     parts: dict[int, list[int]] = {0: [], -1: []}  # for each column that an edge row sums: how many values it sums
-    for name, column in cells.items():
-        sample = Numerals(ends[name])
-        mark = next(iter(sample.proof()), ".")
-        for edge in parts:
-            # The sample rules out nearly every column of a large file without parsing it.
-            values = sample.read(mark)
-            if values.iloc[edge] > 10 and values.sum() <= (2 + SUM_TOLERANCE) * values.iloc[edge]:
-                values = Numerals(column).read(mark)
-                if abs(values.sum() - 2 * values.iloc[edge]) <= SUM_TOLERANCE * values.iloc[edge]:
-                    parts[edge].append(int((values > 0).sum()) - 1)
+    for edge in parts:
+        possible = (readings[:, edge] > 10) & (readings.sum(axis=1) <= (2 + SUM_TOLERANCE) * readings[:, edge])
+        for name in cells.columns[possible.any(axis=0)]:
+            column = Numerals(cells[name])
+            values = column.read(next(iter(column.proof()), "."))
+            if abs(values.sum() - 2 * values.iloc[edge]) <= SUM_TOLERANCE * values.iloc[edge]:
+                parts[edge].append(int((values > 0).sum()) - 1)
     for edge, counts in parts.items():
         row = cells.index[edge]
         nameless = bool(labels) and not any(text[row] for text in labels)
