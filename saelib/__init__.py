@@ -1,0 +1,40 @@
+"""Small area estimation: direct, Fay-Herriot, unit-level and Bayesian estimators with honest uncertainty.
+
+The public interface is what is listed here, and in `saelib.simulate`, `saelib.show` and `saelib.studies`.
+"""
+
+from saelib import simulate
+from saelib._methods.benchmarking import benchmark
+from saelib._methods.clustering import Clusters, cluster_areas
+from saelib._methods.cross_validation import CrossValidation, cross_validate
+from saelib._methods.diagnostics import (
+    HypothesisTest,
+    anderson_darling,
+    brown_test,
+    correlations,
+    kmo,
+    kolmogorov_smirnov,
+    vif,
+)
+from saelib._methods.direct import Direct, direct
+from saelib._methods.fay_herriot import fay_herriot
+from saelib._methods.hierarchical_bayes import Posterior, hierarchical_bayes
+from saelib._methods.multivariate import multivariate_fay_herriot
+from saelib._methods.results import Model, Result
+from saelib._methods.selection import Selection, select_variables
+from saelib._methods.smoothing import smooth_variances
+from saelib._methods.spatial import morans_i, spatial_fay_herriot
+from saelib._methods.unit_level import ebp, unit_eblup
+from saelib._tables.boundaries import read_boundaries
+from saelib._tables.errors import SaeError, SaeWarning
+from saelib._tables.formulas import formula
+from saelib._tables.reading import read_table
+from saelib._version import __version__
+
+__all__ = [
+    "Clusters", "CrossValidation", "Direct", "HypothesisTest", "Model", "Posterior", "Result", "SaeError",
+    "SaeWarning", "Selection", "__version__", "anderson_darling", "benchmark", "brown_test", "cluster_areas",
+    "correlations", "cross_validate", "direct", "ebp", "fay_herriot", "formula", "hierarchical_bayes", "kmo",
+    "kolmogorov_smirnov", "morans_i", "multivariate_fay_herriot", "read_boundaries", "read_table",
+    "select_variables", "simulate", "smooth_variances", "spatial_fay_herriot", "unit_eblup", "vif",
+]  # fmt: skip

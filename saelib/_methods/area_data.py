@@ -1,0 +1,122 @@
+"""What the area-level estimators share: a checked table on the way in, and a labelled model on the way out."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saelib._methods.clustering import Clusters
+from saelib._methods.core.area_level import Areas, from_log_scale
+from saelib._methods.results import estimates_table
+from saelib._tables.checks import Columns, Floats, Integers, require_choice
+from saelib._tables.codes import aligned
+from saelib._tables.errors import SaeError, listed, warn
+from saelib._tables.formulas import build_design, split_formula, standardising_map
+
+NONSAMPLED_RULES = ("synthetic", "cluster-mean", "cluster-effect")
+ClusterSource = str | Clusters | None
+
+
+@dataclass(frozen=True)
+class AreaData:
+    """One response, ready to fit. `areas` is on the modelled scale, with covariates made orthonormal."""
+
+    table: Columns
+    response: str
+    names: list[str]
+    areas: Areas
+    to_original: Floats
+    direct: Floats
+    variance: Floats
+    logged: bool
+
+    @property
+    def sample(self) -> Areas:
+        return self.areas.take(self.areas.sampled)
+
+    def require_spare_areas(self, spare: int, purpose: str) -> None:
+        needed, present = len(self.names) + spare, int(self.areas.sampled.sum())
+        if present < needed:
+            raise SaeError(
+                f"{purpose} needs at least {needed} sampled areas for this formula, and there are {present}. "
+                "Use fewer covariates."
+            )
+
+    def estimates(self, estimate: Floats, mse: Floats, reach: Floats) -> pd.DataFrame:
+        """The table of estimates on the original scale, from the modelled scale and the interval's half-width."""
+        interval = estimate - reach, estimate + reach
+        if self.logged:
+            estimate, mse = from_log_scale(estimate, mse)
+            interval = np.exp(interval[0]), np.exp(interval[1])
+        return estimates_table(self.table.labels, estimate, mse, interval, self.areas.sampled)
+
+    def diagnostics(self, beta: Floats, estimate: Floats, gamma: Floats, standardised: Floats) -> dict[str, Any]:
+        """The per-area fields of a `Model`."""
+        labels, sampled = self.table.labels, self.areas.sampled
+        seen = labels[sampled]
+        return {
+            "random_effects": pd.Series(estimate - self.areas.x @ beta, labels, name="random_effect"),
+            "shrinkage": pd.Series(gamma, labels, name="shrinkage"),
+            "residuals": pd.Series((self.areas.y - estimate)[sampled], seen, name="residual"),
+            "standardised_residuals": pd.Series(standardised[sampled], seen, name="standardised_residual"),
+            "direct": pd.DataFrame({"estimate": self.direct, "variance": self.variance}, labels),
+        }
+
+
+def read_response(
+    table: Columns, response: str, variance: str, transform: str | None
+) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+    """Direct estimates with their variances, as given and then on the modelled scale."""
+    require_choice("transform", transform, (None, "log"))
+    if transform == "log":
+        direct = table.positive(response, "A log transform", allow_missing=True)
+    else:
+        direct = table.numbers(response, allow_missing=True)
+    psi = table.variances(variance, direct)
+    return (direct, psi), ((np.log(direct), psi / direct**2) if transform else (direct, psi))
+
+
+def area_data(formula: str, table: Columns, variance: str, transform: str | None = None) -> AreaData:
+    response = split_formula(formula)[0]
+    given, modelled = read_response(table, response, variance, transform)
+    design = build_design(formula, table)
+    x = design.matrices[0]
+    to_original = standardising_map(x[~np.isnan(given[0])], design.names)
+    areas = Areas(x @ to_original, *modelled)
+    return AreaData(table, response, design.names, areas, to_original, *given, logged=transform == "log")
+
+
+def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) -> tuple[Integers | None, list[str]]:
+    """Each area's cluster, numbered from 0, if the rule uses clusters; and any warning about them."""
+    require_choice("nonsampled", nonsampled, NONSAMPLED_RULES)
+    if nonsampled == "synthetic":
+        if clusters is None:
+            return None, []
+        return None, [warn("The clusters were not used. Set nonsampled to 'cluster-mean' or 'cluster-effect'.")]
+    if clusters is None:
+        raise SaeError(f"nonsampled='{nonsampled}' needs clusters: a column name, or the result of cluster_areas.")
+    if isinstance(clusters, Clusters):
+        labels = aligned(clusters.labels, data.table.labels, "the clusters")
+    else:
+        labels = data.table.complete(clusters)
+    number, names = pd.factorize(labels)
+    empty = np.bincount(number, data.areas.sampled) == 0
+    if not empty.any():
+        return number, []
+    message = (
+        f"Cluster {listed(names[empty])} has no sampled area, "
+        f"so the estimate for {data.table.naming(empty[number])} is synthetic."
+    )
+    return number, [warn(message)]
+
+
+def zero_variance_warning(response: str, remedy: str) -> str:
+    return warn(
+        f"The variance between areas was estimated as zero for '{response}', so the estimates rest on the regression "
+        f"alone and their intervals are probably too narrow. {remedy}"
+    )
+
+
+def convergence_warning() -> str:
+    return warn("The fit did not converge, so do not publish these estimates. Try a simpler model.")

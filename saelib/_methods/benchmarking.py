@@ -1,0 +1,101 @@
+"""Make small area estimates agree with an official figure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saelib._methods.core.intervals import Z_95
+from saelib._methods.results import Result, estimates_table
+from saelib._tables.checks import Columns, require_choice
+from saelib._tables.codes import aligned, group_rows, require_match, require_unique
+from saelib._tables.errors import SaeError, listed, warn
+
+BENCHMARK_METHODS = ("ratio", "difference")
+
+
+def benchmark(
+    result: Result,
+    data: pd.DataFrame,
+    *,
+    target: float | str | Mapping[Any, float] | pd.Series,
+    size: str,
+    area: str | None = None,
+    by: str | None = None,
+    method: str = "ratio",
+    response: str | None = None,
+) -> Result:
+    r"""Adjust estimates so that their size-weighted mean equals the official mean of the larger area.
+
+    .. math:: \mathrm{MSE}(\hat\theta_i^B) = \mathrm{MSE}(\hat\theta_i) + (\hat\theta_i^B - \hat\theta_i)^2
+
+    Benchmarking buys consistency, not precision: each MSE grows by the squared adjustment (You, Rao and Dick 2004),
+    and the interval widens to match. That is cautious if the official figure comes from a better source.
+
+    Parameters
+    ----------
+    result
+        The estimates to adjust.
+    data, area
+        A row per area, and the column of codes (by default the index).
+    target
+        The official mean: one number; or, with `by`, a mapping from group to mean, or a column that repeats
+        each group's mean. Divide an official total by the total size first.
+    size
+        The column of weights: people for a mean per person, households for a mean per household.
+    by
+        The column of larger areas, such as the regency.
+    method
+        "ratio" multiplies a group's estimates by one factor. "difference" adds one amount.
+    response
+        Which response to adjust, if the result has several.
+    """
+    require_choice("method", method, BENCHMARK_METHODS)
+    old = result.estimates
+    if old.index.nlevels > 1:
+        require_choice("response", response, old.index.unique("response"))
+        old = old.loc[response]
+    table = Columns.of_areas(data, area)
+    require_match(table.labels, old.index, "the data", "the estimates")
+    rows = aligned(pd.Series(np.arange(len(data)), table.labels), old.index, "the data").to_numpy()
+    if (blank := old.estimate.isna()).any():
+        raise SaeError(f"There is no estimate for {listed(old.index[blank])}, so no total can be met. Fit a model.")
+    group, names = group_rows(pd.Series(["all areas"] * len(data)) if by is None else table.complete(by))
+    official = _targets(table, target, group, names)[group[rows]]
+    group, weight, estimate = group[rows], table.positive(size, "A size")[rows], old.estimate.to_numpy()
+    current = (np.bincount(group, weight * estimate) / np.bincount(group, weight))[group]
+
+    if method == "ratio" and (current * official <= 0).any():
+        raise SaeError("A ratio needs the estimates and the target to have the same sign. Use method='difference'.")
+    new = estimate * official / current if method == "ratio" else estimate + official - current
+    shift = new - estimate
+    notes = list(result.notes)
+    if (far := np.abs(official - current) > 0.25 * np.abs(current)).any():
+        notes.append(
+            warn(
+                f"The official figure for {listed(names[np.unique(group[far])])} is more than 25% from the estimates. "
+                "Check that it is a mean, in the same unit and for the same year."
+            )
+        )
+    lower = new - np.hypot(estimate - old.lower.to_numpy(), Z_95 * shift)
+    upper = new + np.hypot(old.upper.to_numpy() - estimate, Z_95 * shift)
+    estimates = estimates_table(old.index, new, old.mse.to_numpy() + shift**2, (lower, upper), old.sampled.to_numpy())
+    return Result(f"{result.method}, benchmarked by {method}", estimates, tuple(notes))
+
+
+def _targets(table: Columns, target: Any, group: np.ndarray, names: pd.Index) -> np.ndarray:
+    """The official mean of each group."""
+    if isinstance(target, str):
+        stated = pd.Series(table.numbers(target, allow_missing=True)).groupby(group)
+        if (unclear := stated.nunique() != 1).any():
+            raise SaeError(f"Column '{target}' must hold one official mean for {listed(names[unclear.to_numpy()])}.")
+        return stated.first().to_numpy()
+    if not isinstance(target, Mapping | pd.Series):
+        if len(names) > 1:
+            raise SaeError("With by, give a target for each group: a mapping, or the name of a column.")
+        target = {names[0]: target}
+    given = pd.Series(target)
+    require_unique(given.index, "The target")
+    values = Columns(given.to_frame("target"), given.index, "group", "the benchmark").numbers("target")
+    return values[require_match(names, given.index, "the data", "the targets")]

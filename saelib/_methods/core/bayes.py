@@ -1,0 +1,144 @@
+"""Hierarchical Bayes for the Fay-Herriot model, with a flat prior on β.
+
+Given σ², the posterior of every area is normal with the BLUP's mean and variance g1 + g2. All that is left is to
+average over the posterior of σ², which both samplers describe by nodes and their probabilities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from saelib._methods.core.area_level import Areas, fit_at, log_likelihood, predict
+from saelib._methods.progress import progress
+from saelib._tables.checks import Floats
+
+_NEGLIGIBLE = 20  # nodes with under exp(-20) of the peak's density are left out
+
+
+class Prior(NamedTuple):
+    """Gamma(a, b) on 1/σ². The flat prior on σ² is the case a = −1, b = 0."""
+
+    a: float
+    b: float
+
+
+FLAT = Prior(-1.0, 0.0)
+
+
+def quadrature(sample: Areas, prior: Prior) -> tuple[Floats, Floats]:
+    """Nodes for σ² and their probabilities: an even grid in log σ², zoomed in until it resolves the posterior."""
+
+    def log_density(grid: Floats) -> Floats:
+        likelihood = [log_likelihood(fit_at(sample, sigma2), restricted=True) for sigma2 in np.exp(grid)]
+        return likelihood - prior.a * grid - prior.b * np.exp(-grid)
+
+    centre = np.log(sample.y.var() + sample.psi.mean() + prior.b / (abs(prior.a) + 1))
+    low, high = np.log(prior.b / (prior.a + len(sample.y)) / 50) if prior.b else centre - 50, centre + 45
+    for _ in range(12):
+        grid = np.linspace(low, high, 24)
+        height = log_density(grid)
+        # The mean of σ² reaches further to the right than its density does.
+        matters = np.flatnonzero(
+            (height > height.max() - _NEGLIGIBLE) | (height + grid > (height + grid).max() - _NEGLIGIBLE)
+        )
+        low, high = grid[max(matters[0] - 1, 0)], grid[min(matters[-1] + 1, len(grid) - 1)]
+        if len(matters) >= 6:
+            break
+    grid = np.linspace(low, high, max(48, int(3 * (high - low))))
+    return np.exp(grid), special.softmax(log_density(grid))
+
+
+def gibbs(
+    sample: Areas, prior: Prior, rng: np.random.Generator, *, chains: int, draws: int, burn_in: int, thin: int
+) -> Floats:
+    """Draws of (β, σ²), shaped (chains, draws, p + 1), from equation 6 of Kusuma and others.
+
+    The columns of x must be orthonormal, so that X'X is the identity.
+    """
+    x, y, psi = sample
+    m, p = x.shape
+    sigma2 = (y.var() + psi.mean()) * np.geomspace(0.05, 5, chains)[:, None]  # start the chains far apart
+    beta = np.tile(x.T @ y, (chains, 1))
+    kept = np.empty((chains, draws, p + 1))
+    for sweep in progress(range(-burn_in, draws * thin), "Gibbs sampling"):
+        gamma = sigma2 / (sigma2 + psi)
+        theta = gamma * y + (1 - gamma) * (beta @ x.T) + np.sqrt(gamma * psi) * rng.standard_normal((chains, m))
+        beta = theta @ x + np.sqrt(sigma2) * rng.standard_normal((chains, p))
+        squares = ((theta - beta @ x.T) ** 2).sum(axis=1, keepdims=True)
+        sigma2 = (squares / 2 + prior.b) / rng.standard_gamma(m / 2 + prior.a, (chains, 1))
+        if sweep >= 0 and sweep % thin == 0:
+            kept[:, sweep // thin] = np.hstack([beta, sigma2])
+    return kept
+
+
+def nodes_from_draws(sigma2: Floats) -> tuple[Floats, Floats]:
+    """Summarise draws of σ² by the means of up to 200 equal slices."""
+    slices = np.array_split(np.sort(sigma2, axis=None), min(200, sigma2.size))
+    return np.array([part.mean() for part in slices]), np.array([len(part) / sigma2.size for part in slices])
+
+
+class Mixture(NamedTuple):
+    """Normal distributions mixed over the nodes. `means` and `variances` are (nodes, quantities)."""
+
+    probability: Floats
+    means: Floats
+    variances: Floats
+
+    @property
+    def mean(self) -> Floats:
+        return self.probability @ self.means
+
+    @property
+    def variance(self) -> Floats:
+        return self.probability @ (self.variances + (self.means - self.mean) ** 2)
+
+    def quantile(self, level: float) -> Floats:
+        """Newton's method, kept inside a bracket that Cantelli's inequality guarantees."""
+        sd, centre, spread = np.sqrt(self.variances), self.mean, np.sqrt(self.variance)
+        low, high = centre - spread * np.sqrt(1 / level - 1), centre + spread * np.sqrt(level / (1 - level))
+        point = centre + special.ndtri(level) * spread
+        for _ in range(60):
+            z = (point - self.means) / sd
+            excess = self.probability @ special.ndtr(z) - level
+            if np.abs(excess).max() < 1e-9:
+                break
+            low, high = np.where(excess < 0, point, low), np.where(excess < 0, high, point)
+            density = self.probability @ (np.exp(-(z**2) / 2) / sd) / np.sqrt(2 * np.pi)
+            newton = point - excess / np.maximum(density, 1e-12 / spread)
+            point = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        return point
+
+
+def mix(areas: Areas, nodes: Floats, probability: Floats, to_original: Floats) -> tuple[Mixture, Mixture]:
+    """The posterior of the areas, and of the coefficients ``to_original @ β``."""
+    sample = areas.take(areas.sampled)
+    fits = [fit_at(sample, sigma2) for sigma2 in nodes]
+    means, variances = np.empty((2, len(nodes), len(areas.y)))
+    for node, fit in enumerate(fits):
+        given = predict(areas, fit)
+        means[node], variances[node] = given.estimate, given.g1 + given.g2
+    betas = np.array([fit.beta for fit in fits]) @ to_original.T
+    beta_variances = np.einsum("kaa->ka", to_original @ np.array([fit.covariance for fit in fits]) @ to_original.T)
+    return Mixture(probability, means, variances), Mixture(probability, betas, beta_variances)
+
+
+def autocovariance(chains: Floats) -> Floats:
+    """For each chain (a row), at every lag."""
+    length = chains.shape[1]
+    spectrum = fft.rfft(chains - chains.mean(axis=1, keepdims=True), 2 * length)
+    return fft.irfft(np.abs(spectrum) ** 2)[:, :length] / length
+
+
+def convergence(chains: Floats) -> tuple[float, float]:
+    """Split R-hat and the effective sample size, on normal scores of the draws (Vehtari and others 2021)."""
+    length = chains.shape[1] // 2
+    halves = np.vstack([chains[:, :length], chains[:, -length:]])
+    ranks = halves.argsort(axis=None).argsort().reshape(halves.shape) + 1
+    scores = special.ndtri((ranks - 3 / 8) / (ranks.size + 1 / 4))
+    within = scores.var(axis=1, ddof=1).mean()
+    pooled = within * (length - 1) / length + scores.mean(axis=1).var(ddof=1)
+    correlation = 1 - (within - autocovariance(scores).mean(axis=0)) / pooled
+    pairs = correlation[: length // 2 * 2].reshape(-1, 2).sum(axis=1)
+    reliable = np.maximum(np.minimum.accumulate(pairs), 0)  # Geyer's initial monotone sequence
+    return float(np.sqrt(pooled / within)), float(scores.size / max(2 * reliable.sum() - 1, 1 / np.log10(scores.size)))

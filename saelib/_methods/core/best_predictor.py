@@ -1,0 +1,147 @@
+"""The empirical best predictor under a nested-error model for log y, in closed form.
+
+Given the sample, the log of an unseen household is normal with mean x'β + v̂ and variance σₑ² + g1. An indicator
+is a mean over households, so its predictor is a mean of log-normal expectations, and needs no simulation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from saelib._methods.core.intervals import Z_95, half_width
+from saelib._methods.core.unit_level import UnitFit, area_sums, fit_units
+from saelib._methods.progress import progress
+from saelib._tables.checks import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """A value h(y) for each household: y itself, whether it is poor, or its shortfall as a share of the line."""
+
+    name: str
+    line: float
+
+    def observed(self, y: Floats) -> Floats:
+        if self.name == "mean":
+            return y
+        return (y < self.line) * (1.0 if self.name == "headcount" else 1 - y / self.line)
+
+    def expected(self, mu: Floats, variance: Floats | float, power: int = 1) -> Floats:
+        """E[h(y)] or E[h(y)²], when log y is normal."""
+        if self.name == "mean":
+            return np.exp(power * mu + power**2 * variance / 2)
+        sd = np.sqrt(variance)
+        alpha = (np.log(self.line) - mu) / sd
+        if self.name == "headcount":
+            return special.ndtr(alpha)
+
+        def below(k: int) -> Floats:  # E[(y/line)ᵏ; y < line]
+            return np.exp(k * sd * (k * sd / 2 - alpha)) * special.ndtr(alpha - k * sd)
+
+        return special.ndtr(alpha) - (below(1) if power == 1 else 2 * below(1) - below(2))
+
+
+class Population(NamedTuple):
+    """The households that were not sampled: the census rows with their counts, then the sample with count −1."""
+
+    x: Floats
+    area: Integers
+    count: Floats  # type: ignore[assignment]
+    size: Floats
+    unseen: Floats
+
+    def total(self, values: Floats) -> Floats:
+        return np.maximum(area_sums(self.area, self.count * values, len(self.size)), 0) * (self.unseen > 0)
+
+    def condensed(self, order: Floats) -> "Population":
+        """One row for each distinct household of an area, which `order` tells apart."""
+        rows = np.lexsort((order, self.area))
+        starts = np.flatnonzero(np.r_[True, (np.diff(order[rows]) != 0) | (np.diff(self.area[rows]) != 0)])
+        first = rows[starts]
+        return self._replace(x=self.x[first], area=self.area[first], count=np.add.reduceat(self.count[rows], starts))
+
+
+def predict_total(fit: UnitFit, population: Population, indicator: Indicator, bias_correction: bool) -> Floats:
+    """The predicted sum of h(y) over each area's unseen households."""
+    x, area = population.x, population.area
+    values = indicator.expected(x @ fit.beta + fit.effect[area], (fit.unit_variance + fit.g1)[area])
+    if bias_correction:  # Fauziah and others (2025), under equation 8
+        values /= 1 + np.einsum("ij,ij->i", x @ fit.covariance, x) / 2 + fit.variance_covariance.sum() / 8
+    return population.total(values)
+
+
+def mean_mse(fit: UnitFit, population: Population) -> Floats:
+    """M1 + M2 for the mean: the error of the best predictor, and the cost of estimating β and the variances."""
+    level = np.exp(population.x @ fit.beta)
+    total, squares = population.total(level), population.total(level**2)
+    x_typical = area_sums(population.area, population.x * (population.count * level)[:, None], len(total))
+    x_typical /= np.where(total > 0, total, 1)[:, None]
+    gamma, n = fit.gamma, np.maximum(fit.n, 1)
+
+    kappa = np.exp(2 * gamma * fit.area_variance + fit.g1 + fit.unit_variance) / population.size**2
+    m1 = kappa * (total**2 * np.expm1(fit.g1) + squares * np.exp(fit.g1) * np.expm1(fit.unit_variance))
+    # The delta method on the log of the predictor. The second g3 offsets the bias of M1 at estimated variances.
+    drift = fit.spread(2 * gamma * (1 - gamma) + (1 - gamma) ** 2 / 2, 1 / 2 - 3 * gamma**2 / (2 * n))
+    return m1 + kappa * total**2 * (fit.g2(x_typical) + 2 * fit.g3 + drift)
+
+
+def _given_effect(
+    fit: UnitFit, population: Population, indicator: Indicator, regression: Floats, effect: Floats
+) -> tuple[Floats, Floats]:
+    """The mean and variance of the unseen households' total, if the area effects were known."""
+    mu = regression + effect[population.area]
+    mean = indicator.expected(mu, fit.unit_variance)
+    square = mean if indicator.name == "headcount" else indicator.expected(mu, fit.unit_variance, power=2)
+    return population.total(mean), population.total(square - mean**2)
+
+
+def bootstrap_mse(
+    fit: UnitFit,
+    sample: tuple[Floats, Floats, Integers],
+    population: Population,
+    indicator: Indicator,
+    predictor: Callable[[UnitFit, Population], Floats],
+    replicates: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The parametric bootstrap of Molina and Rao (2010).
+
+    Each replicate draws area effects and a sample. It need not draw the census, because the mean and variance of
+    the census total given those effects are known.
+    """
+    x, y, area = sample
+    areas, size = len(population.size), population.size
+    population = population.condensed(np.round(np.einsum("ij,j->i", population.x, fit.beta), 11))
+    regression = population.x @ fit.beta
+    # Noise is dealt out in the order of the data's values, so that row order and labels change nothing.
+    area_rank = np.lexsort((population.total(np.exp(regression)), size, fit.y_mean, fit.n)).argsort()
+    unit_rank = np.lexsort((*x.T, y, area_rank[area])).argsort()
+    mse = np.zeros(areas)
+    for _ in progress(range(replicates), "Bootstrap"):
+        effect = np.sqrt(fit.area_variance) * rng.standard_normal(areas)[area_rank]
+        drawn = x @ fit.beta + effect[area] + np.sqrt(fit.unit_variance) * rng.standard_normal(len(y))[unit_rank]
+        truth, noise = _given_effect(fit, population, indicator, regression, effect)
+        mse += ((predictor(fit_units(x, drawn, area, areas), population) - truth) ** 2 + noise) / replicates
+    return mse / size**2
+
+
+def interval_totals(fit: UnitFit, population: Population, indicator: Indicator) -> tuple[Floats, Floats]:
+    """95% limits for the unseen households' total.
+
+    The total moves one way with the area effect, so limits for the effect give limits for the total, skewed as they
+    should be. They are then widened for the households' own scatter.
+    """
+    x_unseen = area_sums(population.area, population.x * population.count[:, None], len(population.size))
+    x_unseen /= np.maximum(population.unseen, 1)[:, None]
+    reach = half_width(fit.g1 + fit.g2(x_unseen) + 2 * fit.g3, fit.g1_variance)
+    regression = population.x @ fit.beta
+    centre = population.total(indicator.expected(regression + fit.effect[population.area], fit.unit_variance))
+    limits = []
+    for side in (-1, 1):
+        effect = fit.effect + (side if indicator.name == "mean" else -side) * reach
+        total, noise = _given_effect(fit, population, indicator, regression, effect)
+        limits.append(centre + side * np.sqrt((total - centre) ** 2 + Z_95**2 * noise))
+    return np.maximum(limits[0], 0), np.minimum(limits[1], np.inf if indicator.name == "mean" else population.unseen)

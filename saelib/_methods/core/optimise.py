@@ -1,0 +1,93 @@
+"""Two ways to maximise a likelihood over variances, which may sit on the boundary of their range."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Protocol, TypeVar
+
+import numpy as np
+from scipy import optimize
+
+from saelib._tables.checks import Floats
+
+
+def best_root(score: Callable[[float], float], height: Callable[[float], float], small: float, large: float) -> float:
+    """The value in [0, ∞) where `height` peaks, given its slope `score` and a rough range to search.
+
+    Uneven sampling variances can give a likelihood two peaks, so every fall of the score through zero is a candidate.
+    """
+    grid = [0.0, *(small * (large / small) ** np.linspace(0, 1, 7))]
+    scores = [score(value) for value in grid]
+    while scores[-1] > 0 and len(grid) < 30:
+        grid.append(4 * grid[-1])
+        scores.append(score(grid[-1]))
+    peaks = [0.0] if scores[0] <= 0 else []
+    for (left, rising), (right, falling) in pairwise(zip(grid, scores, strict=True)):
+        if rising > 0 >= falling:
+            peaks.append(root(score, left, right))
+    return max(peaks, key=height) if len(peaks) > 1 else (peaks or grid)[-1]
+
+
+def root(score: Callable[[float], float], left: float, right: float) -> float:
+    return float(optimize.brentq(score, left, right, xtol=1e-13 * right, rtol=1e-10))
+
+
+class Likelihood(Protocol):
+    @property
+    def log_likelihood(self) -> float: ...
+    @property
+    def score(self) -> Floats: ...
+    @property
+    def information(self) -> Floats: ...
+
+
+State = TypeVar("State", bound=Likelihood)
+
+
+def fisher_scoring(
+    evaluate: Callable[[Floats], State], start: Floats, project: Callable[[Floats], Floats], tied: int = 0
+) -> tuple[State, bool]:
+    """Climb the likelihood by Fisher scoring, and say whether it converged.
+
+    `project` moves parameters to the nearest allowed point. It treats the first `tied` together and the rest singly.
+    """
+    theta, state = start, evaluate(start)
+    for _ in range(200):
+        step = _allowed_step(theta, state, project, tied)
+        slope = state.score @ step
+        if slope < 1e-15:
+            return state, True
+        length, trial = 1.0, evaluate(theta + step)
+        # Scoring overshoots where the data are unlike the model. The slope at the far end shows by how much.
+        if (far_slope := trial.score @ step) < -0.3 * slope:
+            length = max(slope / (slope - far_slope), 0.1)
+            trial = evaluate(theta + length * step)
+        while trial.log_likelihood < state.log_likelihood - 1e-8 and length > 1e-6:
+            length /= 2
+            trial = evaluate(theta + length * step)
+        theta, state = theta + length * step, trial
+    return state, bool(slope < 1e-6)
+
+
+def _allowed_step(theta: Floats, state: Likelihood, project: Callable[[Floats], Floats], tied: int) -> Floats:
+    """The scoring step, or if that leaves the range, the best allowed step on the same quadratic approximation."""
+    step = inverse_information(state.information) @ state.score
+    if np.allclose(project(theta + step), theta + step, rtol=0, atol=1e-13):
+        return step
+    curvature = np.abs(state.information).sum(axis=1)
+    curvature[:tied] = curvature[:tied].max(initial=0)
+    curvature[curvature <= 1e-14 * curvature.max()] = np.inf
+    step = np.zeros_like(theta)
+    for _ in range(200):
+        previous = step
+        step = project(theta + step + (state.score - state.information @ step) / curvature) - theta
+        if np.abs(step - previous).max() <= 1e-3 * np.abs(step).max():
+            break
+    return step
+
+
+def inverse_information(information: Floats) -> Floats:
+    """The parameters' covariance. One that the data say nothing about gets none."""
+    diagonal = np.diag(information)
+    scale = 1 / np.sqrt(np.where(diagonal > 1e-14 * diagonal.max(), diagonal, np.inf))
+    outer = np.outer(scale, scale)
+    return np.linalg.pinv(information * outer, rtol=1e-10, hermitian=True) * outer

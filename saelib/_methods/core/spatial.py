@@ -1,0 +1,99 @@
+"""Fay-Herriot with simultaneously autoregressive area effects: v = ρWv + u, so Var(v) = G = σ²[(I − ρW)'(I − ρW)]⁻¹."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from saelib._methods.core.area_level import Areas
+from saelib._methods.core.optimise import fisher_scoring, inverse_information
+from saelib._tables.checks import Floats
+
+MAX_RHO = 0.99
+
+
+class SpatialFit(NamedTuple):
+    sigma2: float
+    rho: float
+    shape: Floats
+    shape_slope: Floats
+    v_inverse: Floats
+    beta: Floats
+    covariance: Floats
+    log_likelihood: float
+    full_log_likelihood: float
+    score: Floats
+    information: Floats
+
+
+def _inverse(matrix: Floats) -> tuple[Floats, float]:
+    """The inverse and log determinant of a positive definite matrix."""
+    factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+    lower = linalg.lapack.dpotri(factor, lower=True)[0]
+    return lower + np.tril(lower, -1).T, 2 * float(np.log(np.diag(factor)).sum())
+
+
+def fit_spatial(areas: Areas, w: Floats, start: float) -> tuple[SpatialFit, bool]:
+    """REML for (σ², ρ). Areas with no sample stay in W, since effects pass through them."""
+    x, y, psi = areas.take(areas.sampled)
+    seen = np.ix_(areas.sampled, areas.sampled)
+    both_ways, squared = w + w.T, w.T @ w
+
+    def evaluate(theta: Floats) -> SpatialFit:
+        sigma2, rho = theta
+        shape = _inverse(np.eye(len(w)) - rho * both_ways + rho**2 * squared)[0]
+        shape_slope = shape @ (both_ways - 2 * rho * squared) @ shape
+        v_inverse, log_determinant = _inverse(sigma2 * shape[seen] + np.diag(psi))
+        v_x = v_inverse @ x
+        covariance = np.linalg.inv(x.T @ v_x)
+        p = v_inverse - v_x @ covariance @ v_x.T
+        p_y = p @ y
+        slopes = [shape[seen], sigma2 * shape_slope[seen]]
+        products = [p @ slope for slope in slopes]
+        score = [p_y @ slope @ p_y - np.trace(product) for slope, product in zip(slopes, products, strict=True)]
+        information = [[np.einsum("ij,ji->", a, b) for b in products] for a in products]
+        full = -(log_determinant + y @ p_y + len(y) * np.log(2 * np.pi)) / 2
+        return SpatialFit(
+            sigma2, rho, shape, shape_slope, v_inverse, covariance @ v_x.T @ y, covariance,
+            full + np.linalg.slogdet(covariance)[1] / 2, full, np.array(score) / 2, np.array(information) / 2,
+        )  # fmt: skip
+
+    return fisher_scoring(evaluate, np.array([start, 0.0]), lambda t: np.clip(t, [0, -MAX_RHO], [np.inf, MAX_RHO]))
+
+
+class SpatialPrediction(NamedTuple):
+    estimate: Floats
+    gamma: Floats
+    mse: Floats
+    mse_variance: Floats
+
+
+def predict_spatial(areas: Areas, w: Floats, fit: SpatialFit) -> SpatialPrediction:
+    """The spatial EBLUP and its MSE g1 + g2 + 2·g3 − g4 (Singh, Shukla and Kundu 2005)."""
+
+    def diagonal(left: Floats, right: Floats) -> Floats:
+        return np.einsum("ij,ij->i", left, right)
+
+    v_inverse = np.zeros_like(w)
+    v_inverse[np.ix_(areas.sampled, areas.sampled)] = fit.v_inverse
+    g = fit.sigma2 * fit.shape
+    gain = g @ v_inverse
+    b = np.eye(len(w)) - gain
+    synthetic = areas.x @ fit.beta
+    estimate = synthetic + gain @ np.nan_to_num(areas.y - synthetic)
+
+    theta_covariance = inverse_information(fit.information)
+    b_x, b_slopes = b @ areas.x, np.array([b @ fit.shape, fit.sigma2 * b @ fit.shape_slope])
+    g1, g2 = diagonal(b, g), diagonal(b_x @ fit.covariance, b_x)
+    g3 = np.einsum("kij,kij->i", b_slopes @ v_inverse, np.tensordot(theta_covariance, b_slopes, 1))
+    # G is not linear in ρ, which biases g1 by g4.
+    squared = w.T @ w
+    curvature = 2 * (fit.shape_slope @ (w + w.T - 2 * fit.rho * squared) - fit.shape @ squared) @ fit.shape
+    bias = 2 * theta_covariance[0, 1] * fit.shape_slope + theta_covariance[1, 1] * fit.sigma2 * curvature
+    g4 = diagonal(b @ bias, b) / 2
+    # With few areas ρ is barely known and the expansion can fail; the floor keeps it from claiming precision.
+    mse = np.maximum(g1 + g2 + 2 * g3 - g4, np.where(areas.sampled, g1 / 2, g1) + g2)
+
+    g1_slopes = np.array([diagonal(product, b) for product in b_slopes])
+    mse_variance = np.einsum("ki,ki->i", g1_slopes, theta_covariance @ g1_slopes)
+    return SpatialPrediction(estimate, np.diag(gain).copy(), mse, mse_variance)

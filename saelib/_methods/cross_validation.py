@@ -1,0 +1,153 @@
+"""Find out which rule for non-sampled areas predicts best, by hiding sampled ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from saelib._methods.area_data import ClusterSource, area_data, cluster_numbers
+from saelib._methods.clustering import Clusters
+from saelib._methods.core import area_level
+from saelib._methods.core.area_level import Areas
+from saelib._methods.core.blocks import Blocks, fit_blocks
+from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
+from saelib._methods.progress import progress
+from saelib._methods.results import Frozen
+from saelib._tables.checks import Columns, Floats, Integers, Mask, require_count
+from saelib._tables.errors import SaeError
+from saelib._tables.formulas import dependent_columns
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossValidation(Frozen):
+    """How well each rule predicted areas that it had not seen.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Indexed by ``grouping`` and ``rule``, with the synthetic estimate first. ``error`` is the mean squared error,
+        net of sampling variance, on the modelled scale. ``difference`` is its change from the synthetic estimate's,
+        with a ``std_error`` and 95% limits ``lower`` and ``upper``. ``verdict`` is "better", "worse" or "no clear
+        difference", by limits widened for the number of clusterings tried.
+    conclusion : str
+        The table in a sentence.
+    """
+
+    table: pd.DataFrame
+    conclusion: str
+
+    def _summary(self) -> list[str | pd.DataFrame]:
+        return [self.conclusion, self.table]
+
+
+def cross_validate(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    variance: str,
+    clusters: Sequence[str | Clusters] | Mapping[str, str | Clusters],
+    area: str | None = None,
+    transform: str | None = None,
+    folds: int = 10,
+    seed: int = 0,
+) -> CrossValidation:
+    r"""Compare the synthetic estimate with cluster means and cluster effects, on areas left out of the fit.
+
+    .. math:: \mathrm{error} = \frac1m \sum_i \big[(y_i - \hat\theta_{i,\mathrm{out}})^2 - \psi_i\big]
+
+    β and the variances are estimated afresh, by REML, for every fold; the covariates are not chosen afresh. The
+    standard errors treat areas as independent, which is approximate.
+
+    Parameters
+    ----------
+    formula, data, variance, area, transform
+        As in `fay_herriot`.
+    clusters
+        The groupings to try: results of `cluster_areas`, and names of columns such as the regency. A dict
+        gives them names of your own.
+    folds, seed
+        The sampled areas are dealt at random into this many folds. As many folds as areas leaves one out at a time.
+    """
+    require_count("folds", folds, 2)
+    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform)
+    if isinstance(clusters, str | Clusters):
+        clusters = [clusters]
+    if not isinstance(clusters, Mapping):
+        clusters = {c if isinstance(c, str) else f"{c.method}, {c.k} clusters": c for c in clusters}
+    sample, seen = prepared.sample, prepared.areas.sampled
+    m = len(sample.y)
+    folds = min(folds, m)
+    prepared.require_spare_areas(2 + -(-m // folds), "Cross-validation")
+
+    def numbers(source: ClusterSource) -> Integers:
+        found = np.asarray(cluster_numbers(prepared, "cluster-mean", source)[0])[seen]
+        if found.max() >= MAX_CLUSTER_EFFECTS:
+            raise SaeError(f"A grouping may have at most {MAX_CLUSTER_EFFECTS:,} groups. Use a coarser one.")
+        return found
+
+    groupings = {name: numbers(source) for name, source in clusters.items()}
+    # Folds are dealt out in the order of the data's values, so that row order and labels change nothing.
+    fold = np.random.default_rng(seed).permutation(m)[np.lexsort((*sample.x.T, sample.psi, sample.y)).argsort()] % folds
+    predictions: dict[tuple[str, str], Floats] = {}
+    for number in progress(range(folds), "Cross-validation"):
+        for key, values in _predict_hidden(sample, fold == number, groupings).items():
+            predictions.setdefault(key, np.empty(m))[fold == number] = values
+
+    loss = (sample.y - np.array(list(predictions.values()))) ** 2 - sample.psi
+    change = loss - loss[0]
+    difference, std_error = change.mean(axis=1), change.std(axis=1, ddof=1) / np.sqrt(m)
+    # A named grouping is two comparisons. The clusterings are one search, so they share a Bonferroni allowance.
+    searched = [name for name, source in clusters.items() if isinstance(source, Clusters)]
+    tries = np.array([2 * len(searched) if name in searched else 2 for name, _ in predictions])
+    clear = np.abs(difference) > special.stdtrit(m - 1, 1 - 0.025 / tries) * std_error + 1e-6 * np.abs(loss[0]).mean()
+    reach = special.stdtrit(m - 1, 0.975) * std_error
+    table = pd.DataFrame(
+        {
+            "error": loss.mean(axis=1),
+            "difference": difference,
+            "std_error": std_error,
+            "lower": difference - reach,
+            "upper": difference + reach,
+            "verdict": np.where(clear, np.where(difference < 0, "better", "worse"), "no clear difference"),
+        },
+        pd.MultiIndex.from_tuples(predictions, names=["grouping", "rule"]),
+    )
+    return CrossValidation(table, _conclusion(table))
+
+
+def _predict_hidden(sample: Areas, hidden: Mask, groupings: dict[str, Integers]) -> dict[tuple[str, str], Floats]:
+    # A rare category can vanish with the hidden areas; it is then predicted without its own coefficient.
+    sample = sample._replace(x=np.delete(sample.x, dependent_columns(sample.x[~hidden]), axis=1))
+    kept = sample.take(~hidden)
+    fit = area_level.fit_model(kept, "reml")
+    synthetic = sample.x[hidden] @ fit.beta
+    found = {("none", "synthetic"): synthetic}
+    unit = np.sqrt(np.median(1 / fit.weight))
+    for name, cluster in groupings.items():
+        groups = int(cluster.max()) + 1
+        means = area_level.cluster_mean_effects(kept, fit, cluster[~hidden], groups)[0]
+        found[name, "cluster-mean"] = synthetic + means[cluster[hidden]]
+        w = np.hstack([sample.x, np.eye(groups)[cluster]])
+        owner = np.repeat([-1, 0], [sample.x.shape[1], groups])
+        blocks = Blocks(w[~hidden, None], owner, kept.y[:, None] / unit, kept.psi[:, None, None] / unit**2)
+        start = np.array([max(fit.sigma2 / unit**2, 0.01)])
+        effects = fit_blocks(blocks, start, unstructured=False, clustered=True)[0].effects
+        found[name, "cluster-effect"] = unit * w[hidden] @ effects
+    return found
+
+
+def _conclusion(table: pd.DataFrame) -> str:
+    better = table[table.verdict == "better"]
+    if better.empty:
+        return (
+            "Clusters do not clearly help here: no grouping predicted left-out areas better than the synthetic "
+            "estimate by more than chance allows."
+        )
+    grouping, rule = better.difference.idxmin()
+    baseline = table.error.iloc[0]
+    share = (
+        f", cutting the squared error by {-better.difference.min() / baseline:.0%}" if better.error.min() > 0 else ""
+    )
+    return f"Grouping helps here: '{grouping}' with the {rule} rule beat the synthetic estimate{share}."

@@ -1,0 +1,126 @@
+"""The Fay-Herriot estimator."""
+
+import numpy as np
+import pandas as pd
+
+from saelib._methods.area_data import AreaData, ClusterSource, area_data, cluster_numbers, zero_variance_warning
+from saelib._methods.core import area_level, resampling
+from saelib._methods.core.intervals import half_width
+from saelib._methods.multivariate import fit_responses
+from saelib._methods.results import Model, coefficient_table
+from saelib._tables.checks import Columns, require_choice, require_count
+from saelib._tables.errors import SaeError
+
+METHODS = {"reml": "REML", "ml": "ML", "moments": "moments", "adjusted": "adjusted likelihood"}
+
+
+def fay_herriot(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    variance: str,
+    area: str | None = None,
+    method: str = "reml",
+    transform: str | None = None,
+    mse: str = "analytic",
+    nonsampled: str = "synthetic",
+    clusters: ClusterSource = None,
+    area_variance: float | None = None,
+    replicates: int = 200,
+    seed: int = 0,
+) -> Model:
+    r"""Estimate every area by weighing its direct estimate against a regression.
+
+    .. math:: \hat\theta_i = \gamma_i y_i + (1-\gamma_i)\,x_i'\hat\beta, \qquad
+              \gamma_i = \frac{\sigma^2}{\sigma^2 + \psi_i}
+
+    This is the EBLUP. With ``mse="jackknife"`` it is also what the literature calls empirical Bayes.
+
+    Parameters
+    ----------
+    formula
+        ``"direct ~ a + b"``. Put a name with spaces or symbols in backticks, or let `formula` write it.
+    data, area
+        A row per area, and the column of codes (by default the index). A missing response marks a non-sampled area.
+    variance
+        The column of sampling variances ψ.
+    method
+        How σ² is estimated: "reml", "ml", "moments" (Fay and Herriot's) or "adjusted" (Li and Lahiri's; never zero).
+    transform
+        "log" models log y with variance ψ/y². The data and the estimates stay on the original scale.
+    mse
+        "analytic", "jackknife" or "bootstrap". The jackknife refits once per area, so its time is quadratic.
+    nonsampled
+        "synthetic" uses the regression alone. "cluster-mean" adds the mean effect of the area's cluster.
+        "cluster-effect" fits the cluster as a second random effect, by REML with analytic MSE; it moves sampled
+        areas too.
+    clusters
+        A column name, or the result of `cluster_areas`.
+    area_variance
+        Treat σ² as known, to see what it does. The MSE then holds only if that value is right.
+    replicates, seed
+        For the bootstrap.
+    """
+    require_choice("method", method, METHODS)
+    require_choice("mse", mse, ("analytic", "jackknife", "bootstrap"))
+    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform)
+    cluster, notes = cluster_numbers(prepared, nonsampled, clusters)
+    title = f"Fay-Herriot ({METHODS[method] if area_variance is None else 'σ² given'}{', log' if transform else ''})"
+    if nonsampled == "cluster-effect":
+        if (method, mse, area_variance) != ("reml", "analytic", None):
+            raise SaeError("nonsampled='cluster-effect' needs method='reml', mse='analytic' and no area_variance.")
+        return fit_responses([prepared], {}, [cluster], nonsampled, title=f"{title} with cluster effects", notes=notes)
+
+    areas, sample = prepared.areas, prepared.sample
+    if area_variance is None:
+        if method == "adjusted":
+            prepared.require_spare_areas(3 + (mse == "jackknife"), "The adjusted likelihood")
+        fit = area_level.fit_model(sample, method)
+        sigma2_variance, sigma2_bias = area_level.sigma2_error(sample, fit, method)
+        if fit.sigma2 == 0:
+            notes.append(zero_variance_warning(prepared.response, 'method="adjusted" never gives zero.'))
+    elif 0 <= area_variance < np.inf and mse == "analytic":
+        fit, sigma2_variance, sigma2_bias = area_level.fit_at(sample, area_variance), 0.0, 0.0
+    else:
+        raise SaeError("area_variance must be zero or more, and goes only with mse='analytic'.")
+
+    prediction = area_level.predict(areas, fit)
+    if mse == "analytic":
+        error = area_level.analytic_mse(areas, fit, prediction, sigma2_variance, sigma2_bias)
+    elif mse == "jackknife":
+        _require_removable(prepared)
+        error = resampling.jackknife_mse(areas, fit, method)
+    else:
+        require_count("replicates", replicates, 2)
+        error = resampling.bootstrap_mse(areas, fit, method, replicates, np.random.default_rng(seed))
+
+    estimate = prediction.estimate
+    if cluster is not None:
+        effect, extra = area_level.cluster_mean_effects(sample, fit, cluster[areas.sampled], int(cluster.max()) + 1)
+        estimate, error = estimate + ~areas.sampled * effect[cluster], error + ~areas.sampled * extra[cluster]
+
+    reach = half_width(error, (1 - prediction.gamma) ** 4 * sigma2_variance)
+    standardised = (areas.y - areas.x @ fit.beta) / np.sqrt(fit.sigma2 + areas.psi)
+    back = prepared.to_original
+    return Model(
+        method=title if cluster is None else f"{title} with cluster means",
+        estimates=prepared.estimates(estimate, error, reach),
+        notes=tuple(notes),
+        coefficients=coefficient_table(prepared.names, back @ fit.beta, back @ fit.covariance @ back.T),
+        variance_components=pd.Series([fit.sigma2], ["area"], dtype=float),
+        aic=area_level.aic(fit),
+        converged=True,
+        **prepared.diagnostics(fit.beta, estimate, prediction.gamma, standardised),
+    )
+
+
+def _require_removable(prepared: AreaData) -> None:
+    """The jackknife cannot refit without an area that alone determines a coefficient."""
+    prepared.require_spare_areas(2, "The jackknife")
+    x, sampled = prepared.areas.x, prepared.areas.sampled
+    alone = sampled & ((x**2).sum(axis=1) > 1 - 1e-9)
+    if alone.any():
+        raise SaeError(
+            f"The jackknife cannot leave out {prepared.table.naming(alone)}: a coefficient rests on it alone. "
+            "Merge that category or drop that covariate, or use mse='bootstrap'."
+        )

@@ -1,0 +1,199 @@
+"""The multivariate Fay-Herriot estimator."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from saelib._methods import area_data as shared
+from saelib._methods.area_data import AreaData, ClusterSource
+from saelib._methods.core import area_level
+from saelib._methods.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks
+from saelib._methods.core.intervals import half_width
+from saelib._methods.results import Model, coefficient_table
+from saelib._tables.checks import Columns, Floats, Integers, require_choice
+from saelib._tables.errors import SaeError, listed, warn
+
+MAX_CLUSTER_EFFECTS = 1000
+
+
+def multivariate_fay_herriot(
+    formulas: Sequence[str],
+    data: pd.DataFrame,
+    *,
+    variance: Sequence[str],
+    covariance: Mapping[tuple[str, str], str] | None = None,
+    area: str | None = None,
+    structure: str = "diagonal",
+    nonsampled: str = "synthetic",
+    clusters: ClusterSource | Sequence[ClusterSource] | Mapping[str, ClusterSource] = None,
+) -> Model:
+    r"""Estimate several responses together, by REML, with analytic MSE.
+
+    .. math:: \hat\theta_i = X_i\hat\beta + \Sigma\,(\Sigma + \Psi_i)^{-1}(y_i - X_i\hat\beta)
+
+    Every table of the result is indexed by response first. An area may lack some responses or all of them.
+
+    Parameters
+    ----------
+    formulas, variance
+        A formula and a column of sampling variances for each response, in the same order.
+    data, area
+        A row per area, and the column of codes (by default the index).
+    covariance
+        The column of sampling covariances for each pair, as ``{("food", "nonfood"): "cov"}``. Pairs left out are 0.
+    structure
+        Of Σ, the covariance of the area effects: "diagonal" or "unstructured".
+    nonsampled, clusters
+        As in `fay_herriot`. For clusters that differ by response, give a list, or a dict keyed by response.
+    """
+    require_choice("structure", structure, ("diagonal", "unstructured"))
+    if isinstance(formulas, str) or isinstance(variance, str) or len(formulas) != len(variance) or len(formulas) < 2:
+        raise SaeError("Give a list of two or more formulas and a list with one variance column for each.")
+    table = Columns.of_areas(data, area)
+    parts = [shared.area_data(formula, table, column) for formula, column in zip(formulas, variance, strict=True)]
+    responses = [part.response for part in parts]
+    if len(set(responses)) < len(responses):
+        raise SaeError(f"Each formula needs a different response, but they are {listed(responses)}.")
+
+    if isinstance(clusters, Mapping):
+        for name in clusters:
+            require_choice("A key of clusters", name, responses)
+        sources = [clusters.get(name) for name in responses]
+    else:
+        sources = [*clusters] if isinstance(clusters, list | tuple) else [clusters] * len(parts)
+    if len(sources) != len(parts):
+        raise SaeError(f"Give clusters once, or once for each of {listed(responses)}.")
+    found = [shared.cluster_numbers(part, nonsampled, source) for part, source in zip(parts, sources, strict=True)]
+    return fit_responses(
+        parts,
+        _covariances(parts, covariance or {}),
+        [numbers for numbers, _ in found],
+        nonsampled,
+        title=f"Multivariate Fay-Herriot (REML, {structure})",
+        notes=list(dict.fromkeys(note for _, notes in found for note in notes)),
+        unstructured=structure == "unstructured",
+    )
+
+
+def _covariances(parts: list[AreaData], columns: Mapping[tuple[str, str], str]) -> dict[tuple[int, int], Floats]:
+    responses, table = [part.response for part in parts], parts[0].table
+    if not isinstance(columns, Mapping) or any(isinstance(pair, str) or len(set(pair)) != 2 for pair in columns):
+        raise SaeError(f"Give covariance as a dict like {{{tuple(responses[:2])}: 'column'}}.")
+    found = {}
+    for pair, column in columns.items():
+        for name in pair:
+            require_choice("A response in covariance", name, responses)
+        a, b = map(responses.index, pair)
+        values = table.numbers(column, allow_missing=True)
+        limit = np.sqrt(parts[a].variance * parts[b].variance)
+        table.refuse(np.isnan(values) & ~np.isnan(limit), column, "is missing", "Fill it in, with 0 if there is none.")
+        remedy = "If you smoothed the variances, rescale the covariances with them."
+        table.refuse(np.abs(values) > limit * (1 + 1e-6), column, "implies a correlation beyond ±1", remedy)
+        found[a, b] = np.clip(values, -limit, limit)
+    return found
+
+
+def _blocks(
+    parts: list[AreaData], covariances: dict[tuple[int, int], Floats], grouping: list[Integers], scale: Floats
+) -> Blocks:
+    table = parts[0].table
+    if sum(cluster.max() + 1 for cluster in grouping) > MAX_CLUSTER_EFFECTS:
+        raise SaeError(f"At most {MAX_CLUSTER_EFFECTS:,} cluster effects can be fitted. Use a coarser grouping.")
+    pieces = [part.areas.x for part in parts] + [np.eye(cluster.max() + 1)[cluster] for cluster in grouping]
+    piece = np.repeat(np.arange(len(pieces)), [matrix.shape[1] for matrix in pieces])
+    w = np.hstack(pieces)[:, None, :] * (piece % len(parts) == np.arange(len(parts))[:, None])
+    psi = np.column_stack([part.areas.psi for part in parts])[:, :, None] * np.eye(len(parts))
+    for (a, b), values in covariances.items():
+        psi[:, a, b] = psi[:, b, a] = values
+    psi = np.nan_to_num(psi) / np.outer(scale, scale)
+    if len(parts) > 2 and (impossible := np.linalg.eigvalsh(psi)[:, 0] < -1e-9).any():
+        raise SaeError(f"The sampling covariances of {table.naming(impossible)} contradict each other. Check them.")
+    y = np.column_stack([part.areas.y for part in parts]) / scale
+    return Blocks(w, np.maximum(piece - len(parts), -1), y, psi)
+
+
+def fit_responses(
+    parts: list[AreaData],
+    covariances: dict[tuple[int, int], Floats],
+    clusters: Sequence[Integers | None],
+    nonsampled: str,
+    *,
+    title: str,
+    notes: list[str],
+    unstructured: bool = False,
+) -> Model:
+    """Fit the block model and label it. One response gives a result with no response level."""
+    alone = [area_level.fit_model(part.sample, "reml") for part in parts]
+    scale = np.sqrt([np.median(1 / fit.weight) for fit in alone])
+    grouping = [cluster for cluster in clusters if cluster is not None]
+    clustered = nonsampled == "cluster-effect"
+    blocks = _blocks(parts, covariances, grouping if clustered else [], scale)
+    start = np.maximum([fit.sigma2 for fit in alone] / scale**2, 0.01)
+    fit, converged = fit_blocks(blocks, start, unstructured=unstructured, clustered=clustered)
+    estimate, gamma, mse, mse_variance = predict_blocks(blocks, fit)
+
+    if nonsampled == "cluster-mean":
+        missing = np.isnan(blocks.y)
+        # With correlated effects, an area's other responses say more about it than its cluster does.
+        borrows = missing & missing.all(axis=1, keepdims=True) if unstructured else missing
+        for d, cluster in enumerate(grouping):
+            effect, extra = block_cluster_means(blocks, fit, d, cluster)
+            estimate[:, d] += borrows[:, d] * effect[cluster]
+            mse[:, d] += borrows[:, d] * extra[cluster]
+
+    reach = half_width(mse, mse_variance)
+    back = linalg.block_diag(*(part.to_original * unit for part, unit in zip(parts, scale, strict=True)))
+    beta, beta_covariance = back @ fit.effects[: len(back)], back @ fit.covariance[: len(back), : len(back)] @ back.T
+    fields: list[dict[str, Any]] = []
+    first = 0
+    for d, (part, unit) in enumerate(zip(parts, scale, strict=True)):
+        own = slice(first, first := first + len(part.names))
+        standardised = unit * fit.residual[:, d, 0] / np.sqrt(unit**2 * max(fit.sigma[d, d], 0) + part.areas.psi)
+        fields.append(
+            {
+                "estimates": part.estimates(unit * estimate[:, d], unit**2 * mse[:, d], unit * reach[:, d]),
+                "coefficients": coefficient_table(part.names, beta[own], beta_covariance[own, own]),
+                "variance_components": _components(parts, fit, scale, d, unstructured),
+                **part.diagnostics(unit * fit.effects[own], unit * estimate[:, d], gamma[:, d], standardised),
+            }
+        )
+    responses = [part.response for part in parts]
+    joined = fields[0] if len(parts) == 1 else {key: _stack(responses, [f[key] for f in fields]) for key in fields[0]}
+    log_likelihood = fit.full_log_likelihood - np.isfinite(blocks.y).sum(axis=0) @ np.log(scale)
+    return Model(
+        method=title,
+        notes=(*notes, *_warnings(responses, fit, converged)),
+        aic=float(-2 * log_likelihood + 2 * (len(beta) + len(fit.score))),
+        converged=converged,
+        **joined,
+    )
+
+
+def _stack(responses: list[str], tables: list[Any]) -> Any:
+    return pd.concat(tables, keys=responses, names=["response"])
+
+
+def _components(parts: list[AreaData], fit: BlockFit, scale: Floats, d: int, unstructured: bool) -> pd.Series:
+    values = {"area": max(fit.sigma[d, d], 0) * scale[d] ** 2}
+    if len(fit.tau):
+        values["cluster"] = max(fit.tau[d], 0) * scale[d] ** 2
+    for a, b in combinations(range(len(parts)), 2):
+        if unstructured and a == d:
+            values[f"covariance with {parts[b].response}"] = fit.sigma[a, b] * scale[a] * scale[b]
+    return pd.Series(values, dtype=float)
+
+
+def _warnings(responses: list[str], fit: BlockFit, converged: bool) -> list[str]:
+    remedy = 'fay_herriot with method="adjusted" never gives zero.'
+    zero = np.diag(fit.sigma) < 1e-8
+    notes = [shared.zero_variance_warning(name, remedy) for name, flat in zip(responses, zero, strict=True) if flat]
+    if not zero.any() and np.linalg.eigvalsh(fit.sigma)[0] < 1e-8:
+        notes.append(warn("The area effects came out perfectly correlated, so the intervals may be too narrow."))
+    for name, tau in zip(responses, fit.tau, strict=False):
+        if tau < 1e-8:
+            notes.append(warn(f"The variance between clusters was estimated as zero for '{name}': they add nothing."))
+    return notes if converged else [*notes, shared.convergence_warning()]
