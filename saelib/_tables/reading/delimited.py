@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,11 +36,8 @@ def read_delimited(data: bytes, encoding: str | None, log: Log) -> Grid:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _find_separator(text[:SAMPLE_CHARACTERS])
-    if '" ' in text:  # padding after a closing quote would otherwise pass for a broken quote
-        quoted, mark = r'"(?:[^"]|"")*+"', re.escape(separator)
-        text = re.sub(rf"((?:^|{mark}) *{quoted}) *(?={mark}|\r|$)", r"\1", text, flags=re.MULTILINE)
-    lines: list[int] = []
-    columns, counts = _to_columns(_records(text, separator, lines, log))
+    records, lines = _split_quoted(text, separator, log) if '"' in text else _split_plain(text, separator)
+    columns, counts = _to_columns(records)
     if '="' in text:  # how exports make Excel keep the leading zero of a code
         columns = [column.str.replace(r'^="([\d.]+)"$', r"\1", regex=True) for column in columns]
     cells = pd.DataFrame(dict(enumerate(columns)), index=range(len(lines))).set_axis(lines)
@@ -83,30 +81,47 @@ def _find_separator(sample: str) -> str:
     return max(SEPARATORS, key=lambda mark: (agreeing_lines(plain, mark), mark != "," and mark in sample, mark == ","))
 
 
-def _records(text: str, separator: str, lines: list[int], log: Log) -> Iterator[list[str]]:
-    """Yield each record, adding the line on which it starts to `lines`."""
+def _split_plain(text: str, separator: str) -> tuple[Any, list[int]]:
+    """An Arrow list of fields for each line, and the line numbers. Without quotes, Arrow can split in bulk."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    whole = pa.array([text.replace("\r\n", "\n").replace("\r", "\n")], pa.large_string())
+    records = pc.split_pattern(pc.split_pattern(whole, "\n").flatten(), separator)
+    return records, list(range(1, len(records) + 1))
+
+
+def _split_quoted(text: str, separator: str, log: Log) -> tuple[Any, list[int]]:
+    """As `_split_plain`, where a quoted field may hold separators and line breaks."""
+    import pyarrow as pa
+
+    if '" ' in text:  # padding after a closing quote would otherwise pass for a broken quote
+        quoted, mark = r'"(?:[^"]|"")*+"', re.escape(separator)
+        text = re.sub(rf"((?:^|{mark}) *{quoted}) *(?={mark}|\r|$)", r"\1", text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True)
-    line = 1
-    try:
+    starts = [1]
+
+    def records() -> Iterator[list[str]]:
         for record in reader:
-            lines.append(line)
-            line = reader.line_num + 1
+            starts.append(reader.line_num + 1)
             yield record
+
+    kind, remaining = pa.list_(pa.large_string()), records()
+    try:  # in batches, so that few fields are Python objects at once
+        batches = [pa.array(batch, kind) for batch in iter(lambda: list(islice(remaining, 500)), [])]
+        return pa.concat_arrays(batches), starts[:-1]
     except csv.Error:
         raise SaeError(
-            f'{log.file}: line {line} has a quotation mark (") that does not close at the end of its field. '
+            f'{log.file}: line {starts[-1]} has a quotation mark (") that does not close at the end of its field. '
             "Remove or close it."
         ) from None
 
 
-def _to_columns(records: Iterator[list[str]]) -> tuple[list[pd.Series], np.ndarray]:
-    """Turn records of any length into columns padded with blanks, without a Python step for each cell."""
+def _to_columns(records: Any) -> tuple[list[pd.Series], np.ndarray]:
+    """Turn records of any length into columns padded with blanks, and count the fields of each."""
     import pyarrow as pa
 
-    kind = pa.list_(pa.large_string())
-    rows = pa.chunked_array([pa.array(batch, kind) for batch in iter(lambda: list(islice(records, 500)), [])], kind)
-    rows = rows.combine_chunks()
-    fields, offsets = rows.flatten(), rows.offsets.to_numpy()
+    fields, offsets = records.flatten(), records.offsets.to_numpy()
     counts = np.diff(offsets)
     columns = [fields.take(pa.array(offsets[:-1] + i, mask=counts <= i)) for i in range(counts.max(initial=0))]
     return [trimmed(pd.Series(column, dtype="str")) for column in columns], counts
