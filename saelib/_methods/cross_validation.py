@@ -123,7 +123,7 @@ def _predict_hidden(sample: Areas, hidden: Mask, groupings: dict[str, Integers])
     kept = sample.take(~hidden)
     fit = area_level.fit_model(kept, "reml")
     synthetic = sample.x[hidden] @ fit.beta
-    found = {("none", "synthetic"): synthetic}
+    found: dict[tuple[str, str], Floats] = {("none", "synthetic"): synthetic}
     unit = np.sqrt(np.median(1 / fit.weight))
     for name, cluster in groupings.items():
         groups = int(cluster.max()) + 1

@@ -94,7 +94,8 @@ def direct(
     variance[unmeasured] = np.nan
     reach = special.stdtrit(np.maximum(units - 1, 1), 0.975) * np.sqrt(variance * shortfall)
 
-    tables, columns = {}, {}
+    tables: dict[str, pd.DataFrame] = {}
+    columns: dict[str, np.ndarray] = {}
     for d, name in enumerate(responses):
         interval = mean[:, d] - reach[:, d], mean[:, d] + reach[:, d]
         tables[name] = estimates_table(codes, mean[:, d], variance[:, d], interval, n[:, d] > 0)
@@ -163,6 +164,6 @@ def _design_covariance(
     stratum_totals = area_sums(in_stratum, z, len(stratum_row)) * centring
     covariance = _products(group[unit_row], unit_totals, m) - _products(group[stratum_row], stratum_totals, m)
 
-    units = area_sums(group[unit_row], (area_sums(in_unit, answered * 1.0, len(unit_row)) > 0) * 1.0, m)
+    units = area_sums(group[unit_row], np.sign(area_sums(in_unit, answered * 1.0, len(unit_row))), m)
     allowed_for = np.bincount(group[unit_row], _bessel(size)[stratum[unit_row]]) / np.bincount(group[unit_row])
     return covariance, units, np.maximum(_bessel(units) / allowed_for[:, None], 1)

@@ -63,8 +63,10 @@ def multivariate_fay_herriot(
         for name in clusters:
             require_choice("A key of clusters", name, responses)
         sources = [clusters.get(name) for name in responses]
+    elif isinstance(clusters, Sequence) and not isinstance(clusters, str):
+        sources = list(clusters)
     else:
-        sources = [*clusters] if isinstance(clusters, list | tuple) else [clusters] * len(parts)
+        sources = [clusters] * len(parts)
     if len(sources) != len(parts):
         raise SaeError(f"Give clusters once, or once for each of {listed(responses)}.")
     found = [shared.cluster_numbers(part, nonsampled, source) for part, source in zip(parts, sources, strict=True)]
@@ -162,7 +164,7 @@ def fit_responses(
             }
         )
     responses = [part.response for part in parts]
-    joined = fields[0] if len(parts) == 1 else {key: _stack(responses, [f[key] for f in fields]) for key in fields[0]}
+    joined = fields[0] if len(parts) == 1 else _stack(responses, fields)
     log_likelihood = fit.full_log_likelihood - np.isfinite(blocks.y).sum(axis=0) @ np.log(scale)
     return Model(
         method=title,
@@ -173,8 +175,18 @@ def fit_responses(
     )
 
 
-def _stack(responses: list[str], tables: list[Any]) -> Any:
-    return pd.concat(tables, keys=responses, names=["response"])
+def _stack(responses: list[str], fields: list[dict[str, Any]]) -> dict[str, Any]:
+    """Join the responses' tables. Labelling is the slow part, so tables with the same rows share their labels."""
+    twins = dict.fromkeys(["random_effects", "shrinkage", "direct"], "estimates")
+    twins["standardised_residuals"] = "residuals"
+    joined: dict[str, Any] = {}
+    for key in fields[0]:
+        tables = [field[key] for field in fields]
+        if key in twins:
+            joined[key] = pd.concat(tables, ignore_index=True).set_axis(joined[twins[key]].index)
+        else:
+            joined[key] = pd.concat(tables, keys=responses, names=["response"])
+    return joined
 
 
 def _components(parts: list[AreaData], fit: BlockFit, scale: Floats, d: int, unstructured: bool) -> pd.Series:

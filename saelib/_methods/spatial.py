@@ -1,7 +1,7 @@
 """The spatial Fay-Herriot estimator, and Moran's test of whether it is needed."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from saelib._tables.codes import code_keys, positions, require_match
 from saelib._tables.errors import SaeError, warn
 
 MAX_SPATIAL_AREAS = 3000
-Neighbours = pd.DataFrame | Iterable[tuple[Any, Any]] | Mapping[str, Any]
+Neighbours: TypeAlias = pd.DataFrame | Iterable[tuple[Any, Any]] | Mapping[str, Any]
 
 
 def spatial_fay_herriot(formula: str, data: pd.DataFrame, *, variance: str, area: str, neighbours: Neighbours) -> Model:

@@ -96,8 +96,11 @@ def ebp(
     units = _read_units(formula, sample, area, population, count, logged=True)
     log_y = np.log(units.y)
     fit = units.fit(log_y)
+    x = np.empty((len(units.count) + len(log_y), len(fit.beta)))  # filled in place, as a census is slow to copy
+    np.matmul(units.census_x, units.to_original, out=x[: len(units.count)])
+    x[len(units.count) :] = units.x @ units.to_original
     unseen = Population(
-        x=(units.to_original.T @ np.hstack([units.census_x.T, units.x.T])).T,
+        x=x,
         area=np.concatenate([units.census_area, units.area]),
         count=np.concatenate([units.count, -np.ones(len(log_y))]),
         size=units.size,
@@ -187,8 +190,9 @@ def _model(
     estimate, mse, lower, upper = found
     back = units.to_original
     residual = y - units.x @ back @ fit.beta - fit.effect[units.area]
-    by_area = pd.Series(values).groupby(units.area)
-    direct = pd.DataFrame({"estimate": by_area.mean(), "variance": by_area.var() / by_area.size()})
+    n = np.where(fit.n > 0, fit.n, np.nan)
+    mean = area_sums(units.area, values, len(n)) / n
+    variance = area_sums(units.area, (values - mean[units.area]) ** 2, len(n)) / np.where(n > 1, n * (n - 1), np.nan)
     remedy = "Check whether a covariate stands in for the area."
     return Model(
         method=title,
@@ -200,7 +204,7 @@ def _model(
         shrinkage=pd.Series(fit.gamma, units.codes, name="shrinkage"),
         residuals=pd.Series(residual, units.rows, name="residual"),
         standardised_residuals=pd.Series(residual / fit.unit_variance**0.5, units.rows, name="standardised_residual"),
-        direct=direct.reindex(range(len(units.codes))).set_axis(units.codes),
+        direct=pd.DataFrame({"estimate": mean, "variance": variance}, units.codes),
         aic=-2 * fit.log_likelihood + 2 * (len(fit.beta) + 2),
         converged=True,
     )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from saelib._tables.codes import require_unique
 from saelib._tables.errors import SaeError, listed, suggestion
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.intp]
 

@@ -59,8 +59,9 @@ def build_design(text: str, *tables: Columns) -> Design:
         return _formulaic_design(right, tables)
     names, terms = ["Intercept"], ["Intercept"]
     columns: list[list[Floats]] = [[np.ones(len(table.frame))] for table in tables]
+    numeric = {name for name, dtype in tables[0].frame.dtypes.items() if dtype.kind in "fi"}
     for term in dict.fromkeys(map(_unquoted, re.findall(_NAME, right))):
-        levels = _levels(term, tables)[1:] if _is_categorical(tables[0], term) else None
+        levels = _levels(term, tables)[1:] if term not in numeric and _is_categorical(tables[0], term) else None
         if levels == []:
             raise SaeError(f"Covariate '{term}' has a single category. Remove it from the formula.")
         names += [term] if levels is None else [f"{term}[T.{level}]" for level in levels]
@@ -142,7 +143,8 @@ def standardising_map(x: Floats, names: Sequence[str], noun: str = "sampled area
             f"The model has {counted(x.shape[1], 'coefficient')} ({listed(names)}) but only {counted(len(x), noun)}. "
             "Use fewer covariates; select_variables can choose them."
         )
-    if dependent := dependent_columns(x):
+    triangle = np.asarray(np.linalg.qr(x, mode="r"))  # small, and its columns are related as those of x are
+    if dependent := dependent_columns(triangle):
         earlier = [column for column in range(dependent[0]) if column not in dependent]
         lengths = np.linalg.norm(x[:, earlier], axis=0)
         shares = np.linalg.lstsq(x[:, earlier] / lengths, x[:, dependent[0]])[0]
@@ -152,5 +154,4 @@ def standardising_map(x: Floats, names: Sequence[str], noun: str = "sampled area
             f"Covariate '{names[dependent[0]]}' is {cause} over the {noun}s. "
             f"Remove {listed(repr(names[column]) for column in dependent)} from the formula."
         )
-    triangle = np.linalg.qr(x, mode="r")
     return np.linalg.inv(triangle) * np.sign(np.diag(triangle))  # QR's signs depend on row order; these do not

@@ -65,17 +65,18 @@ def _weighted_leverage(sample: Areas, fit: Fit) -> float:
 
 
 def _estimating_equation(sample: Areas, sigma2: float, method: str) -> float:
-    """Positive while σ² is too small. For the likelihoods it is twice the slope."""
+    """Positive while σ² is too small. The divisors make it nearly a straight line, whose root is found quickly."""
     fit = fit_at(sample, sigma2)
     scaled = fit.weight * fit.residual
     if method == "moments":
-        return float(scaled @ fit.residual - (len(sample.y) - len(fit.beta)))
-    slope = float(scaled @ scaled - fit.weight.sum())
-    if method == "ml":
-        return slope
-    slope += _weighted_leverage(sample, fit)
-    # Li and Lahiri multiply the likelihood by σ². Its slope, slope + 2/σ², has the sign of this.
-    return sigma2 * slope + 2 if method == "adjusted" else slope
+        return float((scaled @ fit.residual - (len(sample.y) - len(fit.beta))) / fit.weight.sum())
+    slope = scaled @ scaled - fit.weight.sum()  # twice the slope of the log likelihood
+    if method != "ml":
+        slope += _weighted_leverage(sample, fit)
+    if method == "adjusted":
+        # Li and Lahiri multiply the likelihood by σ². Its slope, slope + 2/σ², has the sign of this.
+        return float((sigma2 * slope + 2) / fit.weight.sum())
+    return float(slope / (fit.weight @ fit.weight))
 
 
 def fit_model(sample: Areas, method: str, near: float = 0.0) -> Fit:
@@ -89,8 +90,8 @@ def fit_model(sample: Areas, method: str, near: float = 0.0) -> Fit:
         adjustment = np.log(sigma2) if method == "adjusted" else 0.0
         return log_likelihood(fit_at(sample, sigma2), restricted=method != "ml") + adjustment
 
-    if near > 0 and equation(0.8 * near) > 0 > equation(1.25 * near):
-        return fit_at(sample, root(equation, 0.8 * near, 1.25 * near))
+    if near > 0 and equation(near / 2) > 0 > equation(2 * near):
+        return fit_at(sample, root(equation, near / 2, 2 * near))
     large = float(sample.y.var() + sample.psi.mean())
     return fit_at(sample, best_root(equation, height, min(float(sample.psi.min()), large / 100), large))
 

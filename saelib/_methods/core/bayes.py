@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from saelib._methods.core.area_level import Areas, fit_at, log_likelihood, predict
+from saelib._methods.core.area_level import Areas
 from saelib._methods.progress import progress
 from saelib._tables.checks import Floats
 
@@ -26,12 +26,21 @@ class Prior(NamedTuple):
 FLAT = Prior(-1.0, 0.0)
 
 
+def _fit_at_nodes(sample: Areas, nodes: Floats) -> tuple[Floats, Floats, Floats]:
+    """β̂, its covariance and the restricted log likelihood (less a constant), with a row for each value of σ²."""
+    x, y, psi = sample
+    weight = 1 / (nodes[:, None] + psi)
+    covariance = np.linalg.inv(np.stack([(weight * column) @ x for column in x.T], axis=1))
+    beta = np.einsum("kab,kb->ka", covariance, (weight * y) @ x)
+    deviance = (weight * (y - beta @ x.T) ** 2 - np.log(weight)).sum(axis=1)
+    return beta, covariance, (np.linalg.slogdet(covariance)[1] - deviance) / 2
+
+
 def quadrature(sample: Areas, prior: Prior) -> tuple[Floats, Floats]:
     """Nodes for σ² and their probabilities: an even grid in log σ², zoomed in until it resolves the posterior."""
 
     def log_density(grid: Floats) -> Floats:
-        likelihood = [log_likelihood(fit_at(sample, sigma2), restricted=True) for sigma2 in np.exp(grid)]
-        return likelihood - prior.a * grid - prior.b * np.exp(-grid)
+        return _fit_at_nodes(sample, np.exp(grid))[2] - prior.a * grid - prior.b * np.exp(-grid)
 
     centre = np.log(sample.y.var() + sample.psi.mean() + prior.b / (abs(prior.a) + 1))
     low, high = np.log(prior.b / (prior.a + len(sample.y)) / 50) if prior.b else centre - 50, centre + 45
@@ -112,15 +121,15 @@ class Mixture(NamedTuple):
 
 def mix(areas: Areas, nodes: Floats, probability: Floats, to_original: Floats) -> tuple[Mixture, Mixture]:
     """The posterior of the areas, and of the coefficients ``to_original @ β``."""
-    sample = areas.take(areas.sampled)
-    fits = [fit_at(sample, sigma2) for sigma2 in nodes]
-    means, variances = np.empty((2, len(nodes), len(areas.y)))
-    for node, fit in enumerate(fits):
-        given = predict(areas, fit)
-        means[node], variances[node] = given.estimate, given.g1 + given.g2
-    betas = np.array([fit.beta for fit in fits]) @ to_original.T
-    beta_variances = np.einsum("kaa->ka", to_original @ np.array([fit.covariance for fit in fits]) @ to_original.T)
-    return Mixture(probability, means, variances), Mixture(probability, betas, beta_variances)
+    x, y, psi = areas
+    beta, covariance, _ = _fit_at_nodes(areas.take(areas.sampled), nodes)
+    sigma2, synthetic = nodes[:, None], beta @ x.T
+    gamma = np.where(areas.sampled, sigma2 / (sigma2 + psi), 0)
+    g1 = np.where(areas.sampled, gamma * psi, sigma2)
+    g2 = (1 - gamma) ** 2 * np.array([np.einsum("ij,ij->i", x @ matrix, x) for matrix in covariance])
+    theta = Mixture(probability, gamma * np.nan_to_num(y) + (1 - gamma) * synthetic, g1 + g2)
+    beta_variances = np.einsum("kaa->ka", to_original @ covariance @ to_original.T)
+    return theta, Mixture(probability, beta @ to_original.T, beta_variances)
 
 
 def autocovariance(chains: Floats) -> Floats:

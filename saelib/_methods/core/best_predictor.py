@@ -5,14 +5,14 @@ is a mean over households, so its predictor is a mean of log-normal expectations
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from saelib._methods.core.intervals import Z_95, half_width
-from saelib._methods.core.unit_level import UnitFit, area_sums, fit_units
+from saelib._methods.core.unit_level import UnitFit, fit_units
 from saelib._methods.progress import progress
 from saelib._tables.checks import Floats, Integers
 
@@ -27,7 +27,7 @@ class Indicator:
     def observed(self, y: Floats) -> Floats:
         if self.name == "mean":
             return y
-        return (y < self.line) * (1.0 if self.name == "headcount" else 1 - y / self.line)
+        return np.where(y < self.line, 1.0 if self.name == "headcount" else 1 - y / self.line, 0.0)
 
     def expected(self, mu: Floats, variance: Floats | float, power: int = 1) -> Floats:
         """E[h(y)] or E[h(y)²], when log y is normal."""
@@ -44,24 +44,36 @@ class Indicator:
         return special.ndtr(alpha) - (below(1) if power == 1 else 2 * below(1) - below(2))
 
 
-class Population(NamedTuple):
+@dataclass(frozen=True)
+class Population:
     """The households that were not sampled: the census rows with their counts, then the sample with count −1."""
 
     x: Floats
     area: Integers
-    count: Floats  # type: ignore[assignment]
+    count: Floats
     size: Floats
     unseen: Floats
 
+    @cached_property
+    def counts(self) -> sparse.csc_array:
+        """Areas by rows, so that ``counts @ values`` sums over each area's unseen households."""
+        return sparse.csc_array((self.count, self.area, np.arange(len(self.area) + 1)), (len(self.size), len(self.x)))
+
     def total(self, values: Floats) -> Floats:
-        return np.maximum(area_sums(self.area, self.count * values, len(self.size)), 0) * (self.unseen > 0)
+        return np.maximum(self.counts @ values, 0) * (self.unseen > 0)
+
+    def mean_x(self, weight: Floats) -> Floats:
+        """Each area's weighted mean of the covariates."""
+        weighted = sparse.csc_array((self.count * weight, self.counts.indices, self.counts.indptr), self.counts.shape)
+        total = self.total(weight)
+        return weighted @ self.x / np.where(total > 0, total, 1)[:, None]
 
     def condensed(self, order: Floats) -> "Population":
         """One row for each distinct household of an area, which `order` tells apart."""
         rows = np.lexsort((order, self.area))
         starts = np.flatnonzero(np.r_[True, (np.diff(order[rows]) != 0) | (np.diff(self.area[rows]) != 0)])
         first = rows[starts]
-        return self._replace(x=self.x[first], area=self.area[first], count=np.add.reduceat(self.count[rows], starts))
+        return replace(self, x=self.x[first], area=self.area[first], count=np.add.reduceat(self.count[rows], starts))
 
 
 def predict_total(fit: UnitFit, population: Population, indicator: Indicator, bias_correction: bool) -> Floats:
@@ -77,25 +89,30 @@ def mean_mse(fit: UnitFit, population: Population) -> Floats:
     """M1 + M2 for the mean: the error of the best predictor, and the cost of estimating β and the variances."""
     level = np.exp(population.x @ fit.beta)
     total, squares = population.total(level), population.total(level**2)
-    x_typical = area_sums(population.area, population.x * (population.count * level)[:, None], len(total))
-    x_typical /= np.where(total > 0, total, 1)[:, None]
     gamma, n = fit.gamma, np.maximum(fit.n, 1)
 
     kappa = np.exp(2 * gamma * fit.area_variance + fit.g1 + fit.unit_variance) / population.size**2
     m1 = kappa * (total**2 * np.expm1(fit.g1) + squares * np.exp(fit.g1) * np.expm1(fit.unit_variance))
     # The delta method on the log of the predictor. The second g3 offsets the bias of M1 at estimated variances.
     drift = fit.spread(2 * gamma * (1 - gamma) + (1 - gamma) ** 2 / 2, 1 / 2 - 3 * gamma**2 / (2 * n))
-    return m1 + kappa * total**2 * (fit.g2(x_typical) + 2 * fit.g3 + drift)
+    return m1 + kappa * total**2 * (fit.g2(population.mean_x(level)) + 2 * fit.g3 + drift)
 
 
 def _given_effect(
-    fit: UnitFit, population: Population, indicator: Indicator, regression: Floats, effect: Floats
-) -> tuple[Floats, Floats]:
-    """The mean and variance of the unseen households' total, if the area effects were known."""
-    mu = regression + effect[population.area]
-    mean = indicator.expected(mu, fit.unit_variance)
-    square = mean if indicator.name == "headcount" else indicator.expected(mu, fit.unit_variance, power=2)
-    return population.total(mean), population.total(square - mean**2)
+    fit: UnitFit, population: Population, indicator: Indicator
+) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """A function from the area effects to the mean and variance of the unseen households' total."""
+    regression = population.x @ fit.beta
+
+    def moments(mu: Floats) -> tuple[Floats, Floats]:
+        mean = indicator.expected(mu, fit.unit_variance)
+        square = mean if indicator.name == "headcount" else indicator.expected(mu, fit.unit_variance, power=2)
+        return population.total(mean), population.total(square - mean**2)
+
+    if indicator.name != "mean":
+        return lambda effect: moments(regression + effect[population.area])
+    total, variance = moments(regression)  # an effect only rescales y, so one pass over the census is enough
+    return lambda effect: (total * np.exp(effect), variance * np.exp(2 * effect))
 
 
 def bootstrap_mse(
@@ -115,15 +132,15 @@ def bootstrap_mse(
     x, y, area = sample
     areas, size = len(population.size), population.size
     population = population.condensed(np.round(np.einsum("ij,j->i", population.x, fit.beta), 11))
-    regression = population.x @ fit.beta
+    given_effect = _given_effect(fit, population, indicator)
     # Noise is dealt out in the order of the data's values, so that row order and labels change nothing.
-    area_rank = np.lexsort((population.total(np.exp(regression)), size, fit.y_mean, fit.n)).argsort()
+    area_rank = np.lexsort((population.total(np.exp(population.x @ fit.beta)), size, fit.y_mean, fit.n)).argsort()
     unit_rank = np.lexsort((*x.T, y, area_rank[area])).argsort()
     mse = np.zeros(areas)
     for _ in progress(range(replicates), "Bootstrap"):
         effect = np.sqrt(fit.area_variance) * rng.standard_normal(areas)[area_rank]
         drawn = x @ fit.beta + effect[area] + np.sqrt(fit.unit_variance) * rng.standard_normal(len(y))[unit_rank]
-        truth, noise = _given_effect(fit, population, indicator, regression, effect)
+        truth, noise = given_effect(effect)
         mse += ((predictor(fit_units(x, drawn, area, areas), population) - truth) ** 2 + noise) / replicates
     return mse / size**2
 
@@ -134,14 +151,13 @@ def interval_totals(fit: UnitFit, population: Population, indicator: Indicator) 
     The total moves one way with the area effect, so limits for the effect give limits for the total, skewed as they
     should be. They are then widened for the households' own scatter.
     """
-    x_unseen = area_sums(population.area, population.x * population.count[:, None], len(population.size))
-    x_unseen /= np.maximum(population.unseen, 1)[:, None]
+    x_unseen = population.counts @ population.x / np.maximum(population.unseen, 1)[:, None]
     reach = half_width(fit.g1 + fit.g2(x_unseen) + 2 * fit.g3, fit.g1_variance)
-    regression = population.x @ fit.beta
-    centre = population.total(indicator.expected(regression + fit.effect[population.area], fit.unit_variance))
+    given_effect = _given_effect(fit, population, indicator)
+    centre = given_effect(fit.effect)[0]
     limits = []
     for side in (-1, 1):
         effect = fit.effect + (side if indicator.name == "mean" else -side) * reach
-        total, noise = _given_effect(fit, population, indicator, regression, effect)
+        total, noise = given_effect(effect)
         limits.append(centre + side * np.sqrt((total - centre) ** 2 + Z_95**2 * noise))
     return np.maximum(limits[0], 0), np.minimum(limits[1], np.inf if indicator.name == "mean" else population.unseen)

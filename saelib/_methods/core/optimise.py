@@ -53,12 +53,12 @@ def fisher_scoring(
     theta, state = start, evaluate(start)
     for _ in range(200):
         step = _allowed_step(theta, state, project, tied)
-        slope = state.score @ step
+        slope = float(state.score @ step)
         if slope < 1e-15:
             return state, True
         length, trial = 1.0, evaluate(theta + step)
         # Scoring overshoots where the data are unlike the model. The slope at the far end shows by how much.
-        if (far_slope := trial.score @ step) < -0.3 * slope:
+        if (far_slope := float(trial.score @ step)) < -0.3 * slope:
             length = max(slope / (slope - far_slope), 0.1)
             trial = evaluate(theta + length * step)
         while trial.log_likelihood < state.log_likelihood - 1e-8 and length > 1e-6:
@@ -71,7 +71,7 @@ def fisher_scoring(
 def _allowed_step(theta: Floats, state: Likelihood, project: Callable[[Floats], Floats], tied: int) -> Floats:
     """The scoring step, or if that leaves the range, the best allowed step on the same quadratic approximation."""
     step = inverse_information(state.information) @ state.score
-    if np.allclose(project(theta + step), theta + step, rtol=0, atol=1e-13):
+    if np.abs(project(theta + step) - (theta + step)).max() <= 1e-13:
         return step
     curvature = np.abs(state.information).sum(axis=1)
     curvature[:tied] = curvature[:tied].max(initial=0)
