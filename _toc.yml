@@ -1,0 +1,25 @@
+# Files are named from book/.
+format: jb-book
+root: index
+parts:
+  - caption: Learn
+    chapters:
+      - file: primer
+      - file: south-sulawesi
+      - file: jambi
+      - file: central-java
+      - file: garut
+      - file: banyuwangi
+      - file: which-method
+  - caption: Use
+    chapters:
+      - file: your-province
+      - file: reading-files
+      - file: teaching
+  - caption: Look up
+    chapters:
+      - file: formulas
+      - file: library
+      - file: data
+      - file: glossary
+      - file: bibliography

@@ -1,0 +1,27 @@
+"""Figures, tables, prose and controls for notebooks. Each shows itself, and none needs a network."""
+
+from saelib.show._charts import (
+    against_direct,
+    boxes,
+    chains,
+    comparison,
+    correlation_matrix,
+    histograms,
+    lines,
+    normal_plots,
+    precision,
+    scatter,
+)
+from saelib.show._controls import Choice, explorer
+from saelib.show._estimates import View, cluster_map, estimate_map, ranked, reliability_map
+from saelib.show._figure import Figure
+from saelib.show._region import Region
+from saelib.show._tables import actual_errors, coefficients, estimates_table, reliability_table, table
+from saelib.show._text import literal, p_value, say
+
+__all__ = [
+    "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "boxes", "chains", "cluster_map",
+    "coefficients", "comparison", "correlation_matrix", "estimate_map", "estimates_table", "explorer", "histograms",
+    "lines", "literal", "normal_plots", "p_value", "precision", "ranked", "reliability_map", "reliability_table",
+    "say", "scatter", "table",
+]  # fmt: skip

@@ -1,0 +1,219 @@
+"""Controls that work twice: as ipywidgets with a kernel, and in a built page over results computed beforehand.
+
+Both call the same function for each setting of the controls, so they cannot drift apart.
+"""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from saelib._methods.results import RELIABILITY_CLASSES, Result
+from saelib._tables.errors import SaeWarning
+from saelib.show import _estimates
+from saelib.show._estimates import View
+from saelib.show._figure import CONFIG, Figure, display_both, geometry_script
+from saelib.show._tables import estimate_rows, html_table
+from saelib.show._text import Html, callout, is_static, json_script
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A control: its ``label``, its ``options`` (a list, or a dict from text to value), the ``default`` value
+    (otherwise the first), and whether it is a ``slider`` instead of a menu."""
+
+    label: str
+    options: Sequence[Any] | Mapping[str, Any]
+    default: Any = None
+    slider: bool = False
+
+    @property
+    def _texts(self) -> list[str]:
+        return [str(option) for option in self.options]
+
+    @property
+    def _values(self) -> list[Any]:
+        return list(self.options.values() if isinstance(self.options, Mapping) else self.options)
+
+    @property
+    def _start(self) -> int:
+        return self._values.index(self.default) if self.default in self._values else 0
+
+    def _html(self, name: str) -> str:
+        if self.slider:
+            limits = f'min="0" max="{len(self.options) - 1}" value="{self._start}"'
+            field = f'<input type="range" name="{name}" {limits} autocomplete="off"><output></output>'
+        else:
+            options = (
+                f'<option value="{position}"{" selected" * (position == self._start)}>{escape(text)}</option>'
+                for position, text in enumerate(self._texts)
+            )
+            field = f'<select name="{name}" autocomplete="off">{"".join(options)}</select>'
+        return f"<label><span>{escape(self.label)}</span>{field}</label>"
+
+
+class _Pool:
+    """Stores each distinct value once, and a column that differs little from an earlier one as the differences."""
+
+    def __init__(self) -> None:
+        self.items: list[Any] = []
+        self._known: dict[str, int] = {}
+        self._whole: dict[str, list[tuple[int, np.ndarray]]] = {}
+
+    def add(self, value: Any, column: str | None = None) -> int:
+        key = json.dumps(value)
+        if key not in self._known:
+            self._known[key] = len(self.items)
+            self.items.append({"value": value} if column is None else self._packed(value, column))
+        return self._known[key]
+
+    def _packed(self, values: list[Any], column: str) -> dict[str, Any]:
+        array, earlier = np.array(values, dtype=object), self._whole.setdefault(column, [])
+        for base, other in earlier:
+            if len(other) == len(array) and len(changed := np.flatnonzero(other != array)) < len(array) / 3:
+                return {"base": base, "changes": [[int(row), values[row]] for row in changed]}
+        earlier.append((len(self.items), array))
+        return {"value": values}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explorer:
+    """What `explorer` returns. It shows itself in a notebook."""
+
+    _view: Callable[..., Any]
+    _choices: dict[str, Choice]
+    _focus: bool
+
+    def _at(self, positions: Sequence[int]) -> Any:
+        settings = {name: choice._values[i] for (name, choice), i in zip(self._choices.items(), positions, strict=True)}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SaeWarning)  # each view shows its own result's notes
+            return self._view(**settings)
+
+    def _all_choices(self, first: Any) -> dict[str, Choice]:
+        if not self._focus:
+            return self._choices
+        columns = _estimates.columns_of(first)
+        names = dict(sorted((label, row) for row, label in enumerate(columns["label"])))
+        label = first.region.area_type
+        return self._choices | {"focus": Choice(label[:1].upper() + label[1:], names, columns["rank"].index(1))}
+
+    def _page(self) -> Html:
+        pool, states = _Pool(), {}
+        for positions in product(*(range(len(choice.options)) for choice in self._choices.values())):
+            states[",".join(map(str, positions))] = _packed_state(self._at(positions), pool)
+        first = self._at([choice._start for choice in self._choices.values()])
+        choices = self._all_choices(first)
+        key, geometry = geometry_script(first.region) if isinstance(first, View) and first.region.shapes else ("", "")
+        data = {
+            "controls": {name: choice._texts for name, choice in self._choices.items()},
+            "focusRows": choices["focus"]._values if self._focus else None,
+            "classes": RELIABILITY_CLASSES,
+            "config": CONFIG,
+            "states": states,
+            "pool": pool.items,
+        }
+        controls = "".join(choice._html(name) for name, choice in choices.items())
+        return Html(
+            f'<div class="sae-explorer" data-map="{key}">{json_script(data)}{geometry}'
+            f'<div class="sae-controls">{controls}</div><div class="sae-above" aria-live="polite"></div>'
+            '<div class="sae-panels"></div><div class="sae-below"></div>'
+            "<noscript>These controls need JavaScript.</noscript></div>"
+        )
+
+    def _widgets(self) -> Any:
+        import ipywidgets
+
+        choices = self._all_choices(self._at([choice._start for choice in self._choices.values()]))
+        fields = {
+            name: (ipywidgets.SelectionSlider if choice.slider else ipywidgets.Dropdown)(
+                options=[(text, position) for position, text in enumerate(choice._texts)],
+                value=choice._start,
+                description=choice.label,
+                style={"description_width": "initial"},
+                layout={"width": "26em"},
+            )
+            for name, choice in choices.items()
+        }
+        output = ipywidgets.Output()
+
+        def redraw(_: object = None) -> None:
+            shown = self._at([fields[name].value for name in self._choices])
+            focus = choices["focus"]._values[fields["focus"].value] if self._focus else None
+            output.outputs = tuple(
+                {"output_type": "display_data", "data": bundle, "metadata": {}} for bundle in _bundles(shown, focus)
+            )
+
+        for field in fields.values():
+            field.observe(redraw, "value")
+        redraw()
+        return ipywidgets.VBox([ipywidgets.HBox([*fields.values()], layout={"flex_flow": "row wrap"}), output])
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        if is_static():
+            display_both(self._page(), [{"text/plain": "Run this notebook in JupyterLab to use the controls."}])
+        else:
+            display(self._widgets())
+
+
+def explorer(view: Callable[..., Any], *, focus: bool = False, **choices: Choice) -> Explorer:
+    """Put controls on a function.
+
+    `view` takes one keyword argument for each `Choice`. It returns a `View`, which is drawn as a map, a ranked plot
+    and a table; or a list of tables, prose and figures other than maps. `focus` adds a menu that picks out one area
+    of a `View`.
+    """
+    return Explorer(view, choices, focus)
+
+
+def _templates(view: View) -> list[dict[str, Any]]:
+    return [*([_estimates.map_template(view)] if view.region.shapes else []), _estimates.ranked_template(view)]
+
+
+def _above(view: View) -> str:
+    notes = view.estimates.notes if isinstance(view.estimates, Result) else ()
+    return (f"<p>{escape(view.remark)}</p>" if view.remark else "") + "".join(map(callout, notes))
+
+
+def _below(view: View, header: list[str], rows: list[list[str]]) -> str:
+    remarks = _estimates.map_remarks(view.region, _estimates.table_of(view.estimates)) if view.region.shapes else ""
+    caption = f"{view.region._quantity}, with 95% intervals. {remarks}"
+    return html_table(view.region.stamp, caption, header, rows, search=True)
+
+
+def _packed_state(shown: Any, pool: _Pool) -> dict[str, Any]:
+    if not isinstance(shown, View):
+        parts = (part._html() if isinstance(part, Figure) else part for part in shown)
+        return {"above": pool.add("".join(part.body for part in parts))}
+    columns = _estimates.columns_of(shown)
+    header = estimate_rows(shown.region, {name: values[:1] for name, values in columns.items()})[0]
+    return {
+        "above": pool.add(_above(shown)),
+        "below": pool.add(_below(shown, header, [])),
+        "plots": pool.add(_templates(shown)),
+        "unit": pool.add([*shown.region._affixes, shown.region.decimals]),
+        "columns": {name: pool.add(values, name) for name, values in columns.items()},
+    }
+
+
+def _bundles(shown: Any, focus: int | None) -> list[dict[str, Any]]:
+    if isinstance(shown, View):
+        columns = _estimates.columns_of(shown)
+        if focus is not None:
+            columns["focus"][focus] = 1
+        header, rows = estimate_rows(shown.region, columns)
+        chosen = "" if focus is None else "<p><b>{}</b>: {} ({} to {}), RSE {}.</p>".format(*map(escape, rows[0]))
+        figure = Figure(_estimates.fill(_templates(shown), columns), "", shown.region)
+        shown = [Html(chosen + _above(shown)), figure, Html(_below(shown, header, rows))]
+    return [
+        bundle
+        for part in shown
+        for bundle in (part._bundles() if isinstance(part, Figure) else [{"text/html": part._repr_html_()}])
+    ]

@@ -1,0 +1,283 @@
+"""Maps and ranked plots of estimates.
+
+These plots name the columns that they need instead of holding them, and `fill` puts the values in. saelib.js has
+the same function, so the controls of a built page redraw exactly the plot that Python would.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saelib._methods.results import Result
+from saelib._tables.codes import positions
+from saelib._tables.errors import SaeError
+from saelib.show import _figure as theme
+from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, unit_ticks
+from saelib.show._region import Region
+from saelib.show._text import plot_text
+
+Estimates = Result | pd.DataFrame
+MOST_NAMED_AREAS = 45
+_RSE_BANDS = {"≤5%": "#deebf7", "5–10": "#9ecae1", "10–15": "#4292c6", "15–25": "#08519c", "25–50": theme.ORANGE}
+_RSE_BANDS[">50%"] = theme.RED
+
+
+def table_of(estimates: Estimates) -> pd.DataFrame:
+    table = estimates.estimates if isinstance(estimates, Result) else estimates
+    if table.index.nlevels > 1:
+        raise SaeError("Show one response at a time, as in result.estimates.loc['food'].")
+    return table
+
+
+def beside(other: pd.DataFrame | pd.Series, areas: pd.Index) -> Any:
+    """`other` in the order of `areas`, matched by code, and missing where it has no row."""
+    return other.reset_index(drop=True).reindex(positions(areas, other.index)).set_axis(areas)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What an `explorer` shows for one setting of its controls.
+
+    Attributes
+    ----------
+    region, estimates
+        The region, and a result or its table of estimates for one response.
+    direct
+        Direct estimates to draw behind them. They also fix the axis and the colour scale.
+    order
+        Estimates to rank the areas by. Keep it fixed, and points move sideways when a control changes.
+    clusters
+        The cluster of each area, for the table.
+    remark
+        A sentence to show above the plots.
+    """
+
+    region: Region
+    estimates: Estimates
+    direct: Estimates | None = None
+    order: Estimates | None = None
+    clusters: pd.Series | None = None
+    remark: str = ""
+
+
+def columns_of(view: View) -> dict[str, list[Any]]:
+    """Every per-area value that the plots and the table need, rounded as it will be shown."""
+    region, table = view.region, table_of(view.estimates)
+    order = table if view.order is None else beside(table_of(view.order), table.index)
+    labels = region._labels(table.index)
+    columns: dict[str, list[Any]] = {
+        **{name: numbers(table[name], region.decimals) for name in ("estimate", "lower", "upper")},
+        "rse": numbers(table.rse, 1),
+        "reliability": table.reliability.cat.codes.tolist(),
+        "sampled": table.sampled.astype(int).tolist(),
+        "rank": numbers(order.estimate.rank(method="first", na_option="bottom"), 0),
+        "label": labels,
+        "name": [plot_text(label) for label in labels],
+        "shape": region._shape_ids(table.index),
+        "focus": [0] * len(table),
+    }
+    if view.direct is not None:
+        columns["direct"] = numbers(beside(table_of(view.direct), table.index).estimate, region.decimals)
+    if view.clusters is not None:
+        columns["cluster"] = beside(view.clusters, table.index).astype(str).tolist()
+    return columns
+
+
+def column(name: str | list[str], **options: Any) -> Spec:
+    """A placeholder for a column, or for rows of several. `minus` subtracts another; `where` filters."""
+    return {"$": name, **options}
+
+
+def fill(spec: Any, columns: Mapping[str, list[Any]]) -> Any:
+    if isinstance(spec, list):
+        return [fill(item, columns) for item in spec]
+    if not isinstance(spec, dict):
+        return spec
+    if "$" not in spec:
+        return {key: fill(value, columns) for key, value in spec.items()}
+    name = spec["$"]
+    values = columns[name] if isinstance(name, str) else [*map(list, zip(*(columns[n] for n in name), strict=True))]
+    if "minus" in spec:
+        values = [None if None in (a, b) else a - b for a, b in zip(values, columns[spec["minus"]], strict=True)]
+    if "where" in spec:
+        flag, wanted = spec["where"]
+        values = [value for value, have in zip(values, columns[flag], strict=True) if have == wanted]
+    return values
+
+
+def _hover(region: Region, value: str, **options: Any) -> Spec:
+    estimate, lower, upper = (amount_template(region, field) for field in (value, "customdata[1]", "customdata[2]"))
+    return {
+        "customdata": column(["name", "lower", "upper", "rse"], **options),
+        "hovertemplate": f"<b>%{{customdata[0]}}</b><br>{estimate}<br>95%: {lower} to {upper}"
+        "<br>RSE %{customdata[3]:.1f}%<extra></extra>",
+    }
+
+
+def _anchor(view: View) -> pd.DataFrame:
+    """The values that the scales must hold, whatever the controls say."""
+    steady = [source for source in (view.direct, view.order) if source is not None]
+    return pd.concat([table_of(source) for source in steady or [view.estimates]])
+
+
+def _outline(where: tuple[str, int], colour: str, width: float) -> Spec:
+    return {
+        "type": "choropleth",
+        "locations": column("shape", where=where),
+        "z": column("rank", where=where),
+        "colorscale": [[0, "rgba(0,0,0,0)"], [1, "rgba(0,0,0,0)"]],
+        "showscale": False,
+        "hoverinfo": "skip",
+        "marker": {"line": {"color": colour, "width": width}},
+    }
+
+
+def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled: bool = True) -> Spec:
+    import shapely
+
+    ids = [feature["id"] for feature in region._geometry["features"]]
+    line = {"line": {"color": "rgba(128,128,128,0.6)", "width": 0.4}}
+    ground = {"locations": ids, "z": [0] * len(ids), "colorscale": [[0, theme.FAINT], [1, theme.FAINT]]}
+    bar = {
+        "orientation": "h",
+        "y": 0,
+        "yanchor": "top",
+        "thickness": 12,
+        "len": 0.92,
+        "outlinewidth": 0,
+        "tickangle": 0,
+    }
+    traces = [
+        {"type": "choropleth", **ground, "showscale": False, "hoverinfo": "skip", "marker": line},
+        {
+            "type": "choropleth",
+            "locations": column("shape"),
+            "marker": line,
+            **layer,
+            "colorbar": bar | layer["colorbar"],
+        },
+        *([_outline(("sampled", 0), "#e6399b", 1.8), _outline(("focus", 1), theme.RED, 3)] if mark_nonsampled else []),
+    ]
+    west, south, east, north = shapely.total_bounds(list(region.shapes.values()))
+    height = int(np.clip(110 + 560 * (north - south) / (east - west), 330, 520))
+    geo = {"visible": False, "fitbounds": "locations", "bgcolor": "rgba(0,0,0,0)", "projection": {"type": "mercator"}}
+    return panel(region.stamp, traces, title, height, geo=geo, dragmode="pan")
+
+
+def map_template(view: View) -> Spec:
+    # A few rich areas would otherwise flatten the colours of all the rest.
+    low, high = numbers(_anchor(view).estimate.quantile([0.01, 0.99]))
+    layer = {"z": column("estimate"), "zmin": low, "zmax": high, "colorscale": "Viridis", **_hover(view.region, "z")}
+    return _map_panel(view.region, layer | {"colorbar": unit_ticks(view.region)})
+
+
+def ranked_template(view: View) -> Spec:
+    region, size = view.region, len(table_of(view.estimates))
+    few = size <= MOST_NAMED_AREAS
+
+    def points(name: str, where: tuple[str, int], colour: str, symbol: str, bold: bool) -> Spec:
+        bars = {
+            "array": column("upper", minus="estimate", where=where),
+            "arrayminus": column("estimate", minus="lower", where=where),
+            "thickness": 2 if bold else 1.4 if few else 0.6 if size < 300 else 0.25,
+        }
+        return {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": column("estimate", where=where),
+            "y": column("rank", where=where),
+            "error_x": {"symmetric": False, "width": 0, "color": colour, **bars},
+            "marker": {"color": colour, "size": 9 if bold else 7 if few else 4, "symbol": symbol},
+            **_hover(region, "x", where=where),
+        }
+
+    traces = [
+        points("Estimate", ("sampled", 1), theme.BLUE, "circle", False),
+        points("No sample", ("sampled", 0), theme.ORANGE, "diamond", True),
+        points("Chosen", ("focus", 1), theme.RED, "square", True),
+    ]
+    if view.direct is not None:
+        marker = {"color": theme.GREY, "size": 7 if few else 3, "symbol": "circle-open" if few else "circle"}
+        hover = f"<b>%{{text}}</b><br>Direct: {amount_template(region, 'x')}<extra></extra>"
+        behind = {"x": column("direct"), "y": column("rank"), "text": column("name"), "hovertemplate": hover}
+        traces.insert(0, {"type": "scatter", "mode": "markers", "name": "Direct", "marker": marker, **behind})
+    anchor = _anchor(view)
+    held = numbers([anchor[["estimate", "lower"]].min().min(), anchor[["estimate", "upper"]].max().max()])
+    x = axis(region._quantity, **unit_ticks(region), tickangle=0)
+    if view.order is not None:
+        x["autorangeoptions"] = {"include": held}
+    names = {"tickvals": column("rank"), "ticktext": column("name")}
+    y = axis(**names, range=[0.3, size + 0.7]) if few else axis("Rank, from lowest", showgrid=False)
+    return panel(region.stamp, traces, height=150 + 17 * size if few else 460, xaxis=x, yaxis=y)
+
+
+def map_remarks(region: Region, table: pd.DataFrame) -> str:
+    outlined = "Pink outlines mark areas with no sample. " if not table.sampled.all() else ""
+    return f"{outlined}{region.map_note}".strip()
+
+
+def ranked(region: Region, estimates: Estimates, *, direct: Estimates | None = None) -> Figure:
+    """Every area in order, with its 95% interval, and optionally the direct estimates behind."""
+    view = View(region, estimates, direct)
+    caption = f"{region._quantity}, with 95% intervals. Where intervals overlap, the order is uncertain."
+    return Figure([fill(ranked_template(view), columns_of(view))], caption, region)
+
+
+def estimate_map(region: Region, estimates: Estimates) -> Figure:
+    """A map of the estimates, or a `ranked` plot if the region has no boundaries."""
+    if not region.shapes:
+        return ranked(region, estimates)
+    view = View(region, estimates)
+    caption = f"{region._quantity}. {map_remarks(region, table_of(estimates))}"
+    return Figure([fill(map_template(view), columns_of(view))], caption, region)
+
+
+def _steps(colours: list[str], labels: list[str]) -> Spec:
+    """A stepped colour scale for z = 0, 1, 2..., so that one trace can show categories."""
+    scale = [[(step + edge) / len(colours), colour] for step, colour in enumerate(colours) for edge in (0, 1)]
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": [plot_text(label) for label in labels]}
+    return {"colorscale": scale, "zmin": -0.5, "zmax": len(colours) - 0.5, "colorbar": ticks}
+
+
+def reliability_map(region: Region, results: Mapping[str, Estimates]) -> Figure:
+    """Maps of the RSE, one for each named result, or counts by RSE if the region has no boundaries."""
+    panels, bars = [], []
+    for name, result in results.items():
+        table = table_of(result)
+        band = np.where(table.rse.isna(), np.nan, np.searchsorted([5, 10, 15, 25, 50], table.rse))
+        counts = [int((band == step).sum()) for step in range(len(_RSE_BANDS))]
+        bars.append({"type": "bar", "name": plot_text(name), "x": [*map(plot_text, _RSE_BANDS)], "y": counts})
+        if region.shapes:
+            hover = {"text": column("name"), "customdata": column("rse")}
+            layer = {"z": numbers(band, 0), **_steps([*_RSE_BANDS.values()], [*_RSE_BANDS]), **hover}
+            layer["hovertemplate"] = "<b>%{text}</b><br>RSE %{customdata:.1f}%<extra></extra>"
+            panels.append(fill(_map_panel(region, layer, name), columns_of(View(region, result))))
+    caption = (
+        "Relative standard error. BPS calls up to 25% reliable, up to 50% usable with caution, and more unreliable."
+    )
+    if not panels:
+        return Figure(
+            [panel(region.stamp, bars, xaxis=axis("RSE", type="category"), yaxis=axis("Areas"))], caption, region
+        )
+    for spec in panels[: len(panels) * (len(panels) > 1)]:
+        spec["layout"]["height"] = int(0.5 * spec["layout"]["height"] + 110)
+    return Figure(panels, f"{caption} Grey areas have none. {map_remarks(region, table)}", region)
+
+
+def cluster_map(region: Region, labels: pd.Series) -> Figure:
+    """A map of clusters, or their sizes if the region has no boundaries."""
+    number, groups = pd.factorize(labels, sort=True)
+    names = [str(group) for group in groups]
+    if not region.shapes:
+        bar = {"type": "bar", "x": [*map(plot_text, names)], "y": np.bincount(number).tolist()}
+        sizes = panel(region.stamp, [bar], height=260, xaxis=axis("Cluster", type="category"), yaxis=axis("Areas"))
+        return Figure([sizes], "The size of each cluster.", region)
+    colours = [theme.COLOURS[step % len(theme.COLOURS)] for step in range(len(names))]
+    text = [plot_text(f"{name}: {label}") for name, label in zip(region._labels(labels.index), labels, strict=True)]
+    layer = {"z": number.tolist(), **_steps(colours, names), "text": text, "hoverinfo": "text"}
+    spec = fill(_map_panel(region, layer, mark_nonsampled=False), {"shape": region._shape_ids(labels.index)})
+    return Figure([spec], f"The clusters. {region.map_note}", region)

@@ -1,0 +1,57 @@
+"""Write estimates as CSV and as a workbook. Text is never left for a spreadsheet to take as a formula."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_WIDEST_COLUMN = 90
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    def defused(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+
+    text = table.map(defused).to_csv(index=False, lineterminator="\n")
+    # Excel needs the byte-order mark to read UTF-8; plain ASCII is kinder to scripts without it.
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, stamp: str) -> None:
+    """A sheet for each table. A stamp becomes a last column, so that it survives sorting and copying."""
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(str(path)) as workbook:
+        bold = workbook.add_format({"bold": True, "bottom": 1})
+        prose = workbook.add_format({"text_wrap": True, "valign": "top"})
+        digits = {code: workbook.add_format({"num_format": code, "valign": "top"}) for code in _NUMBER_FORMATS}
+        for title, table in sheets.items():
+            sheet = workbook.add_worksheet(title)
+            table = table.assign(provenance=stamp) if stamp else table
+            for column, (name, values) in enumerate(table.items()):
+                sheet.write_string(0, column, str(name), bold)
+                width = len(str(name)) + 2
+                for row, value in enumerate(values.tolist(), start=1):
+                    if isinstance(value, bool):
+                        sheet.write_boolean(row, column, value)
+                    elif isinstance(value, str):
+                        sheet.write_string(row, column, value, prose)
+                        width = max(width, len(value))
+                    elif pd.notna(value) and np.isfinite(value):
+                        sheet.write_number(row, column, value, digits[_number_format(value)])
+                        width = max(width, len(f"{value:,.0f}") + 3, 9)
+                sheet.set_column(column, column, min(width + 2, _WIDEST_COLUMN))
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
+
+
+_NUMBER_FORMATS = ("#,##0", "0.00", "0.0000", "0.00E+00")
+
+
+def _number_format(value: float) -> str:
+    size = abs(value)
+    return _NUMBER_FORMATS[0 if size >= 1000 or size == int(size) else 1 if size >= 1 else 2 if size >= 0.001 else 3]

@@ -1,0 +1,151 @@
+"""The figure that every plot returns, and the one theme.
+
+A figure is plotly JSON. JupyterLab draws it with plotly's own renderer; a built page draws it with saelib.js.
+"""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from html import escape
+from textwrap import wrap
+from typing import Any
+
+import numpy as np
+
+from saelib.show._region import Region
+from saelib.show._text import Html, is_static, json_script, plot_text, stamp_html
+
+Spec = dict[str, Any]
+PLOTLY_MIME = "application/vnd.plotly.v1+json"
+BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = "#1f83c4", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8a8f98"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#B8A900", GREY)  # after Okabe and Ito, safe for colour blindness
+FAINT = "rgba(128,128,128,0.22)"
+CONFIG = {
+    "responsive": True,
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "typesetMath": False,
+    "scrollZoom": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"],
+    # An empty world map, or a choropleth would fetch one.
+    "topojsonURL": "data:application/json,%7B%22type%22:%22Topology%22,%22objects%22:%7B%7D,%22arcs%22:[]%7D#",
+}
+_GEOMETRY_SCRIPT = re.compile(r'<script type="application/json" data-geometry="(\w+)">.*?</script>')
+
+
+def numbers(values: Any, decimals: int | None = None) -> list[Any]:
+    """A JSON list, with null for what is missing, rounded to `decimals` or to five significant digits."""
+    array = np.asarray(values, dtype=float)
+    rounded = [float(f"{value:.5g}") for value in array] if decimals is None else array.round(decimals).tolist()
+    return [(int(value) if value.is_integer() else value) if np.isfinite(value) else None for value in rounded]
+
+
+def axis(title: str = "", **settings: Any) -> Spec:
+    return {
+        "title": {"text": "<br>".join(map(plot_text, wrap(title, 46))), "standoff": 8},
+        "gridcolor": FAINT,
+        "zerolinecolor": FAINT,
+        "automargin": True,
+        "exponentformat": "none",
+        "separatethousands": True,
+        **settings,
+    }
+
+
+def unit_ticks(region: Region) -> Spec:
+    before, after = map(plot_text, region._affixes)
+    return {"tickprefix": before, "ticksuffix": after, "tickformat": ",~f", "nticks": 4}
+
+
+def amount_template(region: Region, field: str) -> str:
+    before, after = map(plot_text, region._affixes)
+    return f"{before}%{{{field}:,.{region.decimals}f}}{after}"
+
+
+def panel(stamp: str, traces: list[Spec], title: str = "", height: int = 340, **layout: Any) -> Spec:
+    """One plot. The stamp is drawn inside it, so that it survives a screenshot or a download."""
+    lines = [f"<b>{plot_text(title)}</b>"] if title else []
+    lines += [f'<span style="color:{RED}">{plot_text(line)}</span>' for line in wrap(stamp, 36)]
+    heading = {"text": "<br>".join(lines), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 18}, "font": {"size": 13}}
+    theme = {
+        "template": {},
+        "height": height,
+        "title": heading,
+        "margin": {"l": 10, "r": 14, "t": 16 + 18 * len(lines), "b": 10},
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#767c85"},
+        "colorway": list(COLOURS),
+        "hovermode": "closest",
+        "dragmode": False,
+        "showlegend": sum("name" in trace and trace.get("showlegend", True) for trace in traces) > 1,
+        "legend": {"orientation": "h", "yref": "container", "y": 0, "yanchor": "bottom", "x": 0},
+    }
+    return {"data": traces, "layout": theme | layout}
+
+
+def geometry_script(region: Region) -> tuple[str, str]:
+    """A name for the region's polygons, and the script that holds them."""
+    key = hashlib.sha256(json_script(region._geometry).encode()).hexdigest()[:12]
+    return key, json_script(region._geometry, f' data-geometry="{key}"')
+
+
+def without_repeated_geometry(html: str, seen: set[str]) -> str:
+    """Every map carries its polygons, but a page needs them once."""
+
+    def once(script: re.Match[str]) -> str:
+        repeated = script[1] in seen
+        seen.add(script[1])
+        return "" if repeated else script[0]
+
+    return _GEOMETRY_SCRIPT.sub(once, html)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Figure:
+    """One or more plots and a caption. It shows itself in a notebook."""
+
+    _panels: list[Spec]
+    _caption: str
+    _region: Region
+
+    def to_plotly(self) -> list[Any]:
+        """Each plot as a ``plotly.graph_objects.Figure``, to restyle or to save."""
+        from plotly import graph_objects
+
+        return [graph_objects.Figure(self._with_geometry(spec)) for spec in self._panels]
+
+    def _with_geometry(self, spec: Spec) -> Spec:
+        if "geo" not in spec["layout"]:
+            return spec
+        return spec | {"data": [trace | {"geojson": self._region._geometry} for trace in spec["data"]]}
+
+    def _html(self) -> Html:
+        key, geometry = geometry_script(self._region) if "geo" in self._panels[0]["layout"] else ("", "")
+        label = escape(self._caption)
+        plots = "".join(
+            f'<div class="sae-plot" role="img" aria-label="{label}" data-map="{key}" '
+            f'style="min-height:{spec["layout"]["height"]}px">{json_script(spec | {"config": CONFIG})}</div>'
+            for spec in self._panels
+        )
+        caption = f"<figcaption>{stamp_html(self._region.stamp)}{label}</figcaption>"
+        return Html(f'<figure>{geometry}<div class="sae-panels">{plots}</div>{caption}</figure>')
+
+    def _bundles(self) -> list[dict[str, Any]]:
+        """What JupyterLab shows: each plot, then the caption."""
+        plots = [{PLOTLY_MIME: self._with_geometry(spec) | {"config": CONFIG}} for spec in self._panels]
+        caption = Html(f"<p><small>{escape(self._caption)}</small></p>")._repr_html_()
+        return [*plots, {"text/html": caption}]
+
+    def _ipython_display_(self) -> None:
+        display_both(self._html(), self._bundles())
+
+
+def display_both(page: Html, notebook: list[dict[str, Any]]) -> None:
+    """Show the notebook's form. When a page is being built, record both, each marked with whom it is for."""
+    from IPython.display import display
+
+    for bundle in notebook:
+        display(bundle, raw=True, metadata={"saelib": "notebook"})
+    if is_static():
+        display(page, metadata={"saelib": "page"})

@@ -1,0 +1,70 @@
+"""Prose for notebooks, and the escapes that keep users' text as text."""
+
+import json
+import os
+import re
+from dataclasses import dataclass
+from html import escape
+from textwrap import dedent
+from typing import Any
+
+from markdown_it import MarkdownIt
+
+STATIC_FLAG = "SAELIB_STATIC"
+_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").disable(["image", "autolink"])
+
+
+def is_static() -> bool:
+    """Whether the notebook is being run for a page that will have no kernel."""
+    return bool(os.environ.get(STATIC_FLAG))
+
+
+@dataclass(frozen=True, repr=False)
+class Html:
+    """A piece of a page. It shows itself in a notebook."""
+
+    body: str
+
+    def _repr_html_(self) -> str:
+        # Both spellings stop MathJax from reading a name such as $a$ as a formula.
+        return f'<div class="sae tex2jax_ignore mathjax_ignore">{self.body}</div>'
+
+    def __repr__(self) -> str:
+        return "<saelib.show: open this in a notebook>"
+
+
+def literal(text: object) -> str:
+    """Text that Markdown will show exactly as it is. Use it for names that come from a user's file."""
+    return re.sub(r"[!-/:-@\[-`{-~]", lambda mark: f"&#{ord(mark[0])};", " ".join(str(text).split()))
+
+
+def markdown_html(markdown: str) -> str:
+    return str(_MARKDOWN.render(markdown))
+
+
+def say(*paragraphs: str) -> Html:
+    """Show Markdown as prose, a paragraph for each argument. HTML in it stays text."""
+    return Html(markdown_html("\n\n".join(dedent(paragraph).strip() for paragraph in paragraphs)))
+
+
+def p_value(value: float) -> str:
+    """A p-value as it is written in a sentence: "p = 0.042" or "p < 0.001"."""
+    return "p < 0.001" if value <= 0.001 else f"p = {value:.3f}"
+
+
+def callout(text: str) -> str:
+    return f'<p class="sae-note"><strong>Note.</strong> {escape(text)}</p>'
+
+
+def stamp_html(stamp: str) -> str:
+    return f'<span class="sae-stamp">{escape(stamp)}</span> ' if stamp else ""
+
+
+def plot_text(text: object) -> str:
+    """Text for plotly, which reads a little HTML, %{templates} and $formulas$."""
+    return escape(str(text), quote=False).replace("$", "&#36;").replace("%", "&#37;")
+
+
+def json_script(value: Any, attributes: str = "") -> str:
+    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False).replace("<", "\\u003c")
+    return f'<script type="application/json"{attributes}>{text}</script>'

@@ -1,0 +1,144 @@
+// Draws the figures of a built page, and works its controls over results that Python computed beforehand.
+(() => {
+  "use strict";
+  const readJson = (parent) => JSON.parse(parent.querySelector(":scope > script").textContent);
+  const geometries = {};
+
+  function draw(element, spec, config, map) {
+    if (spec.layout.geo) {
+      geometries[map] ??= JSON.parse(document.querySelector(`script[data-geometry="${map}"]`).textContent);
+      for (const trace of spec.data) trace.geojson = geometries[map];
+      // A map as tall as on a desktop would be mostly margin on a phone, and would catch the scrolling finger.
+      spec.layout.height = Math.min(spec.layout.height, 130 + 0.9 * element.clientWidth);
+      if (matchMedia("(pointer: coarse)").matches) spec.layout.dragmode = false;
+    }
+    element.style.minHeight = `${spec.layout.height}px`;
+    return Plotly.react(element, spec.data, spec.layout, config);
+  }
+
+  // Plots inside a folded <details> have no width until it opens, and every plot's width follows the window's.
+  const resized = new ResizeObserver((entries) => {
+    for (const { target, contentRect } of entries) {
+      const drawnWidth = target._fullLayout?.width;
+      if (drawnWidth && contentRect.width && Math.abs(drawnWidth - contentRect.width) > 2) {
+        Plotly.relayout(target, { width: contentRect.width });
+      }
+    }
+  });
+
+  function drawFigures(root) {
+    return [...root.querySelectorAll(".sae-plot:has(> script)")].map((element) => {
+      const spec = readJson(element);
+      element.replaceChildren();
+      resized.observe(element);
+      return draw(element, spec, spec.config, element.dataset.map);
+    });
+  }
+
+  // The twin of fill in _estimates.py.
+  function fill(spec, columns) {
+    if (Array.isArray(spec)) return spec.map((item) => fill(item, columns));
+    if (spec === null || typeof spec !== "object") return spec;
+    if (!("$" in spec)) return Object.fromEntries(Object.entries(spec).map(([key, v]) => [key, fill(v, columns)]));
+    let values = Array.isArray(spec.$)
+      ? columns[spec.$[0]].map((_, row) => spec.$.map((name) => columns[name][row]))
+      : [...columns[spec.$]];
+    if (spec.minus) {
+      const other = columns[spec.minus];
+      values = values.map((value, row) => (value === null || other[row] === null ? null : value - other[row]));
+    }
+    return spec.where ? values.filter((_, row) => columns[spec.where[0]][row] === spec.where[1]) : values;
+  }
+
+  // The twin of estimate_rows in _tables.py.
+  function tableRows(columns, [before, after, decimals], classes) {
+    const format = new Intl.NumberFormat("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+    const amount = (value) => (value === null ? "–" : before + format.format(value) + after);
+    const { focus, sampled, rank, rse } = columns;
+    return [...rank.keys()]
+      .sort((a, b) => focus[b] - focus[a] || sampled[a] - sampled[b] || rank[a] - rank[b])
+      .map((row) => [
+        columns.label[row],
+        ...["estimate", "lower", "upper"].map((name) => amount(columns[name][row])),
+        rse[row] === null ? "–" : `${rse[row].toFixed(1)}%`,
+        classes[columns.reliability[row]],
+        sampled[row] ? "yes" : "no",
+        ...(columns.cluster ? [columns.cluster[row]] : []),
+      ]);
+  }
+
+  function element(tag, ...children) {
+    const made = document.createElement(tag);
+    made.append(...children);
+    return made;
+  }
+
+  function startExplorer(root) {
+    const data = readJson(root);
+    const [above, panels, below] = [".sae-above", ".sae-panels", ".sae-below"].map((part) => root.querySelector(part));
+    const fields = Object.keys(data.controls).map((name) => root.querySelector(`[name="${name}"]`));
+    const stateAt = (positions) => data.states[positions.join(",")];
+
+    function stored(index) {
+      const item = data.pool[index];
+      if (!item.changes) return item.value;
+      const values = [...stored(item.base)];
+      for (const [row, value] of item.changes) values[row] = value;
+      return values;
+    }
+
+    function showView(state) {
+      const columns = Object.fromEntries(Object.entries(state.columns).map(([name, at]) => [name, stored(at)]));
+      const chosen = data.focusRows?.[root.querySelector('[name="focus"]').value];
+      columns.focus = columns.focus.map((_, row) => Number(row === chosen));
+      const rows = tableRows(columns, stored(state.unit), data.classes);
+      if (data.focusRows) {
+        const [name, estimate, lower, upper, rse] = rows[0];
+        above.prepend(element("p", element("b", name), `: ${estimate} (${lower} to ${upper}), RSE ${rse}.`));
+      }
+      const searched = below.querySelector("input")?.value ?? "";
+      below.innerHTML = stored(state.below);
+      const body = below.querySelector("tbody");
+      for (const cells of rows) body.append(element("tr", ...cells.map((cell) => element("td", cell))));
+      Object.assign(below.querySelector("input"), { value: searched }).dispatchEvent(new Event("input"));
+
+      const plots = fill(stored(state.plots), columns);
+      while (panels.children.length < plots.length) {
+        resized.observe(panels.appendChild(Object.assign(element("div"), { className: "sae-plot" })));
+      }
+      return plots.map((spec, at) => draw(panels.children[at], spec, data.config, root.dataset.map));
+    }
+
+    async function update() {
+      root.removeAttribute("data-ready");
+      const positions = fields.map((field) => Number(field.value));
+      const state = stateAt(positions);
+      fields.forEach((field, at) => {
+        const texts = data.controls[field.name];
+        const same = (_, option) => JSON.stringify(stateAt(positions.with(at, option))) === JSON.stringify(state);
+        field.disabled = texts.every(same);
+        field.title = field.disabled ? "This makes no difference with the other settings as they are" : "";
+        if (field.type === "range") field.nextElementSibling.value = field.ariaValueText = texts[field.value];
+      });
+      for (const old of above.querySelectorAll(".js-plotly-plot")) Plotly.purge(old);
+      above.innerHTML = stored(state.above);
+      await Promise.all(state.columns ? showView(state) : drawFigures(above));
+      root.setAttribute("data-ready", "");
+    }
+
+    root.querySelector(".sae-controls").addEventListener("input", update);
+    return update();
+  }
+
+  // Paper has no folds, so printing opens them.
+  addEventListener("beforeprint", () => {
+    const closed = [...document.querySelectorAll("details.sae-fold:not([open])")];
+    for (const fold of closed) fold.open = true;
+    addEventListener("afterprint", () => closed.forEach((fold) => (fold.open = false)), { once: true });
+  });
+
+  addEventListener("DOMContentLoaded", async () => {
+    await Promise.all([...drawFigures(document), ...[...document.querySelectorAll(".sae-explorer")].map(startExplorer)]);
+    document.documentElement.setAttribute("data-saelib-ready", "");
+  });
+})();

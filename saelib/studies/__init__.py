@@ -1,0 +1,10 @@
+"""Study files, and the chapters that run on them. The ``saelib`` command is built on this."""
+
+from saelib.studies._groupings import Groupings
+from saelib.studies._loading import from_parameters, load
+from saelib.studies._project import published
+from saelib.studies._run import run
+from saelib.studies._settings import key_reference
+from saelib.studies._study import Study
+
+__all__ = ["Groupings", "Study", "from_parameters", "key_reference", "load", "published", "run"]

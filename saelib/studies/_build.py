@@ -1,0 +1,122 @@
+"""Build the book: run its notebooks through papermill, stage them away from their sources, and call Sphinx."""
+
+import hashlib
+import shutil
+import subprocess
+import sys
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import yaml
+from nbformat import NotebookNode
+
+from saelib._tables.errors import SaeError
+from saelib.studies import _notebooks
+from saelib.studies._classroom import book_cells
+from saelib.studies._loading import load
+from saelib.studies._parallel import run_all
+from saelib.studies._project import BOOK, CHAPTERS, DATA, ROOT, case_file
+
+_MARKER = ".saelib-build"
+
+
+def build(out: Path) -> Path:
+    """Build into out/html, and return the front page. Only notebooks whose source, data or code changed are run."""
+    out = out.resolve()
+    stage, cache = out / "stage", out / "executed"
+    if not (out / _MARKER).exists() and any((out / name).exists() for name in ("stage", "executed", "html")):
+        raise SaeError(f"{out} already has folders that a build would replace. Choose another with --out.")
+    cache.mkdir(parents=True, exist_ok=True)
+    (out / _MARKER).touch()
+
+    sources = [
+        path for path in sorted(BOOK.glob("*.md")) if path.read_text(encoding="utf-8").startswith("---\njupytext")
+    ]
+    folders = {path.stem: cache / f"{path.stem}-{_fingerprint(path)}" for path in sources}
+    for stale in set(cache.iterdir()) - set(folders.values()):
+        shutil.rmtree(stale)
+    # The closing chapter takes longest, so it starts first.
+    waiting = sorted((name for name in folders if not folders[name].exists()), key=lambda name: name != "which-method")
+    print(f"{len(waiting)} of {len(folders)} notebooks to run", flush=True)
+    if failures := run_all({name: partial(_execute, name, folders[name]) for name in waiting}, "Running notebooks"):
+        raise SaeError("\n\n".join(failures.values()))
+
+    wanted = {path.relative_to(BOOK): path for path in BOOK.rglob("*") if path.is_file() and path not in sources}
+    wanted = {target: path for target, path in wanted.items() if target.parts[0] != "exercises"}
+    wanted |= {Path(name): ROOT / name for name in ("_config.yml", "_toc.yml")}
+    wanted[Path("_included/provenance.md")] = DATA / "README.md"
+    for folder in folders.values():
+        wanted |= {path.relative_to(folder): path for path in folder.rglob("*") if path.is_file()}
+    _mirror(wanted, stage)
+
+    print("Building pages", flush=True)
+    if waiting:  # Sphinx would keep the downloads of earlier runs
+        shutil.rmtree(out / "html", ignore_errors=True)
+        shutil.rmtree(out / "doctrees", ignore_errors=True)
+    _sphinx(stage, out)
+    return out / "html" / "index.html"
+
+
+def _fingerprint(source: Path) -> str:
+    package = Path(__file__).parents[1]
+    inputs = [source, *BOOK.glob(f"exercises/{source.name}"), *DATA.rglob("*.*"), *package.rglob("*.py")]
+    digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "pandas", "statsmodels", "plotly"))).encode())
+    for path in sorted(inputs):
+        digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _execute(name: str, folder: Path) -> None:
+    """Leave in `folder` what the page needs: its executed notebook, and its downloads."""
+    partial_folder = folder.with_name(f"{folder.name}.partial")
+    downloads = partial_folder / "downloads"
+    downloads.mkdir(parents=True, exist_ok=True)
+    conditions, parameters = {"report": False}, {}
+    if name in CHAPTERS:
+        study = load(case_file(name))
+        conditions |= study._conditions
+        parameters = {**study._raw, "study_folder": str(DATA / name), "output_folder": str(downloads)}
+    cells = _notebooks.applicable(_notebooks.read_cells(BOOK / f"{name}.md"), conditions)
+    cells = _with_exercises(cells, name)
+    executed = _notebooks.execute(cells, f"book/{name}.md", parameters)
+
+    _notebooks.write(_notebooks.for_page(executed), partial_folder / f"{name}.ipynb")
+    _notebooks.write(_notebooks.applicable(cells, {"site": False}), downloads / f"{name}.ipynb")
+    for path in list(downloads.glob("estimates.*")):
+        path.rename(downloads / f"{name}-simulated-{path.name}")
+    partial_folder.rename(folder)
+
+
+def _with_exercises(cells: list[NotebookNode], name: str) -> list[NotebookNode]:
+    """Exercises come last, so that their variables disturb nothing, but before the section tagged `closing`."""
+    place = next((number for number, cell in enumerate(cells) if "closing" in _notebooks.tags(cell)), len(cells))
+    return [*cells[:place], *book_cells(name), *cells[place:]]
+
+
+def _mirror(wanted: dict[Path, Path], stage: Path) -> None:
+    """Make `stage` hold exactly these files, touching only those that changed, so that Sphinx can skip the rest."""
+    for path in list(stage.rglob("*")):
+        if path.is_file() and path.relative_to(stage) not in wanted and path.name != "conf.py":
+            path.unlink()
+    for target, source in wanted.items():
+        copy = stage / target
+        if not copy.exists() or copy.read_bytes() != source.read_bytes():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, copy)
+
+
+def _sphinx(stage: Path, out: Path) -> None:
+    """Jupyter Book turns _config.yml into Sphinx's settings; calling Sphinx with them lets us choose the folders."""
+    from jupyter_book.config import get_final_config
+
+    user = yaml.safe_load((stage / "_config.yml").read_text(encoding="utf-8"))
+    settings = get_final_config(user_yaml=user, sourcedir=stage, cli_config={"external_toc_path": "_toc.yml"})[0]
+    lines = [f"{key} = {value!r}\n" for key, value in sorted(settings.items())]
+    (stage / "conf.py").write_text("".join(lines), encoding="utf-8")
+    options = ["-q", "-W", "--keep-going", "-b", "html", "-d", str(out / "doctrees")]
+    if subprocess.run(
+        [sys.executable, "-m", "sphinx", *options, str(stage), str(out / "html")], check=False
+    ).returncode:
+        shutil.rmtree(out / "doctrees", ignore_errors=True)  # or a second build would pass without rereading the page
+        raise SaeError("The pages did not build cleanly. Sphinx's messages are above.")

@@ -1,0 +1,140 @@
+"""The saelib command."""
+
+import argparse
+import io
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from saelib._tables.errors import SaeError
+from saelib._version import __version__
+from saelib.studies import _run
+from saelib.studies._build import build
+from saelib.studies._classroom import write_handouts
+from saelib.studies._examples import write_example
+from saelib.studies._inputs import locate
+from saelib.studies._parallel import run_all
+from saelib.studies._project import CHAPTERS
+from saelib.studies._settings import FILE_KEYS, KEYS, read_study_file
+
+_OVERRIDES = (
+    "chapter", "title", "indicator", "unit", "method", "transform", "nonsampled", "clusters", "cluster_method",
+    "smooth", "poverty_line", "sheet", "decimal", "encoding",
+)  # fmt: skip
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="saelib", description="Small area estimation.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"saelib {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Any, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(action=action)
+        return added
+
+    new = command("new", _new, "Write a commented study file and example tables that run as they are.")
+    new.add_argument("folder", type=Path, metavar="DIR")
+    new.add_argument("--chapter", choices=CHAPTERS, required=True)
+
+    run = command(
+        "run", _run_studies, "Rerun a chapter on your data: a report, its notebook, a CSV file and a workbook."
+    )
+    run.add_argument("studies", type=Path, nargs="+", metavar="STUDY")
+    run.add_argument("--out", type=Path, required=True, metavar="DIR", help="for several studies, a folder each in it")
+
+    lab = command("lab", _lab, "Open a chapter on your study in JupyterLab.")
+    lab.add_argument("study", type=Path, metavar="STUDY")
+    lab.add_argument("--write-only", action="store_true", help="write the notebook, but do not start JupyterLab")
+    for subcommand in (run, lab):
+        group = subcommand.add_argument_group("settings that override the study file's")
+        for key in _OVERRIDES:
+            group.add_argument(f"--{key.replace('_', '-')}", help=KEYS[key].metadata["meaning"].replace("%", "%%"))
+
+    exercises = command("exercises", _exercises, "Write the students' and the teacher's notebooks for six classes.")
+    exercises.add_argument("--out", type=Path, required=True, metavar="DIR")
+    exercises.add_argument("--seed", type=int, default=0, help="each seed gives other data and other answers")
+
+    book = command("build", _build, "Build the book.")
+    book.add_argument("--out", type=Path, default=Path("_build"), metavar="DIR", help="the site goes in DIR/html")
+    return parser
+
+
+def _overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {key: getattr(arguments, key) for key in _OVERRIDES if getattr(arguments, key) is not None}
+
+
+def _new(arguments: argparse.Namespace) -> int:
+    study = write_example(arguments.folder, arguments.chapter)
+    print(f'Wrote {study}. Try it with:\n  saelib run "{study}" --out "{arguments.folder / "results"}"')
+    return 0
+
+
+def _named_files(study: Path) -> list[Path]:
+    with suppress(SaeError):  # its own run will say what is wrong
+        named = [value for key, value in read_study_file(study).items() if key in FILE_KEYS]
+        files = [value.get("file") if isinstance(value, dict) else value for value in named]
+        return [path for file in files if isinstance(file, str) and (path := locate(study.parent, file)).exists()]
+    return []
+
+
+def _run_studies(arguments: argparse.Namespace) -> int:
+    paths: list[Path] = []
+    for given in arguments.studies:  # Windows leaves *.yml for the program to expand
+        matches = [] if given.exists() or not given.name else sorted(given.parent.glob(given.name))
+        paths += [path / "study.yml" if path.is_dir() else path for path in matches or [given]]
+    paths = list(dict.fromkeys(paths))
+    folders = dict(zip(paths, _run.output_folders(paths, arguments.out), strict=True))
+    options = {"progress": len(paths) == 1, "inputs": [file for path in paths for file in _named_files(path)]}
+    jobs = {str(path): partial(_run.run_study, path, folders[path], _overrides(arguments), **options) for path in paths}
+    failures = run_all(jobs, "Running studies")
+    for path in paths:
+        if str(path) in failures:
+            print(f"FAILED {path}\n{failures[str(path)]}", file=sys.stderr)
+        else:
+            print(f"Wrote {folders[path] / 'report.html'}, with its notebook and estimates beside it.")
+    if len(paths) > 1:
+        print(
+            f"{len(paths) - len(failures)} of {len(paths)} studies ran.",
+            *(f"Failed: {name}" for name in failures),
+            sep="\n",
+        )
+    return 1 if failures else 0
+
+
+def _lab(arguments: argparse.Namespace) -> int:
+    notebook = _run.write_notebook(arguments.study, _overrides(arguments))
+    print(f"Wrote {notebook}", flush=True)
+    if arguments.write_only:
+        return 0
+    return subprocess.run([sys.executable, "-m", "jupyterlab", str(notebook.resolve())], check=False).returncode
+
+
+def _exercises(arguments: argparse.Namespace) -> int:
+    write_handouts(arguments.out, arguments.seed)
+    print(f"Wrote {arguments.out / 'student'} to hand out, and {arguments.out / 'teacher'} to keep.")
+    return 0
+
+
+def _build(arguments: argparse.Namespace) -> int:
+    print(f"The book is at {build(arguments.out)}")
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # an old Windows console cannot print every name
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.action(arguments))
+    except (SaeError, OSError) as error:
+        print(error, file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Stopped. Earlier outputs are as they were.", file=sys.stderr)
+        return 130

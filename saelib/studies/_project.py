@@ -1,0 +1,30 @@
+"""Where the book and its data are: inside the installed package, or beside it in a checkout."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from saelib._tables.checks import require_choice
+
+_PACKAGE = Path(__file__).parents[1]
+ROOT = _PACKAGE / "_project" if (_PACKAGE / "_project").is_dir() else _PACKAGE.parent
+BOOK, DATA, ASSETS = ROOT / "book", ROOT / "data", _PACKAGE / "show" / "assets"
+CHAPTERS = ("south-sulawesi", "jambi", "central-java", "garut", "banyuwangi")
+
+
+def case_file(chapter: str) -> Path:
+    require_choice("chapter", chapter, CHAPTERS)
+    return DATA / chapter / "study.yml"
+
+
+def plotly_script() -> Path:
+    import plotly
+
+    return Path(plotly.__file__).parent / "package_data" / "plotly.min.js"
+
+
+def published(name: str) -> pd.DataFrame:
+    """A table from one of the five papers, such as "garut_table4", indexed by its first column."""
+    folder = DATA / "published"
+    require_choice("name", name, sorted(path.stem for path in folder.glob("*.csv")))
+    return pd.read_csv(folder / f"{name}.csv", index_col=0, encoding="utf-8")

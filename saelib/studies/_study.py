@@ -1,0 +1,186 @@
+"""A study that has been read and checked, as a chapter sees it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from saelib._methods.benchmarking import benchmark
+from saelib._methods.clustering import Clusters
+from saelib._methods.cross_validation import CrossValidation
+from saelib._methods.diagnostics import HypothesisTest
+from saelib._methods.direct import Direct
+from saelib._methods.results import Model, Result
+from saelib.show._region import Region
+from saelib.show._text import Html, say
+from saelib.studies import _conclusion, _direct, _remarks
+from saelib.studies._groupings import MOST_CLUSTERED_AREAS, Groupings
+from saelib.studies._settings import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A study's data, checked and ready for the estimators. `load` makes one.
+
+    Attributes
+    ----------
+    settings
+        The study file's keys, as attributes.
+    covariates : list of str
+        The candidates that can be fitted.
+    direct : Result
+        The direct estimates of every area, with repaired variances.
+    households, population : DataFrame or None
+    neighbours : list of pairs, or None
+    regions : dict
+        A `saelib.show.Region` for each response.
+    notes : tuple of str
+        What was repaired, dropped or found doubtful on the way in.
+    """
+
+    settings: Settings
+    covariates: list[str]
+    direct: Result
+    households: pd.DataFrame | None
+    population: pd.DataFrame | None
+    neighbours: list[tuple[Any, Any]] | None
+    regions: dict[str, Region]
+    notes: tuple[str, ...]
+    _areas: pd.DataFrame
+    _groups: tuple[str, ...]
+    _smoothed: pd.DataFrame
+    _files: dict[Path, str]
+    _raw: Mapping[str, Any]
+    _output: Path | None = None
+
+    @property
+    def area(self) -> str:
+        """The column of area codes."""
+        return self.settings.area
+
+    @property
+    def response(self) -> str:
+        """The column of the first, or only, response."""
+        return self.settings.response[0]
+
+    @property
+    def region(self) -> Region:
+        """The region of the first, or only, response."""
+        return self.regions[self.response]
+
+    def columns(self, response: str | None = None) -> dict[str, Any]:
+        """The ``variance`` and ``area`` arguments of an area-level estimator, for `area_table`."""
+        return {"variance": f"var_{response or self.response}", "area": self.area}
+
+    @property
+    def joint_columns(self) -> dict[str, Any]:
+        """The ``variance``, ``covariance`` and ``area`` arguments of the multivariate estimator."""
+        names = self.settings.response
+        covariance = {(a, b): f"cov_{a}_{b}" for a, b in combinations(names, 2)}
+        return {"variance": [f"var_{name}" for name in names], "covariance": covariance, "area": self.area}
+
+    def area_table(self, direct: Direct | None = None) -> pd.DataFrame:
+        """A row for every area: its covariates, its direct estimate, and its variance after `smooth_variances`.
+
+        For a study of households, pass their `saelib.direct` estimates, which are joined by code.
+        """
+        return _direct.area_table(self._areas, self.settings, direct or self._own_direct, self.region)[0]
+
+    @cached_property
+    def _own_direct(self) -> Direct | None:
+        return _direct.from_households(self.households, self.settings)
+
+    def truth(self, response: str | None = None) -> pd.Series:
+        """The true value of each area, in a simulated study."""
+        column = self.settings.truth[self.settings.response.index(response or self.response)]
+        return self._areas.set_index(self.area)[column]
+
+    def clustering(self, columns: Sequence[str]) -> dict[str, Any]:
+        """The keyword arguments of `saelib.cluster_areas` that the study asks for."""
+        asked = self.settings.clusters
+        most = min(len(self._areas[list(columns)].drop_duplicates()), len(self._areas) - 1)
+        k = min(asked, most) if isinstance(asked, int) else None
+        return {"area": self.area, "k": k, "method": self.settings.cluster_method, "max_areas": MOST_CLUSTERED_AREAS}
+
+    @property
+    def grouping(self) -> str:
+        """The study's column of groups if it names one, and otherwise its clustering algorithm."""
+        return str(self.settings.clusters) if self.settings.clusters in self._groups else self.settings.cluster_method
+
+    def groupings(self, columns: Sequence[str], k: int = 2) -> Groupings:
+        """Clusterings on these columns, into `k` clusters among others, and the study's own groups."""
+        return Groupings(self._areas, self.area, columns, self._groups, k)
+
+    def rule(self, clusters: Clusters | str | list[Clusters | str], nonsampled: str | None = None) -> dict[str, Any]:
+        """The ``nonsampled`` and ``clusters`` arguments of an estimator, by default for the study's rule."""
+        rule = nonsampled or self.settings.nonsampled
+        if rule == "synthetic" or (rule == "cluster-mean" and self.direct.estimates.sampled.all()):
+            return {}
+        return {"nonsampled": rule, "clusters": clusters}
+
+    def benchmarked(self, result: Result) -> Result:
+        """The result after `saelib.benchmark`, if the study asks for it, and otherwise as it is."""
+        asked = self.settings.benchmark
+        if asked is None:
+            return result
+        options: dict[str, Any] = {"size": asked.size, "by": asked.by, "method": asked.method, "area": self.area}
+        parts = {
+            name: benchmark(result, self._areas, target=target, response=name, **options)
+            for name, target in zip(self.settings.response, asked.target, strict=True)
+        }
+        first = parts[self.response]
+        if len(parts) == 1:
+            return first
+        estimates = pd.concat({name: part.estimates for name, part in parts.items()}, names=["response"])
+        return Result(first.method, estimates, tuple(dict.fromkeys(n for part in parts.values() for n in part.notes)))
+
+    def check(self, model: Model) -> Html:
+        """In words: how far the model moves the direct estimates, whether it looks normal, and Brown's test."""
+        return say(*_remarks.model_checks(model, self.regions, self.direct.estimates))
+
+    def advise(self, validation: CrossValidation) -> Html:
+        """In words: what a cross-validation found, and which settings follow from it."""
+        return say(_remarks.advice(validation, self.settings))
+
+    def describe(self, final: Result, model: Model, response: str | None = None) -> Html:
+        """In words: the lowest and highest areas, how firm their order is, and what benchmarking did."""
+        name = response or self.response
+        tables = (_remarks.of_response(result.estimates, name) for result in (final, model))
+        return say(*_remarks.ranking(self.regions[name], *tables, benchmarked=final is not model))
+
+    def conclude(
+        self,
+        final: Result,
+        model: Model,
+        *,
+        steps: Iterable[Any] = (),
+        tests: Mapping[str, HypothesisTest] | None = None,
+        extras: Mapping[str, Result] | None = None,
+    ) -> Html:
+        """Sum up, and under `saelib run` write estimates.csv and estimates.xlsx.
+
+        `final` is what to publish and `model` the fit behind it. `steps` are selections, clusterings and
+        cross-validations whose notes belong in the summary, `tests` further diagnostics, and `extras` further
+        indicators to put beside the estimates.
+        """
+        return _conclusion.conclude(self, final, model, list(steps), dict(tests or {}), dict(extras or {}))
+
+    def record(self) -> Html:
+        """The settings, the software's versions and the inputs' checksums."""
+        return _conclusion.record_table(self)
+
+    @property
+    def _conditions(self) -> dict[str, bool]:
+        """Which cells of a chapter apply, by tag."""
+        return {
+            "with-households": self.households is not None,
+            "with-estimates": self.households is None,
+            "with-nonsampled": not self.direct.estimates.sampled.all(),
+            "with-truth": bool(self.settings.truth),
+            "with-neighbours": self.neighbours is not None,
+            "with-poverty": self.settings.poverty_line is not None,
+        }
