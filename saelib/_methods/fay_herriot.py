@@ -99,7 +99,7 @@ def fay_herriot(
         effect, extra = area_level.cluster_mean_effects(sample, fit, cluster[areas.sampled], int(cluster.max()) + 1)
         estimate, error = estimate + ~areas.sampled * effect[cluster], error + ~areas.sampled * extra[cluster]
 
-    reach = half_width(error, (1 - prediction.gamma) ** 4 * sigma2_variance)
+    reach = half_width(error, area_level.mse_variance(areas, sample, fit, prediction, sigma2_variance))
     standardised = (areas.y - areas.x @ fit.beta) / np.sqrt(fit.sigma2 + areas.psi)
     back = prepared.to_original
     return Model(

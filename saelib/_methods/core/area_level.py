@@ -125,6 +125,18 @@ def analytic_mse(areas: Areas, fit: Fit, prediction: Prediction, variance: float
     return g2 + np.where(areas.sampled, corrected, g1 + max(-bias, 0))
 
 
+def mse_variance(areas: Areas, sample: Areas, fit: Fit, prediction: Prediction, variance: float) -> Floats:
+    """The variance of g1 + g2, from their slope in σ² and the `variance` of σ̂² on m − p degrees of freedom.
+
+    As ψ goes to 0, this gives a non-sampled area the regression's own prediction interval.
+    """
+    m, p = sample.x.shape
+    weighted = fit.covariance @ (sample.x.T * fit.weight)
+    beta_slope = np.einsum("ij,ij->i", areas.x @ (weighted @ weighted.T), areas.x)  # of x'Cov(β̂)x
+    gamma_slope = np.where(areas.sampled, 2 * prediction.g2 / (fit.sigma2 + areas.psi), 0)
+    return ((1 - prediction.gamma) ** 2 * (1 + beta_slope) - gamma_slope) ** 2 * variance * m / (m - p)
+
+
 def cluster_mean_effects(sample: Areas, fit: Fit, cluster: Integers, clusters: int) -> tuple[Floats, Floats]:
     """Each cluster's mean predicted area effect, and the variance that adding it brings to an estimate.
 

@@ -94,6 +94,8 @@ def predict_spatial(areas: Areas, w: Floats, fit: SpatialFit) -> SpatialPredicti
     # With few areas ρ is barely known and the expansion can fail; the floor keeps it from claiming precision.
     mse = np.maximum(g1 + g2 + 2 * g3 - g4, np.where(areas.sampled, g1 / 2, g1) + g2)
 
-    g1_slopes = np.array([diagonal(product, b) for product in b_slopes])
-    mse_variance = np.einsum("ki,ki->i", g1_slopes, theta_covariance @ g1_slopes)
+    # The predictor misses these shares of the area effects, which gives the slopes of g1 + g2 in σ² and ρ.
+    missed = b - b_x @ fit.covariance @ (areas.x.T @ v_inverse)
+    slopes = np.array([diagonal(missed @ slope, missed) for slope in (fit.shape, fit.sigma2 * fit.shape_slope)])
+    mse_variance = np.einsum("ki,ki->i", slopes, theta_covariance @ slopes)
     return SpatialPrediction(estimate, np.diag(gain).copy(), mse, mse_variance)
