@@ -132,7 +132,9 @@ def _setup(name: str, source: list[NotebookNode], seed: int) -> str:
 def _handout(name: str, source: list[NotebookNode], seed: int, *, teacher: bool) -> list[NotebookNode]:
     start = [_setup(name, source, seed), ""]
     start += [f'{table} = pd.read_csv("{file}")' for table, file in _files(name, source).items()]
-    start += [] if teacher else [f'answers = studies.Answers("data/{_stem(name)}-checks.json")', 'print("Ready.")']
+    if not teacher:
+        start.insert(0, "from saelib.studies import Answers")
+        start += [f'answers = Answers("data/{_stem(name)}-checks.json")', 'print("Ready.")']
     about = f"**Teacher's copy**, for the hand-out made with `--seed {seed}`." if teacher else _FOR_STUDENTS
     cells = [new_markdown_cell(f"{_only(source, 'title').source}\n\n{about}"), new_code_cell("\n".join(start))]
     for cell in _body(source, without={"starter"} if teacher else {"solution", "key"}):
