@@ -53,8 +53,8 @@ def marking(folder, name):
 
 @pytest.fixture
 def reply(capsys):
-    def ask(answers, question, value):
-        answers.check(question, value)
+    def ask(answers, question, *value):
+        answers.check(question, *value)
         return capsys.readouterr().out.removeprefix(f"{question}: ").strip()
 
     return ask
@@ -66,7 +66,7 @@ def checker(tmp_path, reply):
         path = tmp_path / "checks.json"
         path.write_text(sealed({"1a": Expected(value, tolerance, mistakes)}, "salt"))
         answers = Answers(path)
-        return lambda given: reply(answers, "1a", given)
+        return lambda *given: reply(answers, "1a", *given)
 
     return make
 
@@ -232,7 +232,7 @@ def test_slips_of_any_question_get_their_own_feedback(checker):
     check = checker(24.6, 0.1, {})
     assert "percentage" in check(0.246) and "percentage" in check(2460)
     assert "sign" in check(-24.6) and "Close" in check(24.9)
-    assert "commas" in check((1, 250, 0)) and "missing" in check(np.nan)
+    assert "commas" in check(24, 6) and "thousands" in check(0.0246) and "missing" in check(np.nan)
     assert all("one number" in check(value) for value in ("24.6%", pd.Series([1, 2]), print))
     assert check(pd.Series([24.6])) == "Right." and "hint" in check(1e308)
     assert "percentage" not in checker(0, 0.005, {})(0.3)

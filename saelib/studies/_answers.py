@@ -92,7 +92,7 @@ class Answers:
                 f"Cannot read {path}. Keep the notebook in the folder that it came in, with all the files beside it."
             ) from error
 
-    def check(self, question: str, value: Any) -> None:
+    def check(self, question: str, value: Any, *after_commas: Any) -> None:
         """Print whether `value` is right and, if it comes from a usual mistake, what to think about.
 
         Parameters
@@ -101,9 +101,11 @@ class Answers:
             Such as "1a".
         value
             One number, in the unit that the question asks for. ``...`` or None means no answer yet.
+        after_commas
+            Python reads 250,000 as two numbers. They get a reminder, where they would have raised an error.
         """
         require_choice("question", question, list(self._questions))
-        print(f"{question}: {self._feedback(question, value)}")
+        print(f"{question}: {self._feedback(question, (value, *after_commas) if after_commas else value)}")
 
     def _feedback(self, question: str, value: Any) -> str:
         if value is ... or value is None:
@@ -121,6 +123,8 @@ class Answers:
         if self._reply(question, 0) != _RIGHT:  # or any small number would be right on some scale
             if _RIGHT in (self._reply(question, number * 100), self._reply(question, number / 100)):
                 return "Not yet. Does the question ask for a percentage, or for a share between 0 and 1?"
+            if _RIGHT in (self._reply(question, number * 1e3), self._reply(question, number * 1e6)):
+                return "Not yet. Write the whole amount, not thousands or millions. A point marks decimals."
             if self._reply(question, -number) == _RIGHT:
                 return "Not yet. Look at the sign: which is taken from which?"
         return "Not yet. Read the question again for its unit, then open the hint."

@@ -40,7 +40,7 @@ _FOR_READERS = """\
 Try each one before you open its solution. The first cell makes the tables that they use. For a class,
 `saelib exercises` writes them as notebooks that check your answers, with other numbers for each student."""
 _FOR_STUDENTS = """\
-Run each cell in turn: click in it and press **Shift+Enter**. Start with the one below, which loads your data.
+Run each cell in turn: click in it and press **Shift+Enter**. Start with the one below, and wait until it says "Ready".
 
 To answer, replace the `...` in a line such as `answers.check("1a", ...)` with a number, a calculation or a variable,
 and run the cell. Write numbers as `1250000` and `0.25`, with no commas, and 12.5% as `12.5`. Keep at least four
@@ -141,6 +141,8 @@ def _handout(name: str, source: list[NotebookNode], seed: int, *, teacher: bool)
         if cell.cell_type == "markdown":
             lead = "**Worked solution.** " * ("solution" in tags(cell))
             cells.append(new_markdown_cell(lead + re.sub(r"^### ", "## ", cell.source)))
+        elif "hide-input" in tags(cell):
+            cells.append(new_code_cell(f"# Run this cell to see your numbers.\n{cell.source}"))
         else:
             cells += [cell, new_markdown_cell(_EXPLANATION)] if "starter" in tags(cell) else [cell]
     return cells
