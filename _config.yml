@@ -33,6 +33,7 @@ sphinx:
     nb_ipywidgets_js: {}
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
+    default_role: code
     autodoc_typehints: none
     autodoc_member_order: bysource
     napoleon_use_ivar: true

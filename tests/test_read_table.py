@@ -367,3 +367,11 @@ def test_format_libraries_load_only_when_needed():
         "import sys, saelib._tables.reading; assert not {'python_calamine', 'pyreadstat', 'dbfread'} & {*sys.modules}"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_semicolon_in_every_row_of_a_text_column_is_not_the_separator(tmp_path):
+    path = tmp_path / "areas.csv"
+    path.write_text(
+        "code,value,source\n1,2.5,survey; revised\n2,-3.5,survey; revised\n3,,survey; old\n", encoding="utf-8"
+    )
+    assert read_table(path).source.tolist() == ["survey; revised", "survey; revised", "survey; old"]

@@ -2,6 +2,7 @@
 
 from saelib.show._charts import (
     against_direct,
+    bars,
     boxes,
     chains,
     comparison,
@@ -20,7 +21,7 @@ from saelib.show._tables import actual_errors, coefficients, estimates_table, re
 from saelib.show._text import literal, p_value, say
 
 __all__ = [
-    "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "boxes", "chains", "cluster_map",
+    "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "bars", "boxes", "chains", "cluster_map",
     "coefficients", "comparison", "correlation_matrix", "estimate_map", "estimates_table", "explorer", "histograms",
     "lines", "literal", "normal_plots", "p_value", "precision", "ranked", "reliability_map", "reliability_table",
     "say", "scatter", "table",

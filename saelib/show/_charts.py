@@ -64,7 +64,7 @@ def precision(region: Region, results: Mapping[str, Estimates], *, measure: str 
         trace["marker"]["color"] = colours[name]
     title, ticks = ("RSE", {"ticksuffix": "%"}) if measure == "rse" else ("Root MSE", unit_ticks(region))
     y = axis(title, rangemode="tozero", **ticks)
-    caption = f"{title} of each sampled {region.area_type}, as each method reports it."
+    caption = f"{region._quantity}: {title} of each sampled {region.area_type}, as each method reports it."
     if measure == "rse" and max(series.max() for series in values.values()) > 20:
         dots.append(_guide([1, len(areas)], [25, 25]))
         caption += " The dashed line is the 25% limit for a reliable estimate."
@@ -102,6 +102,17 @@ def lines(region: Region, frame: pd.DataFrame, caption: str, *, y: str) -> Figur
     traces = [_points(frame.index, frame[name], name=plot_text(name), mode=mode) for name in frame.columns]
     x = axis(str(frame.index.name or ""), **({"tickvals": numbers(frame.index)} if len(frame) < 12 else {"nticks": 5}))
     return Figure([panel(region.stamp, traces, height=320, xaxis=x, yaxis=axis(y))], caption, region)
+
+
+def bars(region: Region, frame: pd.DataFrame, caption: str, *, x: str) -> Figure:
+    """A group of bars for each row, with a colour for each column. `x` is the title of the horizontal axis."""
+    rows = [plot_text(label) for label in frame.index]
+    traces = [
+        {"type": "bar", "orientation": "h", "name": plot_text(name), "x": numbers(values, 2), "y": rows}
+        for name, values in frame.items()
+    ]
+    y = axis(autorange="reversed", type="category")
+    return Figure([panel(region.stamp, traces, height=130 + 30 * len(frame), xaxis=axis(x), yaxis=y)], caption, region)
 
 
 def histograms(region: Region, samples: Mapping[str, Any] | pd.DataFrame, caption: str) -> Figure:
@@ -164,10 +175,15 @@ def comparison(region: Region, validation: CrossValidation) -> Figure:
     traces = [_guide([0, 0], [-0.6, len(groupings) - 0.4])]
     for rule, offset, colour in [("cluster-mean", -0.17, theme.BLUE), ("cluster-effect", 0.17, theme.ORANGE)]:
         rows = table.xs(rule, level="rule")
-        bars = {"array": numbers(scale * (rows.upper - rows.difference)), "width": 0, "color": colour, "thickness": 1.4}
+        limits = {
+            "array": numbers(scale * (rows.upper - rows.difference)),
+            "width": 0,
+            "color": colour,
+            "thickness": 1.4,
+        }
         hover = f"{rule}: %{{x:+.1f}}{suffix}" if suffix else "%{x}"
         trace = _points(scale * rows.difference, np.arange(len(rows)) + offset, groupings, hover, name=rule)
-        traces.append(trace | {"error_x": bars, "marker": {"color": colour, "size": 7}})
+        traces.append(trace | {"error_x": limits, "marker": {"color": colour, "size": 7}})
     names = {"tickvals": list(range(len(groupings))), "ticktext": [*map(plot_text, groupings)]}
     x, y = axis("Change in squared error", ticksuffix=suffix), axis(**names, autorange="reversed", zeroline=False)
     caption = "Error on left-out areas, against the synthetic estimate (dashed), with 95% limits. Left is better."

@@ -17,7 +17,7 @@ from saelib._methods.results import RELIABILITY_CLASSES, Result
 from saelib._tables.errors import SaeWarning
 from saelib.show import _estimates
 from saelib.show._estimates import View
-from saelib.show._figure import CONFIG, Figure, display_both, geometry_script
+from saelib.show._figure import CONFIG, Figure, display_both, geometry_script, without_geometry
 from saelib.show._tables import estimate_rows, html_table
 from saelib.show._text import Html, callout, is_static, json_script
 
@@ -109,7 +109,8 @@ class Explorer:
             states[",".join(map(str, positions))] = _packed_state(self._at(positions), pool)
         first = self._at([choice._start for choice in self._choices.values()])
         choices = self._all_choices(first)
-        key, geometry = geometry_script(first.region) if isinstance(first, View) and first.region.shapes else ("", "")
+        shown = [first.region] if isinstance(first, View) else [f._region for f in first if isinstance(f, Figure)]
+        key, geometry = geometry_script(shown[0]) if shown and shown[0].shapes else ("", "")
         data = {
             "controls": {name: choice._texts for name, choice in self._choices.items()},
             "focusRows": choices["focus"]._values if self._focus else None,
@@ -167,7 +168,7 @@ def explorer(view: Callable[..., Any], *, focus: bool = False, **choices: Choice
     """Put controls on a function.
 
     `view` takes one keyword argument for each `Choice`. It returns a `View`, which is drawn as a map, a ranked plot
-    and a table; or a list of tables, prose and figures other than maps. `focus` adds a menu that picks out one area
+    and a table; or a list of tables, prose and figures. `focus` adds a menu that picks out one area
     of a `View`.
     """
     return Explorer(view, choices, focus)
@@ -191,7 +192,7 @@ def _below(view: View, header: list[str], rows: list[list[str]]) -> str:
 def _packed_state(shown: Any, pool: _Pool) -> dict[str, Any]:
     if not isinstance(shown, View):
         parts = (part._html() if isinstance(part, Figure) else part for part in shown)
-        return {"above": pool.add("".join(part.body for part in parts))}
+        return {"above": pool.add(without_geometry("".join(part.body for part in parts)))}
     columns = _estimates.columns_of(shown)
     header = estimate_rows(shown.region, {name: values[:1] for name, values in columns.items()})[0]
     return {

@@ -34,6 +34,8 @@ def table_of(estimates: Estimates) -> pd.DataFrame:
 
 def beside(other: pd.DataFrame | pd.Series, areas: pd.Index) -> Any:
     """`other` in the order of `areas`, matched by code, and missing where it has no row."""
+    if other.index.equals(areas):
+        return other
     return other.reset_index(drop=True).reindex(positions(areas, other.index)).set_axis(areas)
 
 
@@ -67,7 +69,7 @@ def columns_of(view: View) -> dict[str, list[Any]]:
     """Every per-area value that the plots and the table need, rounded as it will be shown."""
     region, table = view.region, table_of(view.estimates)
     order = table if view.order is None else beside(table_of(view.order), table.index)
-    labels = region._labels(table.index)
+    labels, names, shapes = region._described(table.index)
     columns: dict[str, list[Any]] = {
         **{name: numbers(table[name], region.decimals) for name in ("estimate", "lower", "upper")},
         "rse": numbers(table.rse, 1),
@@ -75,8 +77,8 @@ def columns_of(view: View) -> dict[str, list[Any]]:
         "sampled": table.sampled.astype(int).tolist(),
         "rank": numbers(order.estimate.rank(method="first", na_option="bottom"), 0),
         "label": labels,
-        "name": [plot_text(label) for label in labels],
-        "shape": region._shape_ids(table.index),
+        "name": names,
+        "shape": shapes,
         "focus": [0] * len(table),
     }
     if view.direct is not None:
@@ -117,10 +119,11 @@ def _hover(region: Region, value: str, **options: Any) -> Spec:
     }
 
 
-def _anchor(view: View) -> pd.DataFrame:
-    """The values that the scales must hold, whatever the controls say."""
+def _anchor(view: View) -> np.ndarray:
+    """The estimates, lower limits and upper limits that the scales must hold, whatever the controls say."""
     steady = [source for source in (view.direct, view.order) if source is not None]
-    return pd.concat([table_of(source) for source in steady or [view.estimates]])
+    tables = [table_of(source) for source in steady or [view.estimates]]
+    return np.array([np.concatenate([table[name] for table in tables]) for name in ("estimate", "lower", "upper")])
 
 
 def _outline(where: tuple[str, int], colour: str, width: float) -> Spec:
@@ -136,8 +139,6 @@ def _outline(where: tuple[str, int], colour: str, width: float) -> Spec:
 
 
 def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled: bool = True) -> Spec:
-    import shapely
-
     ids = [feature["id"] for feature in region._geometry["features"]]
     line = {"line": {"color": "rgba(128,128,128,0.6)", "width": 0.4}}
     ground = {"locations": ids, "z": [0] * len(ids), "colorscale": [[0, theme.FAINT], [1, theme.FAINT]]}
@@ -161,7 +162,7 @@ def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled:
         },
         *([_outline(("sampled", 0), "#e6399b", 1.8), _outline(("focus", 1), theme.RED, 3)] if mark_nonsampled else []),
     ]
-    west, south, east, north = shapely.total_bounds(list(region.shapes.values()))
+    west, south, east, north = region._bounds
     height = int(np.clip(110 + 560 * (north - south) / (east - west), 330, 520))
     geo = {"visible": False, "fitbounds": "locations", "bgcolor": "rgba(0,0,0,0)", "projection": {"type": "mercator"}}
     return panel(region.stamp, traces, title, height, geo=geo, dragmode="pan")
@@ -169,7 +170,7 @@ def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled:
 
 def map_template(view: View) -> Spec:
     # A few rich areas would otherwise flatten the colours of all the rest.
-    low, high = numbers(_anchor(view).estimate.quantile([0.01, 0.99]))
+    low, high = numbers(np.nanquantile(_anchor(view)[0], [0.01, 0.99]))
     layer = {"z": column("estimate"), "zmin": low, "zmax": high, "colorscale": "Viridis", **_hover(view.region, "z")}
     return _map_panel(view.region, layer | {"colorbar": unit_ticks(view.region)})
 
@@ -206,13 +207,20 @@ def ranked_template(view: View) -> Spec:
         behind = {"x": column("direct"), "y": column("rank"), "text": column("name"), "hovertemplate": hover}
         traces.insert(0, {"type": "scatter", "mode": "markers", "name": "Direct", "marker": marker, **behind})
     anchor = _anchor(view)
-    held = numbers([anchor[["estimate", "lower"]].min().min(), anchor[["estimate", "upper"]].max().max()])
+    held = numbers([np.nanmin(anchor), np.nanmax(anchor)])
     x = axis(region._quantity, **unit_ticks(region), tickangle=0)
     if view.order is not None:
         x["autorangeoptions"] = {"include": held}
     names = {"tickvals": column("rank"), "ticktext": column("name")}
     y = axis(**names, range=[0.3, size + 0.7]) if few else axis("Rank, from lowest", showgrid=False)
     return panel(region.stamp, traces, height=150 + 17 * size if few else 460, xaxis=x, yaxis=y)
+
+
+def subject(region: Region, estimates: Estimates) -> str:
+    """What a caption is about: the indicator and, if known, the method."""
+    if not isinstance(estimates, Result):
+        return region._quantity
+    return estimates.method if region.indicator == Region.indicator else f"{region._quantity}. {estimates.method}"
 
 
 def map_remarks(region: Region, table: pd.DataFrame) -> str:
@@ -223,7 +231,7 @@ def map_remarks(region: Region, table: pd.DataFrame) -> str:
 def ranked(region: Region, estimates: Estimates, *, direct: Estimates | None = None) -> Figure:
     """Every area in order, with its 95% interval, and optionally the direct estimates behind."""
     view = View(region, estimates, direct)
-    caption = f"{region._quantity}, with 95% intervals. Where intervals overlap, the order is uncertain."
+    caption = f"{subject(region, estimates)}, with 95% intervals. Where intervals overlap, the order is uncertain."
     return Figure([fill(ranked_template(view), columns_of(view))], caption, region)
 
 
@@ -232,7 +240,7 @@ def estimate_map(region: Region, estimates: Estimates) -> Figure:
     if not region.shapes:
         return ranked(region, estimates)
     view = View(region, estimates)
-    caption = f"{region._quantity}. {map_remarks(region, table_of(estimates))}"
+    caption = f"{subject(region, estimates)}. {map_remarks(region, table_of(estimates))}"
     return Figure([fill(map_template(view), columns_of(view))], caption, region)
 
 
@@ -279,5 +287,5 @@ def cluster_map(region: Region, labels: pd.Series) -> Figure:
     colours = [theme.COLOURS[step % len(theme.COLOURS)] for step in range(len(names))]
     text = [plot_text(f"{name}: {label}") for name, label in zip(region._labels(labels.index), labels, strict=True)]
     layer = {"z": number.tolist(), **_steps(colours, names), "text": text, "hoverinfo": "text"}
-    spec = fill(_map_panel(region, layer, mark_nonsampled=False), {"shape": region._shape_ids(labels.index)})
+    spec = fill(_map_panel(region, layer, mark_nonsampled=False), {"shape": region._described(labels.index)[2]})
     return Figure([spec], f"The clusters. {region.map_note}", region)

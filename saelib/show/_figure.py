@@ -36,8 +36,12 @@ _GEOMETRY_SCRIPT = re.compile(r'<script type="application/json" data-geometry="(
 def numbers(values: Any, decimals: int | None = None) -> list[Any]:
     """A JSON list, with null for what is missing, rounded to `decimals` or to five significant digits."""
     array = np.asarray(values, dtype=float)
-    rounded = [float(f"{value:.5g}") for value in array] if decimals is None else array.round(decimals).tolist()
-    return [(int(value) if value.is_integer() else value) if np.isfinite(value) else None for value in rounded]
+    array = np.array([float(f"{value:.5g}") for value in array.tolist()]) if decimals is None else array.round(decimals)
+    whole = np.isfinite(array) & (array == array.round())
+    listed = array.astype(object)
+    listed[whole] = [int(value) for value in array[whole].tolist()]
+    listed[~np.isfinite(array)] = None
+    return list(listed)
 
 
 def axis(title: str = "", **settings: Any) -> Spec:
@@ -88,6 +92,10 @@ def geometry_script(region: Region) -> tuple[str, str]:
     """A name for the region's polygons, and the script that holds them."""
     key = hashlib.sha256(json_script(region._geometry).encode()).hexdigest()[:12]
     return key, json_script(region._geometry, f' data-geometry="{key}"')
+
+
+def without_geometry(html: str) -> str:
+    return _GEOMETRY_SCRIPT.sub("", html)
 
 
 def without_repeated_geometry(html: str, seen: set[str]) -> str:

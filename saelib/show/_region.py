@@ -10,7 +10,7 @@ import pandas as pd
 
 from saelib._tables.codes import code_key, code_keys
 from saelib._tables.errors import counted, listed
-from saelib.show._text import literal
+from saelib.show._text import literal, plot_text
 
 _CURRENCIES = ("rp", "rp.", "idr", "usd", "$", "€", "£")
 _MOST_VERTICES = 150_000
@@ -90,7 +90,7 @@ class Region:
         from shapely.geometry import mapping
 
         shapes = np.array(list(self.shapes.values()))
-        west, south, east, north = shapely.total_bounds(shapes)
+        west, south, east, north = self._bounds
         if shapely.get_num_coordinates(shapes).sum() > _MOST_VERTICES:
             shapes = shapely.simplify(shapes, max(east - west, north - south) / 2000)
         shapes = shapely.transform(shapely.set_precision(shapes, 1e-4), lambda points: points.round(4))
@@ -101,6 +101,21 @@ class Region:
         ]
         return {"type": "FeatureCollection", "features": features}
 
-    def _shape_ids(self, codes: Iterable[object]) -> list[str | None]:
-        ids = {key: str(number) for number, key in enumerate(code_keys(self.shapes))}
-        return [ids.get(key) for key in code_keys(codes)]
+    @cached_property
+    def _bounds(self) -> Any:
+        import shapely
+
+        return shapely.total_bounds(list(self.shapes.values()))
+
+    def _described(self, codes: pd.Index) -> tuple[list[str], list[str], list[str | None]]:
+        """Each area's name, its name for plotly, and its polygon's id. Controls ask for the same ones many times."""
+        asked = tuple(codes.tolist())
+        if asked not in self._descriptions:
+            ids = {key: str(number) for number, key in enumerate(code_keys(self.shapes))}
+            labels = self._labels(asked)
+            self._descriptions[asked] = labels, [*map(plot_text, labels)], [*map(ids.get, code_keys(asked))]
+        return self._descriptions[asked]
+
+    @cached_property
+    def _descriptions(self) -> dict[tuple[object, ...], tuple[list[str], list[str], list[str | None]]]:
+        return {}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._methods.results import RELIABILITY_CLASSES, Model, plain
-from saelib.show._estimates import Estimates, View, beside, columns_of, table_of
+from saelib.show._estimates import Estimates, View, beside, columns_of, subject, table_of
 from saelib.show._region import Region
 from saelib.show._text import Html, stamp_html
 
@@ -21,12 +21,19 @@ SEARCH_BOX = (
 
 
 def html_table(
-    stamp: str, caption: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, search: bool = False
+    stamp: str,
+    caption: str,
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    *,
+    search: bool = False,
+    wrap: bool = False,
 ) -> str:
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     body = "".join(f"<tr><td>{'<td>'.join(escape(cell, quote=False) for cell in row)}" for row in rows)
     return (
-        f'<div class="sae-table"><p class="sae-caption">{stamp_html(stamp)}{escape(caption)}</p>{SEARCH_BOX * search}'
+        f'<div class="sae-table{" sae-words" * wrap}">'
+        f'<p class="sae-caption">{stamp_html(stamp)}{escape(caption)}</p>{SEARCH_BOX * search}'
         f'<div class="sae-scroll" tabindex="0" style="max-height:28rem;overflow:auto">'
         f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div></div>"
     )
@@ -48,16 +55,22 @@ def _cell(region: Region, value: Any, style: str) -> str:
 
 def _heading(name: object) -> str:
     known = {"p_value": "p-value", "std_error": "Standard error", "aic": "AIC", "vif": "VIF", "r_hat": "R-hat"}
-    text = known.get(str(name), str(name))
-    return text[:1].upper() + text[1:]
+    text = str(name)
+    return (known | {"z": "z", "effective_draws": "Effective draws"}).get(text, text[:1].upper() + text[1:])
 
 
 def table(
-    region: Region, frame: pd.DataFrame | pd.Series, caption: str, formats: Mapping[str, str] | None = None
+    region: Region,
+    frame: pd.DataFrame | pd.Series,
+    caption: str,
+    formats: Mapping[str, str] | None = None,
+    *,
+    wrap: bool = False,
 ) -> Html:
     """Any small table, with its index as the first columns. An index named "area" is shown by name.
 
     `formats` gives a column "amount" (the region's unit), "p" (a p-value) or a Python format such as ".1%".
+    `wrap` suits a table of sentences.
     """
     frame = pd.DataFrame(frame)
     index = frame.index.to_frame(index=False)
@@ -69,7 +82,7 @@ def table(
         for labels, values in zip(index.itertuples(index=False), frame.itertuples(index=False), strict=True)
     )
     header = [_heading(name or "") for name in [*frame.index.names, *frame.columns]]
-    return Html(html_table(region.stamp, caption, header, rows))
+    return Html(html_table(region.stamp, caption, header, rows, wrap=wrap))
 
 
 def coefficients(region: Region, model: Model, caption: str = "The regression's coefficients.") -> Html:
@@ -103,7 +116,8 @@ def estimate_rows(region: Region, columns: Mapping[str, list[Any]]) -> tuple[lis
 def estimates_table(region: Region, estimates: Estimates, *, searchable: bool = True) -> Html:
     """Every area's estimate, interval and reliability."""
     header, rows = estimate_rows(region, columns_of(View(region, estimates)))
-    caption = f"{region._quantity}, from lowest to highest. Any areas with no sample come first."
+    mixed = table_of(estimates).sampled.nunique() > 1
+    caption = f"{subject(region, estimates)}, from lowest to highest.{' Areas with no sample come first.' * mixed}"
     return Html(html_table(region.stamp, caption, header, rows, search=searchable))
 
 

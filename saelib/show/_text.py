@@ -49,7 +49,7 @@ def say(*paragraphs: str) -> Html:
 
 def p_value(value: float) -> str:
     """A p-value as it is written in a sentence: "p = 0.042" or "p < 0.001"."""
-    return "p < 0.001" if value <= 0.001 else f"p = {value:.3f}"
+    return "p < 0.001" if value <= 0.001 else "p > 0.999" if value > 0.999 else f"p = {value:.3f}"
 
 
 def callout(text: str) -> str:

@@ -1,5 +1,6 @@
 """Study files, and the chapters that run on them. The ``saelib`` command is built on this."""
 
+from saelib.studies import _quick_start  # noqa: F401
 from saelib.studies._answers import Answers
 from saelib.studies._groupings import Groupings
 from saelib.studies._loading import case, from_parameters, load

@@ -4,6 +4,7 @@ import hashlib
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -14,9 +15,9 @@ from nbformat import NotebookNode
 from saelib._tables.errors import SaeError
 from saelib.studies import _notebooks
 from saelib.studies._classroom import book_cells
-from saelib.studies._loading import load
+from saelib.studies._loading import case
 from saelib.studies._parallel import run_all
-from saelib.studies._project import BOOK, CHAPTERS, DATA, ROOT, case_file
+from saelib.studies._project import BOOK, CHAPTERS, DATA, ROOT
 
 _MARKER = ".saelib-build"
 
@@ -48,7 +49,7 @@ def build(out: Path) -> Path:
     wanted[Path("_included/provenance.md")] = DATA / "README.md"
     for folder in folders.values():
         wanted |= {path.relative_to(folder): path for path in folder.rglob("*") if path.is_file()}
-    _mirror(wanted, stage)
+    _mirror({target: _relinked(path, folders) for target, path in wanted.items()}, stage)
 
     print("Building pages", flush=True)
     if waiting:  # Sphinx would keep the downloads of earlier runs
@@ -74,7 +75,7 @@ def _execute(name: str, folder: Path) -> None:
     downloads.mkdir(parents=True, exist_ok=True)
     conditions, parameters = {"report": False}, {}
     if name in CHAPTERS:
-        study = load(case_file(name))
+        study = case(name)
         conditions |= study._conditions
         parameters = {**study._raw, "study_folder": str(DATA / name), "output_folder": str(downloads)}
     cells = _notebooks.applicable(_notebooks.read_cells(BOOK / f"{name}.md"), conditions)
@@ -94,16 +95,24 @@ def _with_exercises(cells: list[NotebookNode], name: str) -> list[NotebookNode]:
     return [*cells[:place], *book_cells(name), *cells[place:]]
 
 
-def _mirror(wanted: dict[Path, Path], stage: Path) -> None:
+def _relinked(path: Path, notebooks: Iterable[str]) -> bytes:
+    """A file's content, with links to notebooks' sources pointed at the executed ones."""
+    content = path.read_bytes()
+    for name in notebooks if path.suffix in (".md", ".ipynb") else ():
+        content = content.replace(f"]({name}.md".encode(), f"]({name}.ipynb".encode())
+    return content
+
+
+def _mirror(wanted: dict[Path, bytes], stage: Path) -> None:
     """Make `stage` hold exactly these files, touching only those that changed, so that Sphinx can skip the rest."""
     for path in list(stage.rglob("*")):
         if path.is_file() and path.relative_to(stage) not in wanted and path.name != "conf.py":
             path.unlink()
-    for target, source in wanted.items():
+    for target, content in wanted.items():
         copy = stage / target
-        if not copy.exists() or copy.read_bytes() != source.read_bytes():
+        if not copy.exists() or copy.read_bytes() != content:
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source, copy)
+            copy.write_bytes(content)
 
 
 def _sphinx(stage: Path, out: Path) -> None:
@@ -111,7 +120,8 @@ def _sphinx(stage: Path, out: Path) -> None:
     from jupyter_book.config import get_final_config
 
     user = yaml.safe_load((stage / "_config.yml").read_text(encoding="utf-8"))
-    settings = get_final_config(user_yaml=user, sourcedir=stage, cli_config={"external_toc_path": "_toc.yml"})[0]
+    command_line = {"external_toc_path": "_toc.yml", "latex_individualpages": False}
+    settings = get_final_config(user_yaml=user, sourcedir=stage, cli_config=command_line)[0]
     lines = [f"{key} = {value!r}\n" for key, value in sorted(settings.items())]
     (stage / "conf.py").write_text("".join(lines), encoding="utf-8")
     options = ["-q", "-W", "--keep-going", "-b", "html", "-d", str(out / "doctrees")]

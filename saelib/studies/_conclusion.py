@@ -51,7 +51,7 @@ def conclude(
     checks |= tests
     validations = [step for step in steps if isinstance(step, CrossValidation)]
     raised = [note for step in [*steps, final, *extras.values()] for note in getattr(step, "notes", ())]
-    notes = list(dict.fromkeys([*_doubts(study, final, checks), *raised, *study.notes]))
+    notes = list(dict.fromkeys([*_doubts(study, final, checks), *_drift(study, final), *raised, *study.notes]))
 
     paragraphs = [
         f"**{literal(study.region.stamp)}.** These numbers must not be quoted as facts about any real place."
@@ -127,6 +127,22 @@ def _doubts(study: "Study", final: Result, checks: dict[str, HypothesisTest]) ->
                 f"The interval reaches {'below zero' if top == np.inf else f'outside 0 to {top}'} for "
                 f"{counted(len(outside), region.area_type)} ({listed(region._labels(outside))}). "
                 "The model does not know the indicator's limits, so read those with care."
+            )
+    return doubts
+
+
+def _drift(study: "Study", final: Result) -> list[str]:
+    """Shrinkage should move as much up as down. It does not when the higher estimates have the larger variances."""
+    doubts = []
+    for name, region in study.regions.items():
+        direct = of_response(study.direct.estimates, name).estimate.dropna()
+        moves = beside(of_response(final.estimates, name).estimate, direct.index) - direct
+        share = moves.mean() / direct.abs().mean()
+        if study.settings.benchmark is None and abs(share) > 0.01 and abs(moves.mean()) > 3 * moves.sem():
+            doubts.append(
+                f"On average the estimates{f' of {name}' * (len(study.regions) > 1)} are {abs(share):.1%} "
+                f"{'above' if share > 0 else 'below'} the direct ones, so they will not add up to the survey's figure "
+                f"for the whole region. The benchmark setting makes every {region.area_type} share the difference."
             )
     return doubts
 
@@ -207,7 +223,7 @@ def _record(study: "Study") -> list[tuple[str, str]]:
 
 _ANALYSES = {
     "south-sulawesi": "Fay-Herriot with screened covariates",
-    "jambi": "Fay-Herriot with logs and clusters",
+    "jambi": "Fay-Herriot with clusters",
     "central-java": "multivariate Fay-Herriot",
     "garut": "unit-level models",
     "banyuwangi": "hierarchical Bayes",
@@ -215,5 +231,4 @@ _ANALYSES = {
 
 
 def record_table(study: "Study") -> Html:
-    table = html_table("", "What is needed to repeat this run.", ["Item", "Value"], _record(study))
-    return Html(f'<div class="sae-words">{table}</div>')
+    return Html(html_table("", "What is needed to repeat this run.", ["Item", "Value"], _record(study), wrap=True))

@@ -40,6 +40,11 @@ def load(path: str | Path, **overrides: Any) -> Study:
     return _Loader(read_study_file(path) | tidy_keys(overrides), path.parent).study()
 
 
+def case(chapter: str) -> Study:
+    """The study behind one of the book's chapters, such as "jambi". Its data are simulated."""
+    return load(case_file(chapter))
+
+
 def from_parameters(namespace: Mapping[str, Any]) -> Study:
     """The study of a chapter: the one whose keys papermill has put in `namespace`, or else the book's own case.
 
@@ -49,7 +54,7 @@ def from_parameters(namespace: Mapping[str, Any]) -> Study:
 
     warnings.showwarning = lambda message, *_, **__: display(Html(callout(str(message))))
     raw = tidy_keys({key: namespace[key] for key in KEYS if key in namespace})
-    study = load(case_file(raw["chapter"])) if set(raw) == {"chapter"} else None
+    study = case(raw["chapter"]) if set(raw) == {"chapter"} else None
     study = study or _Loader(raw, Path(namespace.get("study_folder", "."))).study()
     return replace(study, _output=Path(namespace["output_folder"])) if namespace.get("output_folder") else study
 
@@ -154,25 +159,32 @@ class _Loader:
             return
         for key in ("variance", "std_error", "rse", "covariance", "sample_size"):
             described.read(key, getattr(settings, key), "numbers", complete=False)
-        for key, name in [(key, name) for key in ("variance", "std_error", "rse") for name in getattr(settings, key)]:
-            if name in described.frame:
+        for key in ("variance", "std_error", "rse"):
+            for name in set(getattr(settings, key)) & set(described.frame):
                 with self.problems.collect(key):
                     described.checks.refuse((described.frame[name] < 0).to_numpy(), name, "is negative", "Correct it.")
         described.read("label", settings.label, "text", complete=False)
         described.read("truth", settings.truth, "numbers")
-        named = [settings.clusters] if isinstance(settings.clusters, str) and settings.clusters != "auto" else []
-        self.groups = list(dict.fromkeys([*named, *settings.groups]))
-        described.read("clusters", named, "text")
-        described.read("groups", settings.groups, "text")
-        for name in [] if self.groups else [c for name in _REGENCY_COLUMNS for c in described.matches(name)][:1]:
-            described.read("groups", name, "text", complete=False)
-            groups = described.frame[name]
-            if groups.notna().all() and 1 < groups.nunique() <= min(len(groups) / 2, MAX_CLUSTER_EFFECTS / 2):
-                self.groups.append(name)
         if asked := settings.benchmark:
             described.read("benchmark", asked.size, "numbers")
             described.read("benchmark", asked.by, "text")
             described.read("benchmark", [t for t in asked.target if isinstance(t, str)], "numbers", complete=False)
+        self._read_groups(described)
+
+    def _read_groups(self, table: Input) -> None:
+        settings = self.settings
+        column = [settings.clusters] if isinstance(settings.clusters, str) and settings.clusters != "auto" else []
+        table.read("clusters", column, "text", complete=False)
+        table.read("groups", settings.groups, "text", complete=False)
+        self.groups = [name for name in dict.fromkeys([*column, *settings.groups]) if name in table.frame]
+        for name in [] if self.groups else [found for usual in _REGENCY_COLUMNS for found in table.matches(usual)][:1]:
+            table.read("groups", name, "text", complete=False)
+            if 1 < table.frame[name].nunique() <= min(len(table.frame), MAX_CLUSTER_EFFECTS) / 2:
+                self.groups.append(name)
+        for name in self.groups:
+            if (blank := table.frame[name].isna()).any():
+                self.notes.append(f"Column {name} is blank in {table.checks.naming(blank.to_numpy())}: a group apart.")
+                table.frame[name] = table.frame[name].fillna("(blank)")
 
     def _require_positive(self, table: Input, key: str, name: str | None, purpose: str) -> None:
         if name in table.frame:

@@ -107,6 +107,7 @@ def execute(
             request_save_on_cell_execute=False,
             kernel_manager_class=OwnKernel,
             store_widget_state=False,
+            iopub_timeout=300,  # large figures on a busy computer
         )
     except papermill.PapermillExecutionError as error:
         if error.ename == "SaeError" and not name.endswith(".md"):  # a fault in the data needs no code beside it

@@ -55,7 +55,7 @@ def advice(validation: CrossValidation, settings: Settings) -> str:
         )
         step = f"The settings for that are *{literal(keys)}, nonsampled: {rule}*."
     else:
-        step = "This analysis uses no grouping; the one with logs and clusters can."
+        step = "This analysis uses no grouping, but the Fay-Herriot analysis with clusters can."
     return f"{literal(validation.conclusion)} {step}"
 
 

@@ -11,13 +11,14 @@ import pandas as pd
 
 from saelib._methods.benchmarking import benchmark
 from saelib._methods.clustering import Clusters
-from saelib._methods.cross_validation import CrossValidation
+from saelib._methods.cross_validation import CrossValidation, cross_validate
 from saelib._methods.diagnostics import HypothesisTest
 from saelib._methods.direct import Direct
 from saelib._methods.results import Model, Result
+from saelib._tables.formulas import formula
 from saelib.show._region import Region
 from saelib.show._text import Html, say
-from saelib.studies import _conclusion, _direct, _remarks
+from saelib.studies import _conclusion, _covariates, _direct, _remarks
 from saelib.studies._groupings import MOST_CLUSTERED_AREAS, Groupings
 from saelib.studies._settings import Settings
 
@@ -114,6 +115,16 @@ class Study:
     def groupings(self, columns: Sequence[str], k: int = 2) -> Groupings:
         """Clusterings on these columns, into `k` clusters among others, and the study's own groups."""
         return Groupings(self._areas, self.area, columns, self._groups, k)
+
+    def cross_validation(self, covariates: Sequence[str]) -> CrossValidation:
+        """`saelib.cross_validate` over the study's `groupings`, for chapters that use no clusters themselves."""
+        table = self.area_table()
+        sample = table.dropna(subset=self.response)
+        varying = [name for name in covariates or self.covariates if sample[name].nunique() > 1]
+        kept = _covariates.usable(sample, varying, [self.response], []) if varying else []
+        groupings = self.groupings(kept) if kept else {name: name for name in self._groups or [self.area]}
+        model = formula(self.response, kept if covariates else [])
+        return cross_validate(model, table, **self.columns(), clusters=groupings)
 
     def rule(self, clusters: Clusters | str | list[Clusters | str], nonsampled: str | None = None) -> dict[str, Any]:
         """The ``nonsampled`` and ``clusters`` arguments of an estimator, by default for the study's rule."""

@@ -76,9 +76,11 @@ def _find_separator(sample: str) -> str:
         counts = Counter(line.count(separator) for line in lines if separator in line)
         return max(counts.values(), default=0)
 
-    # A comma between digits may be a decimal mark, so it only breaks ties.
-    plain = re.sub(r"(?<=\d),(?=\d)", "", sample)
-    return max(SEPARATORS, key=lambda mark: (agreeing_lines(plain, mark), mark != "," and mark in sample, mark == ","))
+    # A comma between digits may be a decimal mark, so it counts only if most lines have other commas too.
+    lines = {mark: agreeing_lines(sample, mark) for mark in SEPARATORS}
+    if (beside_text := agreeing_lines(re.sub(r"(?<=\d),(?=\d)", "", sample), ",")) <= lines[","] / 2:
+        lines[","] = beside_text
+    return max(SEPARATORS, key=lambda mark: (lines[mark], mark != "," and mark in sample, mark == ","))
 
 
 def _split_plain(text: str, separator: str) -> tuple[Any, list[int]]:

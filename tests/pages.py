@@ -1,0 +1,56 @@
+"""Open pages in a browser as a reader would, and note whatever goes wrong."""
+
+from contextlib import contextmanager
+
+
+@contextmanager
+def opened(browser, url, within=None, **options):
+    """Yields the page once it is drawn. Fails on a console error, or on a request outside `within`."""
+    context = browser.new_context(**options)
+    page, faults = context.new_page(), []
+
+    def only_inside(route):
+        if route.request.url.startswith(within or url):
+            route.continue_()
+        else:
+            faults.append(f"outside request: {route.request.url}")
+            route.abort()
+
+    context.route("**/*", only_inside)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.set_default_timeout(120_000)
+    try:
+        page.goto(url)
+        if page.locator(".sae").count():
+            page.wait_for_selector("html[data-saelib-ready]", state="attached")
+        yield page
+    finally:
+        context.close()
+    assert faults == []
+
+
+def choose(page, label, text):
+    """Set the control with this label, menu or slider, and wait for the redraw."""
+    field = page.locator(".sae-controls label", has=page.locator(f'span:text-is("{label}")')).locator("select, input")
+    if field.get_attribute("type") == "range":
+        texts = page.evaluate("JSON.parse(document.querySelector('.sae-explorer > script').textContent).controls")
+        field.fill(str(texts[field.get_attribute("name")].index(text)))
+    else:
+        field.select_option(label=text)
+    page.wait_for_selector(".sae-explorer[data-ready]")
+
+
+def shown(page):
+    """What the controls' table, chart and map each show, by area name."""
+    return page.evaluate(
+        """() => {
+        const root = document.querySelector(".sae-explorer");
+        const rows = [...root.querySelectorAll(".sae-below tbody tr")].map((r) => [...r.cells].map((c) => c.textContent));
+        const traces = [...root.querySelectorAll(".js-plotly-plot")].flatMap((plot) => plot.data).filter((t) => t.customdata);
+        const drawn = (type, field) => Object.fromEntries(
+            traces.filter((t) => t.type === type).flatMap((t) => t.customdata.map((row, i) => [row[0], t[field][i]])));
+        return {table: Object.fromEntries(rows.map((r) => [r[0], r.slice(1)])), first: rows[0]?.[0],
+                chart: drawn("scatter", "x"), map: drawn("choropleth", "z")};
+    }"""
+    )
