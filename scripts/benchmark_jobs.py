@@ -149,6 +149,8 @@ def in_r(package: str, job: str, size: int) -> float:
             return float(subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=45).stdout)
         except subprocess.TimeoutExpired:
             raise PeerUnavailableError("stopped after 45 s") from None
+        except subprocess.CalledProcessError:
+            raise PeerUnavailableError("R reported an error") from None
 
 
 fay_herriot = partial(area_level, saelib.fay_herriot)

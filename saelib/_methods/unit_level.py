@@ -75,8 +75,9 @@ def ebp(
         "mean"; or, with a line in the unit of y, "headcount" (the share below it) or "poverty_gap" (the mean
         shortfall as a share of it). Both shares run from 0 to 1.
     bias_correction
-        Divide the mean's predictions by the factor of Fauziah and others (2025). Off by default, since in
-        simulation it overcorrects sampled areas.
+        Divide the mean's predictions by the factor of Fauziah and others (2025). In simulation it removes a
+        bias of about 0.3% from non-sampled areas, but overcorrects sampled ones, leaving them as far too low as
+        they were too high (about 0.1%). So it is off by default.
     mse
         "analytic" (the default for the mean) or "bootstrap" (the only choice for poverty).
     replicates, seed
