@@ -26,7 +26,7 @@ def test_half_a_design_equals_survey(without, variances):
 
 def test_sampling_covariances_equal_survey():
     found = direct(table("households"), BOTH)
-    assert_allclose(found.table.cov_expenditure_members[:3], [2296.9640637, 9401.4826620, 30447.4224634], rtol=1e-9)
+    assert_allclose(found.covariances.cov_expenditure_members[:3], [2296.9640637, 9401.4826620, 30447.4224634], rtol=1e-9)
     pd.testing.assert_frame_equal(found.estimates.loc["expenditure"], direct(table("households")).estimates)
 
 
@@ -70,3 +70,12 @@ def test_psus_may_be_numbered_afresh_in_each_stratum():
     households = table("households")
     renumbered = households.assign(psu=households.groupby("stratum").psu.transform(lambda psu: pd.factorize(psu)[0]))
     pd.testing.assert_frame_equal(direct(renumbered).estimates, direct(households).estimates)
+
+
+def test_the_table_for_modelling_is_unbiased_with_two_blocks_an_area():
+    """Blocks are independent with variance 1, so the mean of two has variance 1/2. The usual formula gives 1/4."""
+    blocks = np.arange(8000)
+    rows = pd.DataFrame({"area": blocks // 2, "psu": blocks, "y": np.random.default_rng(0).normal(size=8000)})
+    found = saelib.direct(rows, "y", area="area", psu="psu")
+    assert found.table.var_y.mean() == pytest.approx(1 / 2, rel=0.07)  # three standard errors
+    assert found.estimates.mse.mean() == pytest.approx(1 / 4, rel=0.07)

@@ -10,11 +10,11 @@ from saelib._methods.clustering import Clusters
 from saelib._methods.core.area_level import Areas, from_log_scale
 from saelib._methods.results import estimates_table
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
-from saelib._tables.codes import aligned
+from saelib._tables.codes import aligned, group_rows
 from saelib._tables.errors import SaeError, listed, warn
 from saelib._tables.formulas import build_design, split_formula, standardising_map
 
-NONSAMPLED_RULES = ("synthetic", "cluster-mean", "cluster-effect")
+NONSAMPLED_RULES = {"synthetic": "", "cluster-mean": " with cluster means", "cluster-effect": " with cluster effects"}
 ClusterSource = str | Clusters | None
 
 
@@ -74,6 +74,9 @@ def read_response(
     else:
         direct = table.numbers(response, allow_missing=True)
     psi = table.variances(variance, direct)
+    if transform:
+        remedy = "Logs cannot work there. Check that the variance and the estimate are in the same unit."
+        table.refuse(psi > 100 * direct**2, variance, "gives an RSE above 1,000%", remedy)
     return (direct, psi), ((np.log(direct), psi / direct**2) if transform else (direct, psi))
 
 
@@ -97,10 +100,9 @@ def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) ->
     if clusters is None:
         raise SaeError(f"nonsampled='{nonsampled}' needs clusters: a column name, or the result of cluster_areas.")
     if isinstance(clusters, Clusters):
-        labels = aligned(clusters.labels, data.table.labels, "the clusters")
+        number, names = group_rows(aligned(clusters.labels, data.table.labels, "the clusters"))
     else:
-        labels = data.table.complete(clusters)
-    number, names = pd.factorize(labels)
+        number, names = data.table.groups(clusters)
     empty = np.bincount(number, data.areas.sampled) == 0
     if not empty.any():
         return number, []

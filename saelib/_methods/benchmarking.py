@@ -52,6 +52,8 @@ def benchmark(
         Which response to adjust, if the result has several.
     """
     require_choice("method", method, BENCHMARK_METHODS)
+    if not isinstance(result, Result):
+        raise SaeError("benchmark adjusts the result of an estimator, such as fay_herriot, not a table.")
     old = result.estimates
     if old.index.nlevels > 1:
         require_choice("response", response, old.index.unique("response"))
@@ -78,6 +80,8 @@ def benchmark(
                 "Check that it is a mean, in the same unit and for the same year."
             )
         )
+    if (crossed := (estimate >= 0) & (new < 0)).any():
+        notes.append(warn(f"The estimate for area {listed(old.index[crossed])} became negative. Use method='ratio'."))
     lower = new - np.hypot(estimate - old.lower.to_numpy(), Z_95 * shift)
     upper = new + np.hypot(old.upper.to_numpy() - estimate, Z_95 * shift)
     estimates = estimates_table(old.index, new, old.mse.to_numpy() + shift**2, (lower, upper), old.sampled.to_numpy())

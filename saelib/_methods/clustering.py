@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from saelib._methods.core import partition
 from saelib._methods.progress import progress
 from saelib._methods.results import Frozen
-from saelib._tables.checks import Columns, Floats, Integers, require_choice, require_count
+from saelib._tables.checks import Columns, Floats, Integers, generator, names_of, require_choice, require_count
 from saelib._tables.errors import SaeError, warn
 
 ALGORITHMS = ("k-medoids", "k-means", "ward")
@@ -77,7 +77,7 @@ def cluster_areas(
     k
         The number of clusters. By default the one from 2 to 8 with the highest mean silhouette.
     method
-        "k-medoids" (PAM), "k-means" (the best of 10 starts) or "ward".
+        "k-medoids" (PAM), "k-means" (the best of 100 starts) or "ward".
     max_areas
         Memory grows with the square of the areas. Past this many, a random sample of this size is clustered,
         the other areas join the nearest centre and have no silhouette, and the result says so.
@@ -87,7 +87,7 @@ def cluster_areas(
     require_choice("method", method, ALGORITHMS)
     require_count("max_areas", max_areas, 10)
     table = Columns.of_areas(data, area)
-    names = [columns] if isinstance(columns, str) else list(columns)
+    names = names_of(columns)
     if not names:
         raise SaeError("Name at least one column to cluster on.")
     values = np.column_stack([table.numbers(name) for name in names])
@@ -99,7 +99,7 @@ def cluster_areas(
     used = np.lexsort(values.T)  # ties are then broken by the data, not by row order
     notes = []
     if len(z) > max_areas:
-        used = used[np.sort(np.random.default_rng(seed).choice(len(z), max_areas, replace=False))]
+        used = used[np.sort(generator(seed).choice(len(z), max_areas, replace=False))]
         notes.append(warn(f"The clusters come from a random {max_areas:,} of the {len(z):,} areas."))
     most = min(len(np.unique(z[used], axis=0)), len(used) - 1)
     if k is not None:
@@ -151,7 +151,7 @@ def _splitter(
         return distance[chosen].argmin(axis=0), z[chosen]
 
     def means(k: int) -> tuple[Integers, Floats]:
-        return with_means(vq.vq(z, vq.kmeans(z, k, iter=10, rng=np.random.default_rng(seed))[0])[0])
+        return with_means(vq.vq(z, vq.kmeans(z, k, iter=100, rng=generator(seed))[0])[0])
 
     if method == "ward":
         tree = hierarchy.ward(z)

@@ -15,7 +15,7 @@ from saelib._methods.core.blocks import Blocks, fit_blocks
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
 from saelib._methods.progress import progress
 from saelib._methods.results import Frozen
-from saelib._tables.checks import Columns, Floats, Integers, Mask, require_count
+from saelib._tables.checks import Columns, Floats, Integers, Mask, generator, require_count
 from saelib._tables.errors import SaeError
 from saelib._tables.formulas import dependent_columns
 
@@ -74,6 +74,8 @@ def cross_validate(
     prepared = area_data(formula, Columns.of_areas(data, area), variance, transform)
     if isinstance(clusters, str | Clusters):
         clusters = [clusters]
+    if not clusters:
+        raise SaeError("Give clusters to compare: column names, or results of cluster_areas.")
     if not isinstance(clusters, Mapping):
         clusters = {c if isinstance(c, str) else f"{c.method}, {c.k} clusters": c for c in clusters}
     sample, seen = prepared.sample, prepared.areas.sampled
@@ -89,7 +91,7 @@ def cross_validate(
 
     groupings = {name: numbers(source) for name, source in clusters.items()}
     # Folds are dealt out in the order of the data's values, so that row order and labels change nothing.
-    fold = np.random.default_rng(seed).permutation(m)[np.lexsort((*sample.x.T, sample.psi, sample.y)).argsort()] % folds
+    fold = generator(seed).permutation(m)[np.lexsort((*sample.x.T, sample.psi, sample.y)).argsort()] % folds
     predictions: dict[tuple[str, str], Floats] = {}
     for number in progress(range(folds), "Cross-validation"):
         for key, values in _predict_hidden(sample, fold == number, groupings).items():

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from saelib._methods.results import Model
-from saelib._tables.checks import Columns, Floats
+from saelib._tables.checks import Columns, Floats, names_of
 from saelib._tables.errors import SaeError
 from saelib._tables.formulas import standardising_map
 
@@ -28,14 +28,14 @@ def correlations(data: pd.DataFrame, response: str, columns: Sequence[str]) -> p
     y = table.numbers(response, allow_missing=True)
     answered = Columns.of_rows(data[~np.isnan(y)])
     found = []
-    for name in columns:
+    for name in names_of(columns):
         pair = np.array([answered.numbers(response), answered.numbers(name)])
         if pair.shape[1] < 3 or np.ptp(pair, axis=1).min() == 0:
             raise SaeError(f"A correlation of '{response}' with '{name}' needs three rows, and neither constant.")
         found.append(np.corrcoef(pair)[0, 1])
     r = np.array(found)
     p_value = special.betainc((len(answered.frame) - 2) / 2, 1 / 2, np.maximum(1 - r**2, 0))
-    return pd.DataFrame({"correlation": r, "p_value": p_value}, index=list(columns))
+    return pd.DataFrame({"correlation": r, "p_value": p_value}, index=names_of(columns))
 
 
 def _correlation_matrix(frame: pd.DataFrame) -> Floats:
@@ -63,6 +63,8 @@ def kmo(frame: pd.DataFrame) -> float:
 
 
 def _test_values(values: ArrayLike, least: int) -> Floats:
+    if np.ndim(values) != 1:
+        raise SaeError("A test of normality takes one column of values.")
     array = Columns.of_rows(pd.DataFrame({"values": values}), "the test").numbers("values")
     if len(array) < least or np.ptp(array) == 0:
         raise SaeError(f"This test of normality needs at least {least} values, not all equal.")
@@ -86,10 +88,10 @@ def anderson_darling(values: ArrayLike) -> HypothesisTest:
 
 
 def kolmogorov_smirnov(values: ArrayLike) -> HypothesisTest:
-    """Test normality. The p-value is Lilliefors's, for an estimated mean and variance, and stops at 0.001."""
+    """Test normality. The p-value is Lilliefors's, for an estimated mean and variance."""
     from statsmodels.stats.diagnostic import lilliefors
 
-    return HypothesisTest("Kolmogorov-Smirnov", *map(float, lilliefors(_test_values(values, 5))))
+    return HypothesisTest("Kolmogorov-Smirnov", *map(float, lilliefors(_test_values(values, 5), pvalmethod="approx")))
 
 
 def brown_test(model: Model) -> HypothesisTest:

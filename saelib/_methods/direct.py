@@ -11,7 +11,6 @@ from scipy import special
 from saelib._methods.core.unit_level import area_sums
 from saelib._methods.results import Result, estimates_table
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
-from saelib._tables.codes import group_rows
 from saelib._tables.errors import SaeError, counted, listed, warn
 
 LONELY_PSU_POLICIES = ("adjust", "remove", "fail")
@@ -25,10 +24,15 @@ class Direct(Result):
     ----------
     table : DataFrame
         A row per area, ready to join to covariates: for each response y the columns ``y``, ``var_y`` and ``n_y``
-        (households that answered), and for each pair the sampling covariance ``cov_y1_y2``.
+        (households that answered), and for each pair ``cov_y1_y2``. With `psu` or `strata`, an area of k PSUs has
+        its variances raised by up to k/(k − 1): the usual formula understates them by that much, by half for two
+        PSUs, and a model would believe it.
+    covariances : DataFrame
+        The sampling covariance ``cov_y1_y2`` of each pair, without that allowance.
     """
 
     table: pd.DataFrame
+    covariances: pd.DataFrame
 
 
 def direct(
@@ -69,7 +73,7 @@ def direct(
         raise SaeError("y must be a column name, or a list of different column names.")
     values = np.column_stack([table.numbers(name, allow_missing=True) for name in responses])
     w = np.ones(len(data)) if weight is None else table.positive(weight, "A survey weight")
-    group, codes = group_rows(table.complete(area))
+    group, codes = table.groups(area)
     codes, m = codes.rename("area"), len(codes)
 
     answered = ~np.isnan(values)
@@ -80,7 +84,7 @@ def direct(
     z = np.nan_to_num(w[:, None] * (values - mean[group]) / total_weight[group])
 
     notes: list[str] = []
-    if psu is not None or strata is not None:
+    if designed := psu is not None or strata is not None:
         covariance, units, shortfall = _design_covariance(table, z, answered, group, (psu, strata, lonely_psu), notes)
     elif weight is not None:
         remedy = "This variance needs expansion weights. For rescaled weights, also give psu or strata."
@@ -96,10 +100,11 @@ def direct(
 
     tables: dict[str, pd.DataFrame] = {}
     columns: dict[str, np.ndarray] = {}
+    allowance = shortfall if designed else np.ones_like(n)
     for d, name in enumerate(responses):
         interval = mean[:, d] - reach[:, d], mean[:, d] + reach[:, d]
         tables[name] = estimates_table(codes, mean[:, d], variance[:, d], interval, n[:, d] > 0)
-        columns |= {name: mean[:, d], f"var_{name}": variance[:, d], f"n_{name}": n[:, d].astype(int)}
+        columns |= {name: mean[:, d], f"var_{name}": (variance * allowance)[:, d], f"n_{name}": n[:, d].astype(int)}
         if silent := int((~answered[:, d]).sum()):
             where = listed(codes[np.unique(group[~answered[:, d]])])
             notes.append(warn(f"'{name}' is missing for {counted(silent, 'household')}, in area {where}."))
@@ -110,10 +115,13 @@ def direct(
                     "one census block or identical answers), so it is missing. smooth_variances can supply one."
                 )
             )
+    pairs = {}
     for (a, first), (b, second) in combinations(enumerate(responses), 2):
-        columns[f"cov_{first}_{second}"] = np.where(unmeasured[:, a] | unmeasured[:, b], np.nan, covariance[:, a, b])
+        name = f"cov_{first}_{second}"
+        pairs[name] = np.where(unmeasured[:, a] | unmeasured[:, b], np.nan, covariance[:, a, b])
+        columns[name] = pairs[name] * np.sqrt(allowance[:, a] * allowance[:, b])
     estimates = tables[y] if isinstance(y, str) else pd.concat(tables, names=["response"])
-    return Direct("Direct estimates", estimates, tuple(notes), pd.DataFrame(columns, codes))
+    return Direct("Direct estimates", estimates, tuple(notes), pd.DataFrame(columns, codes), pd.DataFrame(pairs, codes))
 
 
 def _bessel(n: Floats) -> Floats:
@@ -146,8 +154,8 @@ def _design_covariance(
     """
     psu, strata, lonely_psu = design
     m, rows = int(group.max()) + 1, np.arange(len(z))
-    stratum, names = (rows * 0, pd.Index(["(all)"])) if strata is None else group_rows(table.complete(strata))
-    unit, example = _crossed(stratum, rows if psu is None else group_rows(table.complete(psu))[0])
+    stratum, names = (rows * 0, pd.Index(["(all)"])) if strata is None else table.groups(strata)
+    unit, example = _crossed(stratum, rows if psu is None else table.groups(psu)[0])
     size = np.bincount(stratum[example]).astype(float)
     if (lonely := size == 1).any():
         fault = f"Stratum {listed(names[lonely])} has a single PSU."

@@ -1,14 +1,23 @@
 """The Fay-Herriot estimator."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 
-from saelib._methods.area_data import AreaData, ClusterSource, area_data, cluster_numbers, zero_variance_warning
+from saelib._methods.area_data import (
+    NONSAMPLED_RULES,
+    AreaData,
+    ClusterSource,
+    area_data,
+    cluster_numbers,
+    zero_variance_warning,
+)
 from saelib._methods.core import area_level, resampling
 from saelib._methods.core.intervals import half_width
 from saelib._methods.multivariate import fit_responses
 from saelib._methods.results import Model, coefficient_table
-from saelib._tables.checks import Columns, require_choice, require_count
+from saelib._tables.checks import Columns, generator, require_choice, require_count
 from saelib._tables.errors import SaeError
 
 METHODS = {"reml": "REML", "ml": "ML", "moments": "moments", "adjusted": "adjusted likelihood"}
@@ -66,10 +75,11 @@ def fay_herriot(
     prepared = area_data(formula, Columns.of_areas(data, area), variance, transform)
     cluster, notes = cluster_numbers(prepared, nonsampled, clusters)
     title = f"Fay-Herriot ({METHODS[method] if area_variance is None else 'σ² given'}{', log' if transform else ''})"
+    title += NONSAMPLED_RULES[nonsampled]
     if nonsampled == "cluster-effect":
         if (method, mse, area_variance) != ("reml", "analytic", None):
             raise SaeError("nonsampled='cluster-effect' needs method='reml', mse='analytic' and no area_variance.")
-        return fit_responses([prepared], {}, [cluster], nonsampled, title=f"{title} with cluster effects", notes=notes)
+        return fit_responses([prepared], {}, [cluster], nonsampled, title=title, notes=notes)
 
     areas, sample = prepared.areas, prepared.sample
     if area_variance is None:
@@ -79,10 +89,10 @@ def fay_herriot(
         sigma2_variance, sigma2_bias = area_level.sigma2_error(sample, fit, method)
         if fit.sigma2 == 0:
             notes.append(zero_variance_warning(prepared.response, 'method="adjusted" never gives zero.'))
-    elif 0 <= area_variance < np.inf and mse == "analytic":
+    elif isinstance(area_variance, Real) and 0 <= area_variance < np.inf and mse == "analytic":
         fit, sigma2_variance, sigma2_bias = area_level.fit_at(sample, area_variance), 0.0, 0.0
     else:
-        raise SaeError("area_variance must be zero or more, and goes only with mse='analytic'.")
+        raise SaeError("area_variance must be a number, zero or more, and goes only with mse='analytic'.")
 
     prediction = area_level.predict(areas, fit)
     if mse == "analytic":
@@ -92,7 +102,7 @@ def fay_herriot(
         error = resampling.jackknife_mse(areas, fit, method)
     else:
         require_count("replicates", replicates, 2)
-        error = resampling.bootstrap_mse(areas, fit, method, replicates, np.random.default_rng(seed))
+        error = resampling.bootstrap_mse(areas, fit, method, replicates, generator(seed))
 
     estimate = prediction.estimate
     if cluster is not None:
@@ -103,7 +113,7 @@ def fay_herriot(
     standardised = (areas.y - areas.x @ fit.beta) / np.sqrt(fit.sigma2 + areas.psi)
     back = prepared.to_original
     return Model(
-        method=title if cluster is None else f"{title} with cluster means",
+        method=title,
         estimates=prepared.estimates(estimate, error, reach),
         notes=tuple(notes),
         coefficients=coefficient_table(prepared.names, back @ fit.beta, back @ fit.covariance @ back.T),

@@ -9,7 +9,7 @@ from saelib._methods.area_data import AreaData, area_data
 from saelib._methods.core import bayes
 from saelib._methods.core.area_level import Areas
 from saelib._methods.results import Model, coefficient_table, estimates_table
-from saelib._tables.checks import Columns, require_choice, require_count
+from saelib._tables.checks import Columns, generator, require_choice, require_count
 from saelib._tables.errors import SaeError, listed, warn
 
 
@@ -85,7 +85,7 @@ def hierarchical_bayes(
         ]:
             require_count(name, value, least)
         sampled = bayes.gibbs(
-            _in_data_order(prepared), belief, np.random.default_rng(seed),
+            _in_data_order(prepared), belief, generator(seed),
             chains=chains, draws=draws, burn_in=burn_in, thin=thin,
         )  # fmt: skip
         sampled[:, :, :-1] = sampled[:, :, :-1] @ prepared.to_original.T
@@ -104,8 +104,13 @@ def hierarchical_bayes(
     beta_mean = np.linalg.solve(prepared.to_original, beta.mean)
     standardised = (areas.y - areas.x @ beta_mean) / np.sqrt(sigma2 + areas.psi)
     levels = {"lower": 0.025, "upper": 0.975}
-    cumulative = np.cumsum(probability) - probability / 2
-    limits = {name: [*beta.quantile(q), np.exp(np.interp(q, cumulative, np.log(nodes)))] for name, q in levels.items()}
+    limits = {
+        name: [
+            *beta.quantile(q),
+            bayes.grid_quantile(nodes, probability, q) if kept is None else kept["σ²"].quantile(q),
+        ]
+        for name, q in levels.items()
+    }
     interval = theta.quantile(0.025), theta.quantile(0.975)
     return Posterior(
         method=f"Hierarchical Bayes ({sampler}, {'flat' if prior is None else f'Gamma{tuple(belief)}'} prior)",

@@ -1,6 +1,6 @@
 """The multivariate Fay-Herriot estimator."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from itertools import combinations
 from typing import Any
 
@@ -51,7 +51,8 @@ def multivariate_fay_herriot(
         As in `fay_herriot`. For clusters that differ by response, give a list, or a dict keyed by response.
     """
     require_choice("structure", structure, ("diagonal", "unstructured"))
-    if isinstance(formulas, str) or isinstance(variance, str) or len(formulas) != len(variance) or len(formulas) < 2:
+    listed_both = all(isinstance(names, Sized) and not isinstance(names, str) for names in (formulas, variance))
+    if not listed_both or len(formulas) != len(variance) or len(formulas) < 2:
         raise SaeError("Give a list of two or more formulas and a list with one variance column for each.")
     table = Columns.of_areas(data, area)
     parts = [shared.area_data(formula, table, column) for formula, column in zip(formulas, variance, strict=True)]
@@ -75,7 +76,7 @@ def multivariate_fay_herriot(
         _covariances(parts, covariance or {}),
         [numbers for numbers, _ in found],
         nonsampled,
-        title=f"Multivariate Fay-Herriot (REML, {structure})",
+        title=f"Multivariate Fay-Herriot (REML, {structure}){shared.NONSAMPLED_RULES[nonsampled]}",
         notes=list(dict.fromkeys(note for _, notes in found for note in notes)),
         unstructured=structure == "unstructured",
     )

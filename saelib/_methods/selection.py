@@ -73,7 +73,7 @@ def select_variables(
     require_choice("direction", direction, ("backward", "forward", "stepwise"))
     require_choice("criterion", criterion, ("p-value", "aic"))
     require_choice("method", method, METHODS)
-    if not 0 < level < 1:
+    if not isinstance(level, float) or not 0 < level < 1:
         raise SaeError(f"level must lie between 0 and 1, such as 0.05, not {level!r}.")
     table = Columns.of_areas(data, area)
     response = formulas.split_formula(formula)[0]

@@ -1,7 +1,7 @@
 """The spatial Fay-Herriot estimator, and Moran's test of whether it is needed."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from saelib._methods.results import Model, coefficient_table
 from saelib._tables.boundaries import area_shapes, touching
 from saelib._tables.checks import Columns
 from saelib._tables.codes import code_keys, positions, require_match
-from saelib._tables.errors import SaeError, warn
+from saelib._tables.errors import SaeError, listed, warn
 
 MAX_SPATIAL_AREAS = 3000
 Neighbours: TypeAlias = pd.DataFrame | Iterable[tuple[Any, Any]] | Mapping[str, Any]
@@ -44,7 +44,7 @@ def spatial_fay_herriot(formula: str, data: pd.DataFrame, *, variance: str, area
     prepared = shared.area_data(formula, table, variance)
     prepared.require_spare_areas(3, "The spatial model")
     w = _weights(table.labels, neighbours, strict=True).toarray()
-    notes = []
+    notes = _unmatched_polygons(table.labels, neighbours)
     if (islands := w.sum(axis=1) == 0).any():
         notes.append(warn(f"There is no neighbour to borrow from for {table.naming(islands)}."))
 
@@ -82,6 +82,8 @@ def morans_i(values: pd.Series, neighbours: Neighbours) -> HypothesisTest:
     Areas without a value or a neighbour are left out. The p-value is one-sided, from Cliff and Ord's normal
     approximation; a small one says that the spatial model is worth trying.
     """
+    if not isinstance(values, pd.Series) or values.index.nlevels > 1:
+        raise SaeError("Give Moran's I a Series indexed by area code, for one response.")
     values = values.dropna()
     w = _weights(values.index, neighbours, strict=False)
     linked = w.sum(axis=1) > 0
@@ -97,9 +99,21 @@ def morans_i(values: pd.Series, neighbours: Neighbours) -> HypothesisTest:
     return HypothesisTest("Moran's I", float(statistic), float(p_value))
 
 
+def _is_geojson(neighbours: Neighbours) -> TypeGuard[Mapping[str, Any]]:
+    return isinstance(neighbours, Mapping) and "features" in neighbours
+
+
+def _unmatched_polygons(areas: pd.Index, neighbours: Neighbours) -> list[str]:
+    drawn = pd.Index(area_shapes(neighbours, areas)) if _is_geojson(neighbours) else areas
+    if not len(undrawn := areas[positions(areas, drawn) < 0]):
+        return []
+    spare = listed(drawn[positions(drawn, areas) < 0]) or "none"
+    return [warn(f"There is no polygon for area {listed(undrawn)}. Polygons that match no area: {spare}.")]
+
+
 def _weights(areas: pd.Index, neighbours: Neighbours, *, strict: bool) -> sparse.csr_array:
     """The row-standardised neighbour matrix. Unless `strict`, pairs that name other areas are passed over."""
-    if isinstance(neighbours, Mapping) and "features" in neighbours:
+    if _is_geojson(neighbours):
         shapes = area_shapes(neighbours, areas)
         neighbours = touching({key: shapes[key] for key in code_keys(areas) if key in shapes})
     rows = neighbours.to_numpy(dtype=object) if isinstance(neighbours, pd.DataFrame) else neighbours

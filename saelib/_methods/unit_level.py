@@ -11,9 +11,9 @@ from saelib._methods.core.best_predictor import Indicator, Population
 from saelib._methods.core.intervals import half_width
 from saelib._methods.core.unit_level import UnitFit, area_sums, fit_units, predict_means
 from saelib._methods.results import Model, coefficient_table, estimates_table
-from saelib._tables.checks import Columns, Floats, Integers, require_choice, require_count
-from saelib._tables.codes import group_rows, require_match
-from saelib._tables.errors import SaeError, listed
+from saelib._tables.checks import Columns, Floats, Integers, generator, require_choice, require_count
+from saelib._tables.codes import require_match
+from saelib._tables.errors import SaeError, listed, warn
 from saelib._tables.formulas import build_design, split_formula, standardising_map
 
 
@@ -55,7 +55,7 @@ def ebp(
     count: str | None = None,
     indicator: str = "mean",
     poverty_line: float | None = None,
-    bias_correction: bool = False,
+    bias_correction: bool | None = None,
     mse: str | None = None,
     replicates: int = 200,
     seed: int = 0,
@@ -75,9 +75,8 @@ def ebp(
         "mean"; or, with a line in the unit of y, "headcount" (the share below it) or "poverty_gap" (the mean
         shortfall as a share of it). Both shares run from 0 to 1.
     bias_correction
-        Divide the mean's predictions by the factor of Fauziah and others (2025). In simulation it removes a
-        bias of about 0.3% from non-sampled areas, but overcorrects sampled ones, leaving them as far too low as
-        they were too high (about 0.1%). So it is off by default.
+        Whether to divide the mean's predictions by the factor of Fauziah and others (2025). By default they are,
+        since in simulation that removes most of a small upward bias. There is no such factor for poverty.
     mse
         "analytic" (the default for the mean) or "bootstrap" (the only choice for poverty).
     replicates, seed
@@ -92,9 +91,12 @@ def ebp(
         raise SaeError(f"indicator='{indicator}' needs a poverty_line above zero, in the unit of the response.")
     elif bias_correction or mse == "analytic":
         raise SaeError("The bias correction and the analytic MSE exist only for indicator='mean'.")
+    corrected = indicator == "mean" if bias_correction is None else bias_correction
     target = Indicator(indicator, poverty_line or 0.0)
 
     units = _read_units(formula, sample, area, population, count, logged=True)
+    if poverty_line and not units.y.min() < poverty_line < units.y.max():
+        units.notes.append(warn("Every sampled household is on one side of the poverty line. Check the line's unit."))
     log_y = np.log(units.y)
     fit = units.fit(log_y)
     x = np.empty((len(units.count) + len(log_y), len(fit.beta)))  # filled in place, as a census is slow to copy
@@ -109,13 +111,13 @@ def ebp(
     )
 
     def predictor(fit: UnitFit, population: Population) -> Floats:
-        total = best_predictor.predict_total(fit, population, target, bias_correction)
+        total = best_predictor.predict_total(fit, population, target, corrected)
         return total if indicator == "mean" else np.minimum(total, population.unseen)
 
     if mse == "bootstrap" or indicator != "mean":
         require_count("replicates", replicates, 2)
         drawn_from = units.x @ units.to_original, log_y, units.area
-        rng = np.random.default_rng(seed)
+        rng = generator(seed)
         error = best_predictor.bootstrap_mse(fit, drawn_from, unseen, target, predictor, replicates, rng)
     else:
         error = best_predictor.mean_mse(fit, unseen)
@@ -143,11 +145,19 @@ class _Units:
     count: Floats
     size: Floats
     to_original: Floats
+    notes: list[str]
 
     def fit(self, y: Floats) -> UnitFit:
         x = self.x @ self.to_original
-        if np.allclose(x @ (x.T @ y), y, rtol=1e-9, atol=0):
-            raise SaeError(f"The covariates reproduce '{self.response}' exactly, which leaves nothing to model.")
+        joined = np.column_stack([x, y])
+        sizes = np.bincount(self.area)[self.area, None]
+        within = joined - area_sums(self.area, joined, len(self.codes))[self.area] / sizes
+        unexplained = within[:, -1] - within[:, :-1] @ np.linalg.lstsq(within[:, :-1], within[:, -1])[0]
+        if np.abs(unexplained).max() <= 1e-9 * np.abs(y).max():
+            raise SaeError(
+                f"The areas and covariates reproduce '{self.response}' exactly, which leaves nothing to model. "
+                "Give each household's own value; for area means, use fay_herriot."
+            )
         return fit_units(x, y, self.area, len(self.codes))
 
 
@@ -157,8 +167,8 @@ def _read_units(
     survey, census = Columns.of_rows(sample, "the sample"), Columns.of_rows(population, "the population")
     response = split_formula(formula)[0]
     y = survey.positive(response, "The log-normal model") if logged else survey.numbers(response)
-    census_area, codes = group_rows(census.complete(area))
-    groups, sampled_codes = group_rows(survey.complete(area))
+    census_area, codes = census.groups(area)
+    groups, sampled_codes = survey.groups(area)
     survey_area = require_match(sampled_codes, codes, "the sample", "the population")[groups]
 
     counts = np.ones(len(population)) if count is None else census.numbers(count)
@@ -178,9 +188,15 @@ def _read_units(
     area_means = area_sums(survey_area, x @ to_original, len(codes))[n > 0] / np.sqrt(n[n > 0])[:, None]
     if (area_means**2).sum() > len(sampled_codes) - 1e-6:
         raise SaeError("The covariates identify every sampled area, which leaves no area effect to fit. Use fewer.")
+    census_mean = counts @ census_x / counts.sum()
+    strange = np.abs(census_mean - x.mean(axis=0)) > 3 * x.std(axis=0) + 1e-9 * np.abs(census_mean)
+    notes = [
+        warn(f"The census mean of '{name}' is far outside the sample's values. Check that both use the same unit.")
+        for name in np.array(design.names)[strange]
+    ]
     return _Units(
         response, design.names, sample.index, codes.rename("area"), x, y, survey_area,
-        census_x, census_area, counts, size, to_original,
+        census_x, census_area, counts, size, to_original, notes,
     )  # fmt: skip
 
 
@@ -198,7 +214,7 @@ def _model(
     return Model(
         method=title,
         estimates=estimates_table(units.codes, estimate, mse, (lower, upper), fit.n > 0),
-        notes=(zero_variance_warning(units.response, remedy),) if fit.area_variance == 0 else (),
+        notes=(*units.notes, *([zero_variance_warning(units.response, remedy)] if fit.area_variance == 0 else [])),
         coefficients=coefficient_table(units.names, back @ fit.beta, back @ fit.covariance @ back.T),
         variance_components=pd.Series([fit.area_variance, fit.unit_variance], ["area", "unit"]),
         random_effects=pd.Series(fit.effect, units.codes, name="random_effect"),

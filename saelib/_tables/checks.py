@@ -1,6 +1,6 @@
 """Take columns out of a user's data frame, or say exactly why not."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from saelib._tables.codes import require_unique
+from saelib._tables.codes import group_rows, require_unique
 from saelib._tables.errors import SaeError, listed, suggestion
 
 Floats = NDArray[np.floating]
@@ -24,6 +24,16 @@ def require_choice(name: str, value: object, choices: Collection[object]) -> Non
 def require_count(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise SaeError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def generator(seed: int) -> np.random.Generator:
+    require_count("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+def names_of(columns: str | Iterable[str]) -> list[str]:
+    """One name, or several."""
+    return [columns] if isinstance(columns, str) else list(columns)
 
 
 def unusable_variances(estimate: Floats, variance: Floats) -> Mask:
@@ -79,6 +89,13 @@ class Columns:
         column = self.get(name)
         self.refuse(column.isna().to_numpy(), name, "is missing", "Fill it in; no row is dropped for you.")
         return column
+
+    def groups(self, name: str) -> tuple[Integers, pd.Index]:
+        """Each row's group by its code, and the distinct codes. A blank code is a missing one."""
+        group, codes = group_rows(self.complete(name))
+        blank = np.array([not str(code).strip() for code in codes])
+        self.refuse(blank[group], name, "is blank", "Fill it in; no row is dropped for you.")
+        return group, codes
 
     def numbers(self, name: str, *, allow_missing: bool = False) -> Floats:
         column = self.get(name)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saelib._tables.checks import Columns, Floats
+from saelib._tables.checks import Columns, Floats, names_of
 from saelib._tables.errors import SaeError, counted, listed
 
 _NAME = r"`(?:[^`]|``)+`|[^\W\d][\w.]*"
@@ -26,7 +26,7 @@ def formula(response: str, covariates: Sequence[str]) -> str:
     def quoted(name: str) -> str:
         return name if name.isidentifier() else "`" + name.replace("`", "``") + "`"
 
-    return f"{quoted(response)} ~ {' + '.join(map(quoted, covariates)) or '1'}"
+    return f"{quoted(response)} ~ {' + '.join(map(quoted, names_of(covariates))) or '1'}"
 
 
 def _unquoted(name: str) -> str:
@@ -54,7 +54,9 @@ class Design:
 
 
 def build_design(text: str, *tables: Columns) -> Design:
-    right = split_formula(text)[1]
+    response, right = split_formula(text)
+    if response in map(_unquoted, re.findall(_NAME, right)):
+        raise SaeError(f"'{response}' is the response, so it cannot also be a covariate.")
     if not _SUM_OF_COLUMNS.fullmatch(right):
         return _formulaic_design(right, tables)
     names, terms = ["Intercept"], ["Intercept"]
@@ -62,8 +64,8 @@ def build_design(text: str, *tables: Columns) -> Design:
     numeric = {name for name, dtype in tables[0].frame.dtypes.items() if dtype.kind in "fi"}
     for term in dict.fromkeys(map(_unquoted, re.findall(_NAME, right))):
         levels = _levels(term, tables)[1:] if term not in numeric and _is_categorical(tables[0], term) else None
-        if levels == []:
-            raise SaeError(f"Covariate '{term}' has a single category. Remove it from the formula.")
+        if levels == []:  # a single category is a constant, and is reported as one
+            levels = _levels(term, tables)
         names += [term] if levels is None else [f"{term}[T.{level}]" for level in levels]
         terms += [term] * (len(names) - len(terms))
         for table, built in zip(tables, columns, strict=True):
@@ -95,11 +97,18 @@ def _levels(name: str, tables: Sequence[Columns]) -> list[object]:
     return sorted(found[0], key=str)
 
 
+def _without_unused_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    categorical = frame.select_dtypes("category")
+    return frame.assign(**{str(name): column.cat.remove_unused_categories() for name, column in categorical.items()})
+
+
 def _formulaic_design(right: str, tables: Sequence[Columns]) -> Design:
     import formulaic
 
     try:
         parsed = formulaic.Formula(right)
+        if not isinstance(parsed, formulaic.SimpleFormula) or not len(parsed):
+            raise SaeError(f"Cannot use the formula's terms '{right.strip()}'. Add up covariates, or write 'y ~ 1'.")
         for name in sorted(map(str, parsed.required_variables)):
             if _is_categorical(tables[0], name) or re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", right):
                 _levels(name, tables)
@@ -107,8 +116,9 @@ def _formulaic_design(right: str, tables: Sequence[Columns]) -> Design:
                 for table in tables:
                     table.numbers(name)
         with np.errstate(all="ignore"):  # log(0) and the like are reported below, by area
-            spec = parsed.get_model_matrix(tables[0].frame, na_action="ignore").model_spec
-            matrices = [np.asarray(spec.get_model_matrix(table.frame), dtype=float) for table in tables]
+            frames = [_without_unused_categories(table.frame) for table in tables]
+            spec = parsed.get_model_matrix(frames[0], na_action="ignore").model_spec
+            matrices = [np.asarray(spec.get_model_matrix(frame), dtype=float) for frame in frames]
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         raise SaeError(f"Cannot use the formula's terms '{right.strip()}': {error}") from error
     names = list(spec.column_names)

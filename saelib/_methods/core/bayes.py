@@ -7,7 +7,7 @@ average over the posterior of σ², which both samplers describe by nodes and th
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, interpolate, special
 
 from saelib._methods.core.area_level import Areas
 from saelib._methods.progress import progress
@@ -56,6 +56,13 @@ def quadrature(sample: Areas, prior: Prior) -> tuple[Floats, Floats]:
             break
     grid = np.linspace(low, high, max(48, int(3 * (high - low))))
     return np.exp(grid), special.softmax(log_density(grid))
+
+
+def grid_quantile(nodes: Floats, probability: Floats, level: float) -> float:
+    """A quantile of σ² from the quadrature grid, which is too coarse to read it off without a smooth curve."""
+    fine = np.linspace(*np.log(nodes[[0, -1]]), 1000)
+    below = interpolate.CubicSpline(np.log(nodes), probability).antiderivative()(fine)
+    return float(np.exp(np.interp(level * below[-1], np.maximum.accumulate(below), fine)))
 
 
 def gibbs(
