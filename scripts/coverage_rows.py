@@ -170,9 +170,9 @@ SECTIONS: dict[str, list[Row]] = {
     "Unit level, Garut size": [
         Row("EBLUP, normal households", replace(GARUT, log=False), call(saelib.unit_eblup), 300),
         Row("EBP mean, analytic", GARUT, call(saelib.ebp), 1200),
-        Row("EBP mean, analytic, bias correction", GARUT, call(saelib.ebp, bias_correction=True), 1200),
+        Row("EBP mean, analytic, no bias correction", GARUT, call(saelib.ebp, bias_correction=False), 1200),
         Row("EBP mean, bootstrap", GARUT, call(saelib.ebp, **BOOTSTRAP), 80),
-        Row("EBP mean, bootstrap, bias correction", GARUT, call(saelib.ebp, bias_correction=True, **BOOTSTRAP), 80),
+        Row("EBP mean, bootstrap, no bias correction", GARUT, call(saelib.ebp, bias_correction=False, **BOOTSTRAP), 80),
         *(
             Row(
                 f"EBP {indicator.replace('_', ' ')}, bootstrap",

@@ -172,7 +172,7 @@ def garut(seed: int = 2022) -> Tables:
         z = 0.3 * (sample["PLN customers"].to_numpy() / 813) + rng.standard_normal(len(sample))
         expenditure = with_moments(z, target.direct, target.direct_rrmse / 100).round()
         samples.append(sample[["code", "village"]].assign(expenditure=expenditure))
-    label = {"provenance": "Simulated households, matched to published means"}
+    label = {"provenance": "Simulated households"}
     return {
         "areas": place[["code", "name"]],
         "households": pd.concat(samples).assign(**label),
@@ -200,7 +200,7 @@ def south_sulawesi(seed: int = 2019) -> Tables:
         noise = loading * size + np.sqrt(1 - loading**2) * rng.standard_normal(len(y))
         unrelated = standardised(noise - z * (noise @ z) / (z @ z))
         areas[name] = np.maximum(mean + sd * (r * z + np.sqrt(1 - r**2) * unrelated), 0).round(decimals)
-    return {"areas": areas.assign(provenance="Simulated variances and covariates; published direct estimates")}
+    return {"areas": areas.assign(provenance="Simulated, except direct estimates")}
 
 
 def banyuwangi(seed: int = 2015) -> Tables:

@@ -46,8 +46,10 @@ def shown(page):
     return page.evaluate(
         """() => {
         const root = document.querySelector(".sae-explorer");
-        const rows = [...root.querySelectorAll(".sae-below tbody tr")].map((r) => [...r.cells].map((c) => c.textContent));
-        const traces = [...root.querySelectorAll(".js-plotly-plot")].flatMap((plot) => plot.data).filter((t) => t.customdata);
+        const rows = [...root.querySelectorAll(".sae-below tbody tr")]
+            .map((r) => [...r.cells].map((c) => c.textContent));
+        const traces = [...root.querySelectorAll(".js-plotly-plot")].flatMap((plot) => plot.data)
+            .filter((t) => t.customdata);
         const drawn = (type, field) => Object.fromEntries(
             traces.filter((t) => t.type === type).flatMap((t) => t.customdata.map((row, i) => [row[0], t[field][i]])));
         return {table: Object.fromEntries(rows.map((r) => [r[0], r.slice(1)])), first: rows[0]?.[0],

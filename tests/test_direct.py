@@ -26,7 +26,9 @@ def test_half_a_design_equals_survey(without, variances):
 
 def test_sampling_covariances_equal_survey():
     found = direct(table("households"), BOTH)
-    assert_allclose(found.covariances.cov_expenditure_members[:3], [2296.9640637, 9401.4826620, 30447.4224634], rtol=1e-9)
+    assert_allclose(
+        found.covariances.cov_expenditure_members[:3], [2296.9640637, 9401.4826620, 30447.4224634], rtol=1e-9
+    )
     pd.testing.assert_frame_equal(found.estimates.loc["expenditure"], direct(table("households")).estimates)
 
 

@@ -121,7 +121,14 @@ def test_one_block_one_household_and_non_response_are_reported(tmp_path):
     records = records.drop([*range(10, 20), *range(21, 40)])
     records.loc[45:47, "expenditure"] = np.nan
     found = notes(write_study(tmp_path, areas, {"h.csv": records}, **RECORDS, strata="stratum"))
-    for part in ["2 areas (Place C2 and Place D3)", "3 households", "alone has a single PSU", "may reveal them"]:
+    for part in [
+        "Every sampling variance was replaced",
+        "in area Place E4.",
+        "2 areas (Place C2 and Place D3)",
+        "3 households",
+        "alone has a single PSU",
+        "may reveal them",
+    ]:
         assert part in found
 
 

@@ -10,6 +10,7 @@ boundaries: boundaries.geojson
 households: households.csv
 response: expenditure
 truth: truth
+smooth: doubtful  # the paper takes each area's own variance
 auxiliary:
   - Population density
   - Poor people (%)

@@ -11,6 +11,7 @@ households: households.csv
 response: expenditure
 weight: weight
 truth: truth
+smooth: doubtful  # the paper takes each area's own variance
 transform: log
 clusters: 4
 auxiliary:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from saelib._methods.clustering import Clusters
 from saelib._methods.core.area_level import Areas, from_log_scale
-from saelib._methods.results import estimates_table
+from saelib._methods.results import estimates_table, labels
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
 from saelib._tables.codes import aligned, group_rows
 from saelib._tables.errors import SaeError, listed, warn
@@ -53,14 +53,16 @@ class AreaData:
 
     def diagnostics(self, beta: Floats, estimate: Floats, gamma: Floats, standardised: Floats) -> dict[str, Any]:
         """The per-area fields of a `Model`."""
-        labels, sampled = self.table.labels, self.areas.sampled
-        seen = labels[sampled]
+        codes, sampled = self.table.labels, self.areas.sampled
+        seen = codes if sampled.all() else codes[sampled]
         return {
-            "random_effects": pd.Series(estimate - self.areas.x @ beta, labels, name="random_effect"),
-            "shrinkage": pd.Series(gamma, labels, name="shrinkage"),
+            "random_effects": pd.Series(estimate - self.areas.x @ beta, codes, name="random_effect"),
+            "shrinkage": pd.Series(gamma, codes, name="shrinkage"),
             "residuals": pd.Series((self.areas.y - estimate)[sampled], seen, name="residual"),
             "standardised_residuals": pd.Series(standardised[sampled], seen, name="standardised_residual"),
-            "direct": pd.DataFrame({"estimate": self.direct, "variance": self.variance}, labels),
+            "direct": pd.DataFrame(
+                np.column_stack([self.direct, self.variance]), codes, labels("estimate", "variance")
+            ),
         }
 
 
@@ -116,7 +118,7 @@ def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) ->
 def zero_variance_warning(response: str, remedy: str) -> str:
     return warn(
         f"The variance between areas was estimated as zero for '{response}', so the estimates rest on the regression "
-        f"alone and their intervals are probably too narrow. {remedy}"
+        f"alone and their intervals may be too narrow. {remedy}"
     )
 
 

@@ -16,7 +16,7 @@ from saelib._methods.area_data import (
 from saelib._methods.core import area_level, resampling
 from saelib._methods.core.intervals import half_width
 from saelib._methods.multivariate import fit_responses
-from saelib._methods.results import Model, coefficient_table
+from saelib._methods.results import Model, coefficient_table, labels
 from saelib._tables.checks import Columns, generator, require_choice, require_count
 from saelib._tables.errors import SaeError
 
@@ -117,7 +117,7 @@ def fay_herriot(
         estimates=prepared.estimates(estimate, error, reach),
         notes=tuple(notes),
         coefficients=coefficient_table(prepared.names, back @ fit.beta, back @ fit.covariance @ back.T),
-        variance_components=pd.Series([fit.sigma2], ["area"], dtype=float),
+        variance_components=pd.Series([fit.sigma2], labels("area"), dtype=float),
         aic=area_level.aic(fit),
         converged=True,
         **prepared.diagnostics(fit.beta, estimate, prediction.gamma, standardised),

@@ -1,6 +1,7 @@
 """The hierarchical Bayes estimator."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -104,13 +105,8 @@ def hierarchical_bayes(
     beta_mean = np.linalg.solve(prepared.to_original, beta.mean)
     standardised = (areas.y - areas.x @ beta_mean) / np.sqrt(sigma2 + areas.psi)
     levels = {"lower": 0.025, "upper": 0.975}
-    limits = {
-        name: [
-            *beta.quantile(q),
-            bayes.grid_quantile(nodes, probability, q) if kept is None else kept["σ²"].quantile(q),
-        ]
-        for name, q in levels.items()
-    }
+    of_sigma2 = partial(bayes.grid_quantile, nodes, probability) if kept is None else kept.iloc[:, -1].quantile
+    limits = {name: [*beta.quantile(level), of_sigma2(level)] for name, level in levels.items()}
     interval = theta.quantile(0.025), theta.quantile(0.975)
     return Posterior(
         method=f"Hierarchical Bayes ({sampler}, {'flat' if prior is None else f'Gamma{tuple(belief)}'} prior)",

@@ -13,7 +13,7 @@ from saelib._methods.area_data import AreaData, ClusterSource
 from saelib._methods.core import area_level
 from saelib._methods.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks
 from saelib._methods.core.intervals import half_width
-from saelib._methods.results import Model, coefficient_table
+from saelib._methods.results import Model, coefficient_table, labels
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
 from saelib._tables.errors import SaeError, listed, warn
 
@@ -165,7 +165,12 @@ def fit_responses(
             }
         )
     responses = [part.response for part in parts]
-    joined = fields[0] if len(parts) == 1 else _stack(responses, fields)
+    joined = dict(fields[0])
+    for key in joined if len(parts) > 1 else ():
+        tables = [field[key] for field in fields]
+        by_area = tables[0].index.name == "area"
+        rows = parts[0].table.labels if by_area else labels(*dict.fromkeys(name for t in tables for name in t.index))
+        joined[key] = _stack(responses, tables, rows)
     log_likelihood = fit.full_log_likelihood - np.isfinite(blocks.y).sum(axis=0) @ np.log(scale)
     return Model(
         method=title,
@@ -176,18 +181,15 @@ def fit_responses(
     )
 
 
-def _stack(responses: list[str], fields: list[dict[str, Any]]) -> dict[str, Any]:
-    """Join the responses' tables. Labelling is the slow part, so tables with the same rows share their labels."""
-    twins = dict.fromkeys(["random_effects", "shrinkage", "direct"], "estimates")
-    twins["standardised_residuals"] = "residuals"
-    joined: dict[str, Any] = {}
-    for key in fields[0]:
-        tables = [field[key] for field in fields]
-        if key in twins:
-            joined[key] = pd.concat(tables, ignore_index=True).set_axis(joined[twins[key]].index)
-        else:
-            joined[key] = pd.concat(tables, keys=responses, names=["response"])
-    return joined
+def _stack(responses: list[str], tables: list[Any], rows: pd.Index) -> Any:
+    """As ``pd.concat(tables, keys=responses)`` but several times quicker, given `rows` that hold all their labels."""
+    inner = [np.arange(len(rows)) if table.index.is_(rows) else rows.get_indexer(table.index) for table in tables]
+    outer = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    names = ["response", rows.name]
+    index = pd.MultiIndex(
+        [labels(*responses), rows], [outer, np.concatenate(inner)], names=names, verify_integrity=False
+    )
+    return pd.concat(tables, ignore_index=True).set_axis(index)
 
 
 def _components(parts: list[AreaData], fit: BlockFit, scale: Floats, d: int, unstructured: bool) -> pd.Series:
@@ -197,7 +199,7 @@ def _components(parts: list[AreaData], fit: BlockFit, scale: Floats, d: int, uns
     for a, b in combinations(range(len(parts)), 2):
         if unstructured and a == d:
             values[f"covariance with {parts[b].response}"] = fit.sigma[a, b] * scale[a] * scale[b]
-    return pd.Series(values, dtype=float)
+    return pd.Series([*values.values()], labels(*values), dtype=float)
 
 
 def _warnings(responses: list[str], fit: BlockFit, converged: bool) -> list[str]:

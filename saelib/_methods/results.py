@@ -1,6 +1,7 @@
 """What estimators return: immutable, labelled, and of one shape."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from html import escape
 from typing import Any
 
@@ -114,18 +115,30 @@ class Model(Result):
         return [self.coefficients, self.variance_components.to_frame("variance component"), *aic]
 
 
+@lru_cache(maxsize=256)
+def _index(*names: str) -> pd.Index:
+    return pd.Index(names)
+
+
+def labels(*names: str) -> pd.Index:
+    """An index of these names. Making one from text takes pandas as long as a small fit, so they are kept."""
+    return _index(*names).view()
+
+
 def estimates_table(
     index: pd.Index, estimate: Floats, mse: Floats, interval: tuple[Floats, Floats], sampled: Mask
 ) -> pd.DataFrame:
     rse = 100 * np.sqrt(mse) / np.where(estimate == 0, np.nan, np.abs(estimate))
     classes = np.where(np.isnan(rse), 3, np.searchsorted(RELIABILITY_LIMITS, rse))
-    columns = {"estimate": estimate, "mse": mse, "rse": rse, "lower": interval[0], "upper": interval[1]}
     reliability = pd.Categorical.from_codes(classes, dtype=_RELIABILITY, validate=False)
-    return pd.DataFrame({**columns, "sampled": sampled, "reliability": reliability}, index=index)
+    columns = dict(enumerate([estimate, mse, rse, *interval, sampled, reliability]))
+    table = pd.DataFrame(columns, index, copy=False)
+    table.columns = labels("estimate", "mse", "rse", "lower", "upper", "sampled", "reliability")
+    return table
 
 
-def coefficient_table(names: list[str] | pd.Index, beta: Floats, covariance: Floats) -> pd.DataFrame:
+def coefficient_table(names: list[str], beta: Floats, covariance: Floats) -> pd.DataFrame:
     std_error = np.sqrt(np.diag(covariance))
     statistic = beta / std_error
     values = np.column_stack([beta, std_error, statistic, 2 * special.ndtr(-np.abs(statistic))])
-    return pd.DataFrame(values, index=names, columns=["estimate", "std_error", "statistic", "p_value"])
+    return pd.DataFrame(values, labels(*names), labels("estimate", "std_error", "statistic", "p_value"))

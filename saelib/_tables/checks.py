@@ -1,7 +1,7 @@
 """Take columns out of a user's data frame, or say exactly why not."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 
 import numpy as np
@@ -52,6 +52,7 @@ class Columns:
     labels: pd.Index
     noun: str
     title: str
+    _taken: dict[str, pd.Series] = field(default_factory=dict, repr=False)  # pandas is slow to hand a column over
 
     @classmethod
     def of_rows(cls, frame: pd.DataFrame, title: str = "the data") -> "Columns":
@@ -78,11 +79,14 @@ class Columns:
     def get(self, name: str) -> pd.Series:
         if not isinstance(name, str | Integral):
             raise SaeError(f"Expected the name of a column of {self.title}, not a {type(name).__name__}.")
+        if name in self._taken:
+            return self._taken[name]
         if name not in self.frame.columns:
             raise SaeError(f"There is no column '{name}' in {self.title}. {suggestion(name, self.frame.columns)}")
         column = self.frame[name]
         if column.ndim > 1:
             raise SaeError(f"More than one column of {self.title} is named '{name}'. Rename or remove one.")
+        self._taken[name] = column
         return column
 
     def complete(self, name: str) -> pd.Series:

@@ -20,7 +20,7 @@ def code_key(code: object) -> str:
 
 
 def code_keys(codes: Iterable[object]) -> list[str]:
-    listing = codes.tolist() if isinstance(codes, pd.Index | pd.Series) else codes
+    listing = codes.to_numpy(dtype=object).tolist() if isinstance(codes, pd.Index | pd.Series) else codes
     # Most codes are their own key already, which is far quicker to see than to work out.
     return [code if type(code) is str and code.isalnum() and code[0] != "0" else code_key(code) for code in listing]
 

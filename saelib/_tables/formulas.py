@@ -61,9 +61,8 @@ def build_design(text: str, *tables: Columns) -> Design:
         return _formulaic_design(right, tables)
     names, terms = ["Intercept"], ["Intercept"]
     columns: list[list[Floats]] = [[np.ones(len(table.frame))] for table in tables]
-    numeric = {name for name, dtype in tables[0].frame.dtypes.items() if dtype.kind in "fi"}
     for term in dict.fromkeys(map(_unquoted, re.findall(_NAME, right))):
-        levels = _levels(term, tables)[1:] if term not in numeric and _is_categorical(tables[0], term) else None
+        levels = _levels(term, tables)[1:] if _is_categorical(tables[0], term) else None
         if levels == []:  # a single category is a constant, and is reported as one
             levels = _levels(term, tables)
         names += [term] if levels is None else [f"{term}[T.{level}]" for level in levels]

@@ -121,8 +121,14 @@ def histograms(region: Region, samples: Mapping[str, Any] | pd.DataFrame, captio
     for name, values in samples.items():
         array = pd.Series(values).dropna().to_numpy(dtype=float)
         step = float(f"{(np.ptp(array) or 1) / min(30, 2 * np.sqrt(len(array))):.1g}")  # round edges reveal no extreme
+        step = max(step, 1) if (whole := (array % 1 == 0).all()) else step
         bins, counts = np.unique(np.floor(array / step), return_counts=True)
-        bar = {"type": "bar", "x": numbers((bins + 0.5) * step), "y": counts.tolist(), "width": 0.94 * step}
+        bar = {
+            "type": "bar",
+            "x": numbers((bins + 0.5) * step - whole * (step == 1) / 2),
+            "y": counts.tolist(),
+            "width": 0.94 * step,
+        }
         x = axis(str(name), nticks=4, tickangle=0)
         panels.append(panel(region.stamp, [bar], height=220, xaxis=x, yaxis=axis("Count")))
     return Figure(panels, caption, region)
@@ -184,7 +190,7 @@ def comparison(region: Region, validation: CrossValidation) -> Figure:
         hover = f"{rule}: %{{x:+.1f}}{suffix}" if suffix else "%{x}"
         trace = _points(scale * rows.difference, np.arange(len(rows)) + offset, groupings, hover, name=rule)
         traces.append(trace | {"error_x": limits, "marker": {"color": colour, "size": 7}})
-    names = {"tickvals": list(range(len(groupings))), "ticktext": [*map(plot_text, groupings)]}
+    names: Spec = {"tickvals": list(range(len(groupings))), "ticktext": [*map(plot_text, groupings)]}
     x, y = axis("Change in squared error", ticksuffix=suffix), axis(**names, autorange="reversed", zeroline=False)
     caption = "Error on left-out areas, against the synthetic estimate (dashed), with 95% limits. Left is better."
     return Figure([panel(region.stamp, traces, height=150 + 26 * len(groupings), xaxis=x, yaxis=y)], caption, region)
@@ -195,8 +201,10 @@ def chains(region: Region, posterior: Posterior, parameter: str) -> Figure:
     if posterior.draws is None:
         raise SaeError("There are no draws to plot. Fit with sampler='gibbs'.")
     draws = posterior.draws[parameter].unstack("draw").to_numpy()
+    if parameter == "σ²":  # its root is in the response's own unit
+        draws, parameter = np.sqrt(draws), "σ"
     every = max(1, 2 * draws.shape[1] // _MOST_POINTS)
-    edges = np.linspace(*np.quantile(draws, [0.002, 0.998]), 30)
+    edges = np.linspace(np.quantile(draws, 0.002), np.quantile(draws, 0.998), 30)
     covariance = autocovariance(draws)[:, :21]
     views = {
         "Trace": ("Draw", [(np.arange(0, len(chain), every), chain[::every]) for chain in draws]),

@@ -180,7 +180,9 @@ def _templates(view: View) -> list[dict[str, Any]]:
 
 def _above(view: View) -> str:
     notes = view.estimates.notes if isinstance(view.estimates, Result) else ()
-    return (f"<p>{escape(view.remark)}</p>" if view.remark else "") + "".join(map(callout, notes))
+    return (f"<p>{escape(view.remark)}</p>" if view.remark else "") + "".join(
+        callout(view.region._with_names(n)) for n in notes
+    )
 
 
 def _below(view: View, header: list[str], rows: list[list[str]]) -> str:

@@ -6,7 +6,7 @@ the same function, so the controls of a built page redraw exactly the plot that 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, pa
 from saelib.show._region import Region
 from saelib.show._text import plot_text
 
-Estimates = Result | pd.DataFrame
+Estimates: TypeAlias = Result | pd.DataFrame
 MOST_NAMED_AREAS = 45
 _RSE_BANDS = {"≤5%": "#deebf7", "5–10": "#9ecae1", "10–15": "#4292c6", "15–25": "#08519c", "25–50": theme.ORANGE}
 _RSE_BANDS[">50%"] = theme.RED
@@ -147,6 +147,7 @@ def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled:
         "y": 0,
         "yanchor": "top",
         "thickness": 12,
+        "tickfont": {"size": 11},
         "len": 0.92,
         "outlinewidth": 0,
         "tickangle": 0,
@@ -163,16 +164,24 @@ def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled:
         *([_outline(("sampled", 0), "#e6399b", 1.8), _outline(("focus", 1), theme.RED, 3)] if mark_nonsampled else []),
     ]
     west, south, east, north = region._bounds
-    height = int(np.clip(110 + 560 * (north - south) / (east - west), 330, 520))
-    geo = {"visible": False, "fitbounds": "locations", "bgcolor": "rgba(0,0,0,0)", "projection": {"type": "mercator"}}
+    height = int(np.clip(120 + 640 * (north - south) / (east - west), 330, 560))
+    # Ranges fit the frame to the region; fitbounds would fit it to a square.
+    pad = 0.02 * max(east - west, north - south)
+    ranges = {
+        "lonaxis": {"range": numbers([west - pad, east + pad], 4)},
+        "lataxis": {"range": numbers([south - pad, north + pad], 4)},
+    }
+    geo = {"visible": False, "bgcolor": "rgba(0,0,0,0)", "projection": {"type": "mercator"}, **ranges}
     return panel(region.stamp, traces, title, height, geo=geo, dragmode="pan")
 
 
 def map_template(view: View) -> Spec:
     # A few rich areas would otherwise flatten the colours of all the rest.
     low, high = numbers(np.nanquantile(_anchor(view)[0], [0.01, 0.99]))
+    step = 10 ** np.floor(np.log10((high - low or 1) / 10))
+    ticks = numbers(np.round((low + (high - low) * np.array([0.14, 0.5, 0.86])) / step) * step)  # three fit a phone
     layer = {"z": column("estimate"), "zmin": low, "zmax": high, "colorscale": "Viridis", **_hover(view.region, "z")}
-    return _map_panel(view.region, layer | {"colorbar": unit_ticks(view.region)})
+    return _map_panel(view.region, layer | {"colorbar": unit_ticks(view.region) | {"tickvals": ticks}})
 
 
 def ranked_template(view: View) -> Spec:
@@ -208,10 +217,10 @@ def ranked_template(view: View) -> Spec:
         traces.insert(0, {"type": "scatter", "mode": "markers", "name": "Direct", "marker": marker, **behind})
     anchor = _anchor(view)
     held = numbers([np.nanmin(anchor), np.nanmax(anchor)])
-    x = axis(region._quantity, **unit_ticks(region), tickangle=0)
+    x = axis(region._quantity, **unit_ticks(region) | {"nticks": 4})
     if view.order is not None:
         x["autorangeoptions"] = {"include": held}
-    names = {"tickvals": column("rank"), "ticktext": column("name")}
+    names: Spec = {"tickvals": column("rank"), "ticktext": column("name")}
     y = axis(**names, range=[0.3, size + 0.7]) if few else axis("Rank, from lowest", showgrid=False)
     return panel(region.stamp, traces, height=150 + 17 * size if few else 460, xaxis=x, yaxis=y)
 
@@ -272,7 +281,7 @@ def reliability_map(region: Region, results: Mapping[str, Estimates]) -> Figure:
             [panel(region.stamp, bars, xaxis=axis("RSE", type="category"), yaxis=axis("Areas"))], caption, region
         )
     for spec in panels[: len(panels) * (len(panels) > 1)]:
-        spec["layout"]["height"] = int(0.5 * spec["layout"]["height"] + 110)
+        spec["layout"]["height"] = int(0.55 * spec["layout"]["height"] + 70)
     return Figure(panels, f"{caption} Grey areas have none. {map_remarks(region, table)}", region)
 
 

@@ -58,7 +58,7 @@ def axis(title: str = "", **settings: Any) -> Spec:
 
 def unit_ticks(region: Region) -> Spec:
     before, after = map(plot_text, region._affixes)
-    return {"tickprefix": before, "ticksuffix": after, "tickformat": ",~f", "nticks": 4}
+    return {"tickprefix": before, "ticksuffix": after, "tickformat": ",~f", "nticks": 5}
 
 
 def amount_template(region: Region, field: str) -> str:

@@ -1,5 +1,6 @@
 """What figures and prose need to know about a place: its names, its unit, its map, and whether it is real."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -47,7 +48,7 @@ class Region:
 
     def amount(self, value: float) -> str:
         """A value with its unit, as Markdown: Rp 1,250,000, or 7.42 years."""
-        return literal(self._amount(value))
+        return literal(self._amount(value).replace(" ", "\xa0", 1))
 
     def name(self, codes: Any, limit: int = 6) -> str:
         """The name of one area, or a list of several, as Markdown."""
@@ -82,6 +83,16 @@ class Region:
 
     def _labels(self, codes: Iterable[object]) -> list[str]:
         return [self._names_by_key.get(code_key(code), str(code)) for code in codes]
+
+    def _with_names(self, note: str) -> str:
+        """An estimator's note, with names for the codes that follow the word "area"."""
+
+        def renamed(codes: re.Match[str]) -> str:
+            return re.sub(r"[^\s,]*[^\s,.]", lambda code: self._labels([code[0]])[0], codes[0])
+
+        return re.sub(
+            r"(?:(?<=\barea )|(?<=\bareas ))(?:[^\s,]+, )*[^\s,]+(?: and (?![\d,]+ more)[^\s,]+)?", renamed, note
+        )
 
     @cached_property
     def _geometry(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from saelib.show._estimates import Estimates, View, beside, columns_of, subject,
 from saelib.show._region import Region
 from saelib.show._text import Html, stamp_html
 
+_MOST_ROWS_UNSCROLLED = 25
 # Inline, so that it also works in JupyterLab, where saelib.js is not loaded.
 SEARCH_BOX = (
     '<input type="search" class="sae-search" placeholder="Search by name" aria-label="Search the table" '
@@ -30,11 +31,13 @@ def html_table(
     wrap: bool = False,
 ) -> str:
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
+    rows = list(rows)
+    height = "none" if 0 < len(rows) <= _MOST_ROWS_UNSCROLLED else "28rem"
     body = "".join(f"<tr><td>{'<td>'.join(escape(cell, quote=False) for cell in row)}" for row in rows)
     return (
         f'<div class="sae-table{" sae-words" * wrap}">'
         f'<p class="sae-caption">{stamp_html(stamp)}{escape(caption)}</p>{SEARCH_BOX * search}'
-        f'<div class="sae-scroll" tabindex="0" style="max-height:28rem;overflow:auto">'
+        f'<div class="sae-scroll" tabindex="0" style="max-height:{height};overflow:auto">'
         f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div></div>"
     )
 

@@ -35,7 +35,7 @@ class Html:
 
 def literal(text: object) -> str:
     """Text that Markdown will show exactly as it is. Use it for names that come from a user's file."""
-    return re.sub(r"[!-/:-@\[-`{-~]", lambda mark: f"&#{ord(mark[0])};", " ".join(str(text).split()))
+    return re.sub(r"[!-/:-@\[-`{-~]", lambda mark: f"&#{ord(mark[0])};", re.sub(r"[^\S\xa0]+", " ", str(text)).strip())
 
 
 def markdown_html(markdown: str) -> str:
@@ -57,7 +57,7 @@ def callout(text: str) -> str:
 
 
 def stamp_html(stamp: str) -> str:
-    return f'<span class="sae-stamp">{escape(stamp)}</span> ' if stamp else ""
+    return f'<span class="sae-stamp">{escape(stamp)}.</span> ' if stamp else ""
 
 
 def plot_text(text: object) -> str:

@@ -89,7 +89,10 @@ def _run_studies(arguments: argparse.Namespace) -> int:
         paths += [path / "study.yml" if path.is_dir() else path for path in matches or [given]]
     paths = list(dict.fromkeys(paths))
     folders = dict(zip(paths, _run.output_folders(paths, arguments.out), strict=True))
-    options = {"progress": len(paths) == 1, "inputs": [file for path in paths for file in _named_files(path)]}
+    options: dict[str, Any] = {
+        "progress": len(paths) == 1,
+        "inputs": [file for path in paths for file in _named_files(path)],
+    }
     jobs = {str(path): partial(_run.run_study, path, folders[path], _overrides(arguments), **options) for path in paths}
     failures = run_all(jobs, "Running studies")
     for path in paths:

@@ -50,7 +50,11 @@ def conclude(
         checks[title] = anderson_darling(of_response(model.standardised_residuals, name))
     checks |= tests
     validations = [step for step in steps if isinstance(step, CrossValidation)]
-    raised = [note for step in [*steps, final, *extras.values()] for note in getattr(step, "notes", ())]
+    raised = [
+        study.region._with_names(note)
+        for step in [*steps, final, *extras.values()]
+        for note in getattr(step, "notes", ())
+    ]
     notes = list(dict.fromkeys([*_doubts(study, final, checks), *_drift(study, final), *raised, *study.notes]))
 
     paragraphs = [
@@ -62,7 +66,7 @@ def conclude(
             for name, region in study.regions.items()
         ),
         _nonsampled(study, final, validations),
-        f"The method is {literal(final.method)}.",
+        f"Method: {literal(final.method)}. {_variance_caveat(study)}",
     ]
     if notes:
         paragraphs += ["**Repaired, dropped or doubtful**", "\n".join(f"- {literal(note)}" for note in notes)]
@@ -88,13 +92,27 @@ def _result(region: Region, table: pd.DataFrame, direct: pd.DataFrame) -> str:
         return f"{(rows.reliability == 'reliable').sum():,}"
 
     low, high = table.estimate.idxmin(), table.estimate.idxmax()
+    where = "The" if table.sampled.all() else "Where there is a sample, the"
     subject = "" if region.indicator == Region.indicator else f" of {literal(region.indicator)}"
     return (
         f"Estimates{subject} for all {region.count(len(table))} run from {region.amount(table.estimate[low])} in "
         f"{region.name(low)} to {region.amount(table.estimate[high])} in {region.name(high)}. "
         f"**{reliable(table)} are reliable** by the standard of BPS, a relative standard error (RSE) of at most 25%, "
-        f"against {reliable(direct)} from the survey alone. Where there is a sample, the median RSE goes from "
+        f"against {reliable(direct)} from the survey alone. {where} median RSE goes from "
         f"{direct.rse.median():.1f}% to {table.rse[table.sampled].median():.1f}%."
+    )
+
+
+def _variance_caveat(study: "Study") -> str:
+    if study.population is not None:
+        return (
+            "It takes households as independent, so if they were sampled in blocks its intervals are a little narrow."
+        )
+    if study.settings.smooth == "all":
+        return ""
+    return (
+        "It takes the sampling variances as known. If they come from a few census blocks each, the intervals are too "
+        "narrow, and the setting `smooth: all` helps."
     )
 
 
@@ -103,12 +121,13 @@ def _nonsampled(study: "Study", final: Result, validations: list[CrossValidation
     if table.sampled.all():
         return ""
     unseen = table[~table.sampled]
+    of_unseen = final.estimates.rse[~final.estimates.sampled]
     verdicts = [literal(validation.conclusion) for validation in validations]
-    if len(study.regions) > 1:
+    if len(set(verdicts)) > 1:
         verdicts = [f"For {literal(name)}: {text}" for name, text in zip(study.regions, verdicts, strict=False)]
     return (
         f"The survey missed {region.count(len(unseen))}: {region.name(unseen.index, limit=25)}. There the estimate "
-        f"rests on the model alone, and the median RSE is {unseen.rse.median():.1f}%. {' '.join(verdicts)}"
+        f"rests on the model alone, with an RSE of up to {of_unseen.max():.1f}%. {' '.join(dict.fromkeys(verdicts))}"
     )
 
 

@@ -1,6 +1,7 @@
 """A study's direct estimates: joined to its areas, with variances that a model can believe."""
 
 import warnings
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +18,7 @@ from saelib.show._region import Region
 from saelib.studies._settings import Settings
 
 _FEWEST_TO_HIDE_A_HOUSEHOLD = 3
+_FEWEST_FOR_OWN_VARIANCE = 50
 
 
 def area_table(
@@ -48,13 +50,26 @@ def area_table(
             table[column] = 0.0
             notes.append(f"No sampling covariance of {a} and {b} was given, so it is taken as zero. It seldom is.")
             continue
-        # A covariance keeps its correlation when variances are replaced; one that had none takes the typical one.
-        changed = (replaced[a] | replaced[b]).to_numpy()
-        believed = ~(unusable_variances(*_pair(given, a)) | unusable_variances(*_pair(given, b)))
-        correlation = given[column] / np.sqrt(given[f"var_{a}"] * given[f"var_{b}"]).where(believed)
-        correlation = correlation.fillna(correlation.mean())
-        table.loc[changed, column] = correlation * np.sqrt(table[f"var_{a}"] * table[f"var_{b}"])
+        # Where a variance is replaced, the covariance takes the correlation pooled over all areas.
+        believed = given[column].notna() & ~(
+            unusable_variances(*_pair(given, a)) | unusable_variances(*_pair(given, b))
+        )
+        scale = np.sqrt(table[f"var_{a}"] * table[f"var_{b}"])
+        shares = [(given[f"var_{name}"] / table[f"var_{name}"])[believed].sum() for name in (a, b)]
+        correlation = (given[column] / scale)[believed].sum() / np.sqrt(np.prod(shares) or 1)
+        table.loc[(replaced[a] | replaced[b]).to_numpy(), column] = np.clip(correlation, -1, 1) * scale
     return table, notes, replaced
+
+
+def with_smoothing_chosen(settings: Settings, households: pd.DataFrame | None) -> Settings:
+    """Settle smooth: auto. The unit-level models never use the direct variances."""
+    if settings.smooth != "auto":
+        return settings
+    if households is None or settings.population:
+        return replace(settings, smooth="doubtful")
+    by_area = households.groupby(settings.area)
+    units = by_area[settings.psu].nunique() if settings.psu else by_area.size()
+    return replace(settings, smooth="all" if units.median() < _FEWEST_FOR_OWN_VARIANCE else "doubtful")
 
 
 def _pair(table: pd.DataFrame, response: str) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +108,10 @@ def _variance_notes(
             f"It was predicted from the other areas instead.{caveat}"
         )
     if settings.smooth == "all":
-        notes.append("Every sampling variance was replaced by a smoothed one, as the study asks.")
+        notes.append(
+            "Every sampling variance was replaced by a smoothed one, since those of small samples are noisy enough to "
+            "make the intervals too narrow. Set smooth: doubtful to keep the usable ones."
+        )
     elif tiny.any():
         notes.append(
             f"The sampling variance is over a hundred times smaller than similar areas' in {some(tiny)}. That would "

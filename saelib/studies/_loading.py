@@ -52,10 +52,11 @@ def from_parameters(namespace: Mapping[str, Any]) -> Study:
     """
     from IPython.display import display
 
-    warnings.showwarning = lambda message, *_, **__: display(Html(callout(str(message))))
     raw = tidy_keys({key: namespace[key] for key in KEYS if key in namespace})
     study = case(raw["chapter"]) if set(raw) == {"chapter"} else None
     study = study or _Loader(raw, Path(namespace.get("study_folder", "."))).study()
+    named = study.region._with_names
+    warnings.showwarning = lambda message, *_, **__: display(Html(callout(named(str(message)))))
     return replace(study, _output=Path(namespace["output_folder"])) if namespace.get("output_folder") else study
 
 
@@ -84,6 +85,11 @@ class _Loader:
         households, population = (
             self.inputs[k].frame if k in self.inputs else None for k in ("households", "population")
         )
+        settings = _direct.with_smoothing_chosen(settings, households)
+        if settings.psu or settings.strata:
+            self.notes.append(
+                "The variance of an area with k census blocks was raised by up to k/(k − 1), for its bias."
+            )
         with problems.collect():
             direct = _direct.from_households(households, settings)
             table, repairs, smoothed = _direct.area_table(areas, settings, direct, region)
@@ -115,7 +121,7 @@ class _Loader:
             population=population,
             neighbours=neighbours,
             regions=self._regions(region, table),
-            notes=tuple(dict.fromkeys([*repairs, *survey, *self.notes, *reading])),
+            notes=tuple(dict.fromkeys([*repairs, *map(region._with_names, [*survey, *self.notes]), *reading])),
             _areas=areas,
             _groups=tuple(self.groups),
             _smoothed=smoothed,

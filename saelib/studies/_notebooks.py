@@ -91,10 +91,10 @@ def execute(
         def __init__(self, **options: Any) -> None:
             super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
 
-        async def start_kernel(self, **options: Any) -> None:
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             # Small matrices gain nothing from threads, and several kernels share the cores.
             quiet = {STATIC_FLAG: "1", "TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-            arguments = [*options.pop("extra_arguments", []), "--log-level=ERROR", "--HistoryManager.enabled=False"]
+            arguments = [*options.pop("extra_arguments", []), "--log-level=CRITICAL", "--HistoryManager.enabled=False"]
             await super().start_kernel(**options, env=os.environ | quiet, extra_arguments=arguments)
 
     logging.getLogger("papermill").setLevel(logging.ERROR)  # it warns of each key that the parameters cell omits

@@ -11,7 +11,8 @@ from saelib.studies._project import ASSETS, plotly_script
 
 
 def report_html(cells: list[NotebookNode], title: str) -> str:
-    parts, contents = [], []
+    parts: list[str] = []
+    contents: list[str] = []
 
     def anchored(heading: re.Match[str]) -> str:
         contents.append(f'<a href="#part-{len(contents) + 1}">{heading[1]}</a>')

@@ -164,9 +164,11 @@ class Settings:
         _source, "Two columns of codes that pair neighbours; by default, areas that touch.", None, ("south-sulawesi",)
     )
     smooth: str = _key(
-        _one_of(REPLACEMENTS),
-        "Variances to replace: unusable (zero or missing), doubtful (also those a hundred times too small) or all.",
-        "doubtful",
+        _one_of(("auto", *REPLACEMENTS)),
+        "Variances to replace: unusable (zero or missing), doubtful (also those a hundred times too small) or all. "
+        "auto means all if a typical area has under 50 census blocks or households in the household table, "
+        "and otherwise doubtful.",
+        "auto",
     )
     method: str = _key(
         _one_of(METHODS),

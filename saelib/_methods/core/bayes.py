@@ -60,7 +60,7 @@ def quadrature(sample: Areas, prior: Prior) -> tuple[Floats, Floats]:
 
 def grid_quantile(nodes: Floats, probability: Floats, level: float) -> float:
     """A quantile of σ² from the quadrature grid, which is too coarse to read it off without a smooth curve."""
-    fine = np.linspace(*np.log(nodes[[0, -1]]), 1000)
+    fine = np.linspace(np.log(nodes[0]), np.log(nodes[-1]), 1000)
     below = interpolate.CubicSpline(np.log(nodes), probability).antiderivative()(fine)
     return float(np.exp(np.interp(level * below[-1], np.maximum.accumulate(below), fine)))
 

@@ -9,7 +9,9 @@
       geometries[map] ??= JSON.parse(document.querySelector(`script[data-geometry="${map}"]`).textContent);
       for (const trace of spec.data) trace.geojson = geometries[map];
       // A map as tall as on a desktop would be mostly margin on a phone, and would catch the scrolling finger.
-      spec.layout.height = Math.min(spec.layout.height, 130 + 0.9 * element.clientWidth);
+      const span = (axis) => spec.layout.geo[axis].range[1] - spec.layout.geo[axis].range[0];
+      const needed = 130 + (element.clientWidth * span("lataxis")) / span("lonaxis");
+      if (element.clientWidth) spec.layout.height = Math.min(spec.layout.height, needed);
       if (matchMedia("(pointer: coarse)").matches) spec.layout.dragmode = false;
     }
     element.style.minHeight = `${spec.layout.height}px`;
