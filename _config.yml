@@ -20,6 +20,7 @@ sphinx:
     html_static_path: [_static]
     html_css_files: [book.css]
     html_copy_source: false
+    html_show_search_summary: false  # a copied folder may not fetch pages for summaries
     html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []

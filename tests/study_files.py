@@ -32,7 +32,7 @@ def squares(codes):
     return json.dumps({"type": "FeatureCollection", "features": features})
 
 
-def write_study(folder, areas=None, files=(), **settings):
+def write_study(folder, areas=None, files=(), /, **settings):
     """`files` maps names to tables or text. A setting of None is left out."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in {"areas.csv": area_table() if areas is None else areas, **dict(files)}.items():

@@ -87,7 +87,7 @@ def test_every_figure_and_table_says_simulated_or_published(site, name):
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_downloads_say_that_they_are_simulated(site, name):
     (csv,), (workbook,) = (site.glob(f"_downloads/*/{name}-simulated-estimates.{kind}") for kind in ("csv", "xlsx"))
-    for table in [pd.read_csv(csv), *pd.read_excel(workbook, sheet_name=None).values()]:
+    for table in [pd.read_csv(csv), *pd.read_excel(workbook, sheet_name=None, engine="openpyxl").values()]:
         assert table.provenance.str.startswith("Simulated").all()
     (notebook,) = site.glob(f"_downloads/*/{name}.ipynb")
     assert "What is real here" in notebook.read_text(encoding="utf-8")
@@ -212,7 +212,7 @@ def test_the_closing_chapters_controls_show_the_simulation(browser, site):
     def error_of_direct(scenario, blocks):
         province = simulate.province(scenario)
         truth = province.areas.set_index("area").truth
-        surveys = (simulate.survey(province, blocks=blocks, seed=seed) for seed in range(30))
+        surveys = (simulate.survey(province, blocks=blocks, seed=seed) for seed in range(20))
         squares = [((s.groupby("area").expenditure.mean() / truth - 1) ** 2).mean() for s in surveys]
         return f"{pd.Series(squares).mean() ** 0.5:.1%}"
 

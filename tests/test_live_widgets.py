@@ -18,7 +18,7 @@ from ipywidgets.widgets.widget import _instances
 menus = {w.description: w for w in _instances.values() if isinstance(w, ipywidgets.Dropdown)}
 output = next(w for w in _instances.values() if isinstance(w, ipywidgets.Output))
 seen = []
-for label, text in [("Method", "EBLUP"), ("Sub-district", "Example 017")]:
+for label, text in [("Method", "EBLUP"), ("Sub-district", "Example 17")]:
     menus[label].label = text
     seen.append([item["data"] for item in output.outputs])
 print(json.dumps(seen))
@@ -41,4 +41,4 @@ def test_live_controls_show_what_the_library_gives(tmp_path):
     expected = saelib.unit_eblup("expenditure ~ schooling + paved", study.households, **census).estimates.estimate
     assert by_method[1]["application/vnd.plotly.v1+json"]["data"][1]["z"] == expected.round().tolist()
     assert all(f"Rp {value:,.0f}" in by_method[-1]["text/html"] for value in expected)
-    assert f"<b>Example 017</b>: Rp {expected['A017']:,.0f}" in by_area[0]["text/html"]
+    assert f"<b>Example 17</b>: Rp {expected['A017']:,.0f}" in by_area[0]["text/html"]

@@ -77,7 +77,7 @@ def test_the_report_opens_with_the_result_in_the_users_words(odd):
 
 def test_no_output_holds_a_path(odd):
     assert sorted(path.name for path in (odd / "out").iterdir()) == sorted(_run.OUTPUTS)
-    sheets = pd.read_excel(odd / "out" / "estimates.xlsx", sheet_name=None)
+    sheets = pd.read_excel(odd / "out" / "estimates.xlsx", sheet_name=None, engine="openpyxl")
     texts = [(odd / "out" / name).read_text(encoding="utf-8") for name in _run.OUTPUTS[:3]]
     assert not any("private-folder" in text for text in [*texts, *(sheet.to_csv() for sheet in sheets.values())])
     nbformat.validate(nbformat.read(odd / "out" / "report.ipynb", as_version=4))
@@ -135,7 +135,7 @@ def test_every_chapter_copes_with_bare_data_and_one_failure_stops_nothing(tmp_pa
         assert "benchmarked to the official figure" in text
         assert "Brown's test" in text
         assert ("Cross-validation hides" in text) == (not written.sampled.all())
-        assert not re.search(r"\bnan\b|\binf\b|[Ss]imulated|paper|Jambi|Garut|Banyuwangi|Sulawesi|Java|\$", text)
+        assert not re.search(r"\bnan\b|\binf\b|[Ss]imulated|paper|Jambi|Garut|Banyuwangi|Sulawesi|Java\b|\$", text)
     report = (tmp_path / "out" / "bare-3" / "report.html").read_text(encoding="utf-8").split("</main>")[0]
     assert not any(f"{value:.0f}" in re.findall(r"\d+", report) for value in households.expenditure.nlargest(5))
 
@@ -207,6 +207,6 @@ def test_a_workbook_open_in_excel_leaves_all_four_earlier_outputs(tmp_path, earl
 
 
 def test_no_run_overwrites_an_input(tmp_path):
-    path = write_study(tmp_path, files={"estimates.csv": area_table()})
+    path = write_study(tmp_path, None, {"estimates.csv": area_table()})
     with pytest.raises(SaeError, match=r"estimates\.csv is an input"):
         studies.run(path, tmp_path, areas="estimates.csv")

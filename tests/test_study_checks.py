@@ -150,10 +150,10 @@ def test_unmatched_codes_are_given_from_both_sides(tmp_path):
 
 def test_a_few_missing_polygons_warn_and_many_are_an_error(tmp_path):
     codes = area_table().code.tolist()
-    found = notes(write_study(tmp_path, files={"b.json": squares([*codes[1:], "77"])}, boundaries="b.json"))
+    found = notes(write_study(tmp_path, None, {"b.json": squares([*codes[1:], "77"])}, boundaries="b.json"))
     assert "no polygon for Place A0" in found
     assert "not drawn: 77" in found
-    assert "no polygon" in refusal(write_study(tmp_path, files={"b.json": squares(codes[:9])}, boundaries="b.json"))
+    assert "no polygon" in refusal(write_study(tmp_path, None, {"b.json": squares(codes[:9])}, boundaries="b.json"))
 
 
 def test_twin_names_stay_apart_and_a_repeated_code_is_refused(tmp_path):

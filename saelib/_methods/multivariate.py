@@ -189,6 +189,8 @@ def _stack(responses: list[str], tables: list[Any], rows: pd.Index) -> Any:
     index = pd.MultiIndex(
         [labels(*responses), rows], [outer, np.concatenate(inner)], names=names, verify_integrity=False
     )
+    if tables[0].ndim == 1:
+        return pd.Series(np.concatenate([table.to_numpy() for table in tables]), index, name=tables[0].name)
     return pd.concat(tables, ignore_index=True).set_axis(index)
 
 

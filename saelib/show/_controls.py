@@ -17,9 +17,9 @@ from saelib._methods.results import RELIABILITY_CLASSES, Result
 from saelib._tables.errors import SaeWarning
 from saelib.show import _estimates
 from saelib.show._estimates import View
-from saelib.show._figure import CONFIG, Figure, display_both, geometry_script, without_geometry
+from saelib.show._figure import CONFIG, Figure, display_for_each, geometry_script, without_geometry
 from saelib.show._tables import estimate_rows, html_table
-from saelib.show._text import Html, callout, is_static, json_script
+from saelib.show._text import Html, audiences, callout, json_script
 
 
 @dataclass(frozen=True)
@@ -158,8 +158,8 @@ class Explorer:
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
-        if is_static():
-            display_both(self._page(), [{"text/plain": "Run this notebook in JupyterLab to use the controls."}])
+        if audiences():
+            display_for_each(self._page, lambda: [{"text/plain": "Run this notebook to use the controls."}])
         else:
             display(self._widgets())
 

@@ -5,6 +5,7 @@ A figure is plotly JSON. JupyterLab draws it with plotly's own renderer; a built
 
 import hashlib
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from textwrap import wrap
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from saelib.show._region import Region
-from saelib.show._text import Html, is_static, json_script, plot_text, stamp_html
+from saelib.show._text import Html, audiences, json_script, plot_text, stamp_html
 
 Spec = dict[str, Any]
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
@@ -126,7 +127,12 @@ class Figure:
     def _with_geometry(self, spec: Spec) -> Spec:
         if "geo" not in spec["layout"]:
             return spec
-        return spec | {"data": [trace | {"geojson": self._region._geometry} for trace in spec["data"]]}
+        geometry, traces = self._region._geometry, []
+        for trace in spec["data"]:
+            drawn = set(trace["locations"])
+            features = [feature for feature in geometry["features"] if feature["id"] in drawn]
+            traces.append(trace | {"geojson": geometry | {"features": features}})
+        return spec | {"data": traces}
 
     def _html(self) -> Html:
         key, geometry = geometry_script(self._region) if "geo" in self._panels[0]["layout"] else ("", "")
@@ -146,14 +152,15 @@ class Figure:
         return [*plots, {"text/html": caption}]
 
     def _ipython_display_(self) -> None:
-        display_both(self._html(), self._bundles())
+        display_for_each(self._html, self._bundles)
 
 
-def display_both(page: Html, notebook: list[dict[str, Any]]) -> None:
-    """Show the notebook's form. When a page is being built, record both, each marked with whom it is for."""
+def display_for_each(page: Callable[[], Html], notebook: Callable[[], list[dict[str, Any]]]) -> None:
+    """Show the form that each of the `audiences` needs, marked with whom it is for."""
     from IPython.display import display
 
-    for bundle in notebook:
-        display(bundle, raw=True, metadata={"saelib": "notebook"})
-    if is_static():
-        display(page, metadata={"saelib": "page"})
+    if audiences() != ["page"]:
+        for bundle in notebook():
+            display(bundle, raw=True, metadata={"saelib": "notebook"})
+    if "page" in audiences():
+        display(page(), metadata={"saelib": "page"})

@@ -10,13 +10,13 @@ from typing import Any
 
 from markdown_it import MarkdownIt
 
-STATIC_FLAG = "SAELIB_STATIC"
+AUDIENCE_VARIABLE = "SAELIB_AUDIENCES"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").disable(["image", "autolink"])
 
 
-def is_static() -> bool:
-    """Whether the notebook is being run for a page that will have no kernel."""
-    return bool(os.environ.get(STATIC_FLAG))
+def audiences() -> list[str]:
+    """Whom a notebook is being run for, "page" or "notebook" or both. None means that someone has it open."""
+    return os.environ.get(AUDIENCE_VARIABLE, "").split()
 
 
 @dataclass(frozen=True, repr=False)

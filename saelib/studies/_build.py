@@ -2,8 +2,6 @@
 
 import hashlib
 import shutil
-import subprocess
-import sys
 from collections.abc import Iterable
 from functools import partial
 from importlib.metadata import version
@@ -80,7 +78,7 @@ def _execute(name: str, folder: Path) -> None:
         parameters = {**study._raw, "study_folder": str(DATA / name), "output_folder": str(downloads)}
     cells = _notebooks.applicable(_notebooks.read_cells(BOOK / f"{name}.md"), conditions)
     cells = _with_exercises(cells, name)
-    executed = _notebooks.execute(cells, f"book/{name}.md", parameters)
+    executed = _notebooks.execute(cells, f"book/{name}.md", parameters, audiences="page")
 
     _notebooks.write(_notebooks.for_page(executed), partial_folder / f"{name}.ipynb")
     _notebooks.write(_notebooks.applicable(cells, {"site": False}), downloads / f"{name}.ipynb")
@@ -118,6 +116,7 @@ def _mirror(wanted: dict[Path, bytes], stage: Path) -> None:
 def _sphinx(stage: Path, out: Path) -> None:
     """Jupyter Book turns _config.yml into Sphinx's settings; calling Sphinx with them lets us choose the folders."""
     from jupyter_book.config import get_final_config
+    from sphinx.cmd.build import build_main
 
     user = yaml.safe_load((stage / "_config.yml").read_text(encoding="utf-8"))
     command_line = {"external_toc_path": "_toc.yml", "latex_individualpages": False}
@@ -125,8 +124,6 @@ def _sphinx(stage: Path, out: Path) -> None:
     lines = [f"{key} = {value!r}\n" for key, value in sorted(settings.items())]
     (stage / "conf.py").write_text("".join(lines), encoding="utf-8")
     options = ["-q", "-W", "--keep-going", "-b", "html", "-d", str(out / "doctrees")]
-    if subprocess.run(
-        [sys.executable, "-m", "sphinx", *options, str(stage), str(out / "html")], check=False
-    ).returncode:
+    if build_main([*options, str(stage), str(out / "html")]):
         shutil.rmtree(out / "doctrees", ignore_errors=True)  # or a second build would pass without rereading the page
         raise SaeError("The pages did not build cleanly. Sphinx's messages are above.")

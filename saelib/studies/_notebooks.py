@@ -22,7 +22,7 @@ from nbformat import NotebookNode
 
 from saelib._tables.errors import SaeError
 from saelib.show._figure import without_repeated_geometry
-from saelib.show._text import STATIC_FLAG, literal
+from saelib.show._text import AUDIENCE_VARIABLE, literal
 from saelib.studies._project import BOOK
 from saelib.studies._study import Study
 
@@ -80,9 +80,14 @@ def with_parameters(cells: Iterable[NotebookNode], parameters: Mapping[str, Any]
 
 
 def execute(
-    cells: Iterable[NotebookNode], name: str, parameters: Mapping[str, Any] | None = None, *, progress: bool = False
+    cells: Iterable[NotebookNode],
+    name: str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    audiences: str = "notebook",
+    progress: bool = False,
 ) -> list[NotebookNode]:
-    """Run the cells in a fresh kernel of this very Python, for a page that will have none."""
+    """Run the cells in a fresh kernel of this very Python, for `audiences` ("page", "notebook" or both) with none."""
     import papermill
     from jupyter_client.kernelspec import KernelSpecManager
     from jupyter_client.manager import AsyncKernelManager
@@ -93,7 +98,12 @@ def execute(
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             # Small matrices gain nothing from threads, and several kernels share the cores.
-            quiet = {STATIC_FLAG: "1", "TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+            quiet = {
+                AUDIENCE_VARIABLE: audiences,
+                "TQDM_DISABLE": "1",
+                "OMP_NUM_THREADS": "1",
+                "OPENBLAS_NUM_THREADS": "1",
+            }
             arguments = [*options.pop("extra_arguments", []), "--log-level=CRITICAL", "--HistoryManager.enabled=False"]
             await super().start_kernel(**options, env=os.environ | quiet, extra_arguments=arguments)
 

@@ -40,7 +40,9 @@ def run_study(
     with scratch:
         ready = Path(scratch.name).resolve()
         parameters = {**study._raw, "study_folder": str(path.parent.resolve()), "output_folder": str(ready)}
-        cells = _notebooks.execute(_notebooks.rerun_cells(study), path.name, parameters, progress=progress)
+        cells = _notebooks.execute(
+            _notebooks.rerun_cells(study), path.name, parameters, audiences="page notebook", progress=progress
+        )
         cells = _notebooks.with_parameters(cells, without_folders(study._raw))
         (ready / "report.html").write_text(report_html(cells, study.settings.title), encoding="utf-8")
         _notebooks.write(_notebooks.for_notebook(cells), ready / "report.ipynb")

@@ -52,6 +52,11 @@ def _cross(left: Floats, right: Floats) -> Floats:
     return left.reshape(-1, left.shape[-1]).T @ right.reshape(-1, right.shape[-1])
 
 
+def _times(rows: Floats, matrix: Floats) -> Floats:
+    """``rows @ matrix`` as one large product, where NumPy would make a small one for each area."""
+    return (rows.reshape(-1, len(matrix)) @ matrix).reshape(*rows.shape[:-1], -1)
+
+
 def _masked_inverse(blocks: Blocks, sigma: Floats) -> tuple[Floats, float]:
     """(Σ + Ψ)⁻¹ over each area's observed responses and zero elsewhere, with the total log determinant."""
     observed = ~np.isnan(blocks.y)
@@ -59,6 +64,8 @@ def _masked_inverse(blocks: Blocks, sigma: Floats) -> tuple[Floats, float]:
     identity = np.eye(len(sigma))
     # Two census blocks give a singular Ψ; the ridge keeps it invertible when Σ reaches zero.
     total = np.where(both, sigma + blocks.psi * (1 + 1e-9 * identity), identity)
+    if len(sigma) == 1:
+        return both / total, float(np.log(total).sum())
     return np.linalg.inv(total) * both, float(np.linalg.slogdet(total)[1].sum())
 
 
@@ -76,24 +83,27 @@ def _evaluate(blocks: Blocks, basis: Floats, theta: Floats) -> BlockFit:
     penalised = gram * np.outer(scale, scale) + np.diag(random.astype(float))
     covariance = np.linalg.inv(penalised) * np.outer(scale, scale)
     effects = covariance @ _cross(vw, y)[:, 0]
-    residual = y - (w @ effects)[:, :, None]
+    residual = y - _times(w, effects[:, None])
     p_y = v_inverse @ residual
     deviance = log_determinant + float(np.vdot(y, p_y))
 
     # P = V⁻¹ − V⁻¹WCW'V⁻¹ is never formed: each trace splits into a sum over blocks and q × q products.
     e_vw = [e @ vw for e in basis]
-    v_e = np.array([v_inverse @ e for e in basis])
+    v_e = np.array([_times(v_inverse, e) for e in basis])
     c_h = np.array([covariance @ _cross(vw, product) for product in e_vw])
-    score = [np.vdot(p_y, e @ p_y) - np.vdot(v_inverse.sum(0), e) + np.trace(c_h[k]) for k, e in enumerate(basis)]
+    score = [
+        np.vdot(e, p_y[:, :, 0].T @ p_y[:, :, 0]) - np.vdot(v_inverse.sum(0), e) + np.trace(c_h[k])
+        for k, e in enumerate(basis)
+    ]
     information = np.zeros((len(theta), len(theta)))
     information[: len(basis), : len(basis)] = (
         np.einsum("kiab,liba->kl", v_e, v_e)
-        - 2 * np.array([[np.vdot(a, b) for b in e_vw] for a in (v_inverse @ product @ covariance for product in e_vw)])
+        - 2 * np.array([[np.vdot(a, b) for b in e_vw] for a in (_times(v_inverse @ h, covariance) for h in e_vw)])
         + np.einsum("kab,lba->kl", c_h, c_h)
     )
     if len(tau):
         unexplained = np.eye(len(owner)) - covariance @ gram
-        z_p_z, z_p_y, p_z = gram @ unexplained, _cross(w, p_y)[:, 0], vw @ unexplained
+        z_p_z, z_p_y, p_z = gram @ unexplained, _cross(w, p_y)[:, 0], _times(vw, unexplained)
         members = (owner == np.arange(len(tau))[:, None]).astype(float)
         score += list(members @ (z_p_y**2 - np.diag(z_p_z)))
         mixed = members @ np.array([np.einsum("iaq,iaq->q", p_z, e @ p_z) for e in basis]).T
@@ -147,7 +157,7 @@ def predict_blocks(blocks: Blocks, fit: BlockFit) -> BlockPrediction:
     b_w = b @ blocks.w
     estimate = blocks.w @ fit.effects + (gain @ fit.residual)[:, :, 0]
     g1 = np.maximum(np.einsum("iaa->ia", b @ fit.sigma), 0)
-    g2 = _diagonal(b_w @ fit.covariance, b_w)
+    g2 = _diagonal(_times(b_w, fit.covariance), b_w)
 
     theta_covariance = inverse_information(fit.information)
     area_part = theta_covariance[: len(fit.basis), : len(fit.basis)]

@@ -90,4 +90,5 @@ def inverse_information(information: Floats) -> Floats:
     diagonal = np.diag(information)
     scale = 1 / np.sqrt(np.where(diagonal > 1e-14 * diagonal.max(), diagonal, np.inf))
     outer = np.outer(scale, scale)
-    return np.linalg.pinv(information * outer, rtol=1e-10, hermitian=True) * outer
+    values, vectors = np.linalg.eigh(information * outer)
+    return (vectors / np.where(values > 1e-10 * values.max(), values, np.inf)) @ vectors.T * outer
