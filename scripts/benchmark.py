@@ -47,7 +47,8 @@ def measure(prepare: Callable[[int], Call | float], size: int, trace: bool) -> C
     if not callable(call):
         return Cost(call, 0, 0)
     seconds = median_seconds(call)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    largest = max(resource.getrusage(whose).ru_maxrss for whose in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    peak = largest * (1 if sys.platform == "darwin" else 1024)
     if trace:
         tracemalloc.start()
         call()

@@ -1,8 +1,11 @@
 """What the benchmark times. To add a job, write a function that makes its data and returns the call, and list it."""
 
+import atexit
 import importlib.util
+import json
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -122,6 +125,26 @@ def clustering(size: int, method: str) -> Call:
     return partial(saelib.cluster_areas, data, list(data.columns[:8]), area="area", method=method)
 
 
+def rerun(size: int) -> Call:
+    """The whole command, from start-up to the four outputs, with ten covariates, a map and a regency column."""
+    folder, width = Path(tempfile.mkdtemp()), round(size**0.5)
+    atexit.register(shutil.rmtree, folder)
+    data = draw(replace(area_world(size - size // 50, 10), nonsampled=size // 50, log=True)).data
+    data.to_csv(folder / "areas.csv", index=False)
+    turns = np.linspace(0, 2 * np.pi, 50)  # about as many points as a simplified official polygon has
+    rings = [np.c_[n % width + np.cos(turns) / 2, n // width + np.sin(turns) / 2] / 20 for n in range(size)]
+    features = [
+        {"properties": {"code": code}, "geometry": {"type": "Polygon", "coordinates": [ring.round(4).tolist()]}}
+        for code, ring in zip(data.area, rings, strict=True)
+    ]
+    (folder / "map.json").write_text(json.dumps({"features": features}), encoding="utf-8")
+    study = {"chapter": "jambi", "title": "Benchmark", "areas": "areas.csv", "area": "area", "response": "y"}
+    study |= {"variance": "v", "auxiliary": f"[{terms(10).replace(' +', ',')}]", "boundaries": "map.json"}
+    (folder / "study.yml").write_text("".join(f"{key}: {value}\n" for key, value in study.items()), encoding="utf-8")
+    command = [sys.executable, "-m", "saelib", "run", "study.yml", "--out", "out"]
+    return partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+
+
 def samplics_fay_herriot(size: int) -> Call:
     if importlib.util.find_spec("samplics") is None:
         raise PeerUnavailableError("samplics is not installed")
@@ -200,4 +223,6 @@ JOBS = [
         Job(f"{method.capitalize()}, k by silhouette, 7,300 areas", partial(clustering, method=method), 7300, 60, 2000)
         for method in ["k-medoids", "k-means", "ward"]
     ),
+    Job("saelib run, 154 areas", rerun, 154, seconds=20),
+    Job("saelib run, 7,300 areas", rerun, 7300, seconds=120),
 ]  # fmt: skip

@@ -181,7 +181,10 @@ def map_template(view: View) -> Spec:
     step = 10 ** np.floor(np.log10((high - low or 1) / 10))
     ticks = numbers(np.round((low + (high - low) * np.array([0.14, 0.5, 0.86])) / step) * step)  # three fit a phone
     layer = {"z": column("estimate"), "zmin": low, "zmax": high, "colorscale": "Viridis", **_hover(view.region, "z")}
-    return _map_panel(view.region, layer | {"colorbar": unit_ticks(view.region) | {"tickvals": ticks}})
+    return _map_panel(
+        view.region,
+        layer | {"colorbar": {"tickvals": ticks, "ticktext": [plot_text(view.region._amount(tick)) for tick in ticks]}},
+    )
 
 
 def ranked_template(view: View) -> Spec:

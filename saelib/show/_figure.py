@@ -4,6 +4,7 @@ A figure is plotly JSON. JupyterLab draws it with plotly's own renderer; a built
 """
 
 import hashlib
+import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -161,6 +162,10 @@ def display_for_each(page: Callable[[], Html], notebook: Callable[[], list[dict[
 
     if audiences() != ["page"]:
         for bundle in notebook():
-            display(bundle, raw=True, metadata={"saelib": "notebook"})
+            if audiences() and PLOTLY_MIME in bundle:  # papermill copies a notebook often, and text copies quickest
+                bundle = {"text/plain": json.dumps(bundle[PLOTLY_MIME])}
+                display(bundle, raw=True, metadata={"saelib": "notebook", "packed": PLOTLY_MIME})
+            else:
+                display(bundle, raw=True, metadata={"saelib": "notebook"})
     if "page" in audiences():
         display(page(), metadata={"saelib": "page"})

@@ -111,8 +111,8 @@ def _variance_caveat(study: "Study") -> str:
     if study.settings.smooth == "all":
         return ""
     return (
-        "It takes the sampling variances as known. If they come from a few census blocks each, the intervals are too "
-        "narrow, and the setting `smooth: all` helps."
+        "It takes each area's sampling variance as known. If those come from small samples, the intervals are too "
+        "narrow; the study setting `smooth: all` then helps."
     )
 
 

@@ -161,8 +161,12 @@ def for_page(cells: Iterable[NotebookNode]) -> list[NotebookNode]:
 
 
 def write(cells: Iterable[NotebookNode], path: Path) -> None:
+    notebook = notebook_of(cells)
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+        if kind := output.get("metadata", {}).pop("packed", None):
+            output["data"] = {kind: json.loads(output.data["text/plain"])}
     # Unindented, or the maps' coordinates would take a line each.
-    path.write_text(json.dumps(notebook_of(cells), ensure_ascii=False), encoding="utf-8")
+    path.write_text(json.dumps(notebook, ensure_ascii=False), encoding="utf-8")
 
 
 def output_html(output: NotebookNode) -> str:
