@@ -19,6 +19,7 @@ sphinx:
     language: en
     html_static_path: [_static]
     html_css_files: [book.css]
+    html_js_files: [print.js]
     html_copy_source: false
     html_show_search_summary: false  # a copied folder may not fetch pages for summaries
     html_context: {default_mode: auto}

@@ -246,7 +246,9 @@ def test_maps_are_not_flooded_and_tables_can_be_searched_and_printed(browser, si
 
         page.locator(".sae-explorer .sae-search").fill("jujuhan")
         assert page.locator(".sae-explorer tbody tr:visible").count() == 2
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
         page.emulate_media(media="print")
+        assert min(page.locator(".sae-plot").evaluate_all("plots => plots.map((plot) => plot.clientWidth)")) > 200
         clipped = "boxes => boxes.filter((box) => box.scrollHeight > box.clientHeight + 1).length"
         assert page.locator(".sae-scroll").evaluate_all(clipped) == 0
         assert not page.locator(".bd-sidebar-primary").is_visible()

@@ -99,11 +99,12 @@ def cross_validate(
 
     loss = (sample.y - np.array(list(predictions.values()))) ** 2 - sample.psi
     change = loss - loss[0]
+    change[np.abs(change).max(axis=1) < 1e-6 * np.abs(loss[0]).mean()] = 0  # the same predictions, but for rounding
     difference, std_error = change.mean(axis=1), change.std(axis=1, ddof=1) / np.sqrt(m)
     # A named grouping is two comparisons. The clusterings are one search, so they share a Bonferroni allowance.
     searched = [name for name, source in clusters.items() if isinstance(source, Clusters)]
     tries = np.array([2 * len(searched) if name in searched else 2 for name, _ in predictions])
-    clear = np.abs(difference) > special.stdtrit(m - 1, 1 - 0.025 / tries) * std_error + 1e-6 * np.abs(loss[0]).mean()
+    clear = np.abs(difference) > special.stdtrit(m - 1, 1 - 0.025 / tries) * std_error
     reach = special.stdtrit(m - 1, 0.975) * std_error
     table = pd.DataFrame(
         {

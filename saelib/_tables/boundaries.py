@@ -9,6 +9,7 @@ import numpy as np
 
 from saelib._tables.codes import code_key, code_keys
 from saelib._tables.errors import SaeError, listed, suggestion
+from saelib._tables.text_files import read_text
 
 MAX_BOUNDARY_BYTES = 500_000_000
 _TOUCHING_DEGREES = 1e-4  # about 10 m, which bridges the slivers that simplified borders leave
@@ -17,14 +18,9 @@ _TOUCHING_DEGREES = 1e-4  # about 10 m, which bridges the slivers that simplifie
 def read_boundaries(path: str | Path) -> dict[str, Any]:
     """Read a GeoJSON file of area polygons in longitude and latitude."""
     path = Path(path)
+    text = read_text(path, MAX_BOUNDARY_BYTES, "Simplify the boundaries first.")
     try:
-        if path.stat().st_size > MAX_BOUNDARY_BYTES:
-            raise SaeError(f"{path.name} is over {MAX_BOUNDARY_BYTES / 1e6:.0f} MB. Simplify the boundaries first.")
-        content = path.read_bytes()
-    except OSError as error:
-        raise SaeError(f"Cannot open {path.name}: {error.strerror}. Check its name and folder.") from error
-    try:
-        collection = json.loads(content.decode(json.detect_encoding(content), errors="replace"))
+        collection = json.loads(text)
     except ValueError as error:
         raise SaeError(f"{path.name} is not GeoJSON ({error}). QGIS exports a shapefile as GeoJSON.") from error
     features = collection.get("features") if isinstance(collection, dict) else None

@@ -24,21 +24,24 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, stamp: str) -
     import xlsxwriter
 
     with xlsxwriter.Workbook(str(path)) as workbook:
-        bold = workbook.add_format({"bold": True, "bottom": 1})
-        prose = workbook.add_format({"text_wrap": True, "valign": "top"})
+        bold = workbook.add_format({"bold": True, "bottom": 1, "align": "center"})
+        centred = workbook.add_format({"align": "center", "valign": "top", "num_format": "General"})
+        prose = workbook.add_format({"text_wrap": True, "valign": "top", "indent": 1})
         digits = {code: workbook.add_format({"num_format": code, "valign": "top"}) for code in _NUMBER_FORMATS}
         for title, table in sheets.items():
             sheet = workbook.add_worksheet(title)
             table = table.assign(provenance=stamp) if stamp else table
             for column, (name, values) in enumerate(table.items()):
                 sheet.write_string(0, column, str(name), bold)
-                width = len(str(name)) + 2
+                width = len(str(name)) + 4
                 for row, value in enumerate(values.tolist(), start=1):
                     if isinstance(value, bool):
-                        sheet.write_boolean(row, column, value)
+                        sheet.write_boolean(row, column, value, centred)
                     elif isinstance(value, str):
                         sheet.write_string(row, column, value, prose)
-                        width = max(width, len(value))
+                        width = max(width, len(value) + 2)
+                        if len(value) > _WIDEST_COLUMN:  # not every spreadsheet grows a row to fit
+                            sheet.set_row(row, min(15 * (1 + len(value) // (_WIDEST_COLUMN - 10)), 400))
                     elif pd.notna(value) and np.isfinite(value):
                         sheet.write_number(row, column, value, digits[_number_format(value)])
                         width = max(width, len(f"{value:,.0f}") + 3, 9)

@@ -1,6 +1,5 @@
 """The keys of a study file. Their meanings here also make the book's reference and the comments of `saelib new`."""
 
-import json
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
@@ -17,6 +16,7 @@ from saelib._methods.direct import LONELY_PSU_POLICIES
 from saelib._methods.fay_herriot import METHODS
 from saelib._methods.smoothing import REPLACEMENTS
 from saelib._tables.errors import SaeError, listed, suggestion
+from saelib._tables.text_files import read_text
 from saelib.studies._problems import Problems
 from saelib.studies._project import CHAPTERS
 
@@ -246,16 +246,7 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def read_study_file(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > MAX_STUDY_BYTES:
-            raise SaeError(f"{path.name} is too large to be a study file. `saelib new` makes one to start from.")
-        content = path.read_bytes()
-    except OSError as error:
-        raise SaeError(f"Cannot open the study file {path.name}: {error.strerror}.") from error
-    try:
-        text = content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    text = read_text(path, MAX_STUDY_BYTES, "It cannot be a study file; `saelib new` makes one.")
     try:
         raw = yaml.load(text.replace("\xa0", " ").expandtabs(2), _TextLoader)
     except (yaml.YAMLError, RecursionError) as error:

@@ -22,7 +22,7 @@
   const resized = new ResizeObserver((entries) => {
     for (const { target, contentRect } of entries) {
       const drawnWidth = target._fullLayout?.width;
-      if (drawnWidth && contentRect.width && Math.abs(drawnWidth - contentRect.width) > 2) {
+      if (drawnWidth && contentRect.width && !matchMedia("print").matches && Math.abs(drawnWidth - contentRect.width) > 2) {
         Plotly.relayout(target, { width: contentRect.width });
       }
     }
@@ -132,8 +132,11 @@
     return update();
   }
 
-  // Paper has no folds, so printing opens them.
+  // Paper has no folds, so printing opens them. Plots keep the width at which they were drawn.
   addEventListener("beforeprint", () => {
+    for (const plot of document.querySelectorAll(".sae-plot.js-plotly-plot")) {
+      plot.style.setProperty("--drawn-width", `${plot._fullLayout.width}px`);
+    }
     const closed = [...document.querySelectorAll("details.sae-fold:not([open])")];
     for (const fold of closed) fold.open = true;
     addEventListener("afterprint", () => closed.forEach((fold) => (fold.open = false)), { once: true });
