@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 from study_files import area_table, household_table, squares, write_study
 
+import saelib
 from saelib import SaeError, studies
 from saelib.studies import _inputs
 from saelib.studies._cli import main
@@ -55,6 +57,10 @@ def test_every_problem_is_reported_at_once_without_a_traceback(tmp_path, capsys)
         ({"clusters": 0}, "2 to 50"),
         ({"clusters": "regency"}, "no column 'regency'"),
         ({"auxiliary": ["direct"]}, "is the response"),
+        ({"clusters": "Direct"}, "is the response"),
+        ({"auxiliary": ["Intercept"]}, "uses the name 'Intercept' itself"),
+        ({"auxiliary": ["var_direct"]}, "uses the name 'var_direct' itself"),
+        ({"unit": ["Rp", "kcal"]}, "one for each response"),
         ({"auxiliary": [["a"]]}, "expected one value"),
         ({"areas": "nowhere.csv"}, "nowhere.csv"),
         ({"method": "ml", "nonsampled": "cluster-effect"}, "REML"),
@@ -226,3 +232,26 @@ def test_the_simulated_label_goes_with_the_data_not_the_study_file(tmp_path):
     assert studies.load(tmp_path / "study.yml").region.stamp == ""
     assert main(["new", str(tmp_path), "--chapter", "garut"]) == 1
     assert "provenance" not in pd.read_csv(tmp_path / "areas.csv")
+
+
+def test_a_blank_column_of_errors_is_blamed_by_its_own_name_and_odd_percentages_are_noted(tmp_path):
+    areas = area_table().assign(se=np.nan)
+    assert "Column 'se' has fewer" in refusal(write_study(tmp_path, areas, variance=None, std_error="se"))
+    assert "The unit is %, but" in notes(write_study(tmp_path, unit="%"))
+
+
+@pytest.mark.filterwarnings("ignore::saelib.SaeWarning")
+def test_the_summary_raises_the_alarm_for_impossible_estimates_and_a_zero_variance(tmp_path):
+    def summary(areas, **options):
+        study = studies.load(write_study(tmp_path, areas))
+        fit = saelib.fay_herriot("direct ~ doctors + farm_share", study.area_table(), **study.columns(), **options)
+        return BeautifulSoup(study.conclude(fit, fit).body, "html.parser").get_text()
+
+    assert summary(area_table()).startswith("Estimates for all 30 areas")
+    remote = area_table()
+    remote.loc[0, "doctors"] = -500
+    assert summary(remote).startswith("Do not publish these as they are: some estimates are outside")
+    assert "No sampled area has covariates like those of 1 area (Place A0)" in summary(remote)
+    vague = area_table().assign(variance=lambda t: t.variance * 30)
+    assert summary(vague).startswith("Do not publish these as they are: the variance between areas came out as zero")
+    assert "adjusted likelihood was used instead" in summary(vague, method="adjusted")

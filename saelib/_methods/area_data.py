@@ -92,6 +92,13 @@ def area_data(formula: str, table: Columns, variance: str, transform: str | None
     return AreaData(table, response, design.names, areas, to_original, *given, logged=transform == "log")
 
 
+def numbered(table: Columns, clusters: str | Clusters) -> tuple[Integers, pd.Index]:
+    """Each area's cluster, numbered from 0, and the clusters' names."""
+    if isinstance(clusters, Clusters):
+        return group_rows(aligned(clusters.labels, table.labels, "the clusters"))
+    return table.groups(clusters)
+
+
 def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) -> tuple[Integers | None, list[str]]:
     """Each area's cluster, numbered from 0, if the rule uses clusters; and any warning about them."""
     require_choice("nonsampled", nonsampled, NONSAMPLED_RULES)
@@ -101,10 +108,7 @@ def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) ->
         return None, [warn("The clusters were not used. Set nonsampled to 'cluster-mean' or 'cluster-effect'.")]
     if clusters is None:
         raise SaeError(f"nonsampled='{nonsampled}' needs clusters: a column name, or the result of cluster_areas.")
-    if isinstance(clusters, Clusters):
-        number, names = group_rows(aligned(clusters.labels, data.table.labels, "the clusters"))
-    else:
-        number, names = data.table.groups(clusters)
+    number, names = numbered(data.table, clusters)
     empty = np.bincount(number, data.areas.sampled) == 0
     if not empty.any():
         return number, []

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from saelib._methods.area_data import ClusterSource, area_data, cluster_numbers
+from saelib._methods.area_data import area_data, numbered
 from saelib._methods.clustering import Clusters
 from saelib._methods.core import area_level
 from saelib._methods.core.area_level import Areas
@@ -83,8 +83,8 @@ def cross_validate(
     folds = min(folds, m)
     prepared.require_spare_areas(2 + -(-m // folds), "Cross-validation")
 
-    def numbers(source: ClusterSource) -> Integers:
-        found = np.asarray(cluster_numbers(prepared, "cluster-mean", source)[0])[seen]
+    def numbers(source: str | Clusters) -> Integers:
+        found = numbered(prepared.table, source)[0][seen]
         if found.max() >= MAX_CLUSTER_EFFECTS:
             raise SaeError(f"A grouping may have at most {MAX_CLUSTER_EFFECTS:,} groups. Use a coarser one.")
         return found

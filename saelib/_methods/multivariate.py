@@ -205,7 +205,7 @@ def _components(parts: list[AreaData], fit: BlockFit, scale: Floats, d: int, uns
 
 
 def _warnings(responses: list[str], fit: BlockFit, converged: bool) -> list[str]:
-    remedy = 'fay_herriot with method="adjusted" never gives zero.'
+    remedy = 'Fit it alone, with no cluster effect, by method="adjusted", which never gives zero.'
     zero = np.diag(fit.sigma) < 1e-8
     notes = [shared.zero_variance_warning(name, remedy) for name, flat in zip(responses, zero, strict=True) if flat]
     if not zero.any() and np.linalg.eigvalsh(fit.sigma)[0] < 1e-8:

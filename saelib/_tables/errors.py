@@ -5,6 +5,8 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+_SAME_IN_THE_PLURAL = ("provinsi", "kabupaten", "kota", "kabupaten/kota", "kecamatan", "desa", "kelurahan")
+
 
 class SaeError(ValueError):
     """Input that saelib cannot use. The message names the cause and says what to do."""
@@ -34,7 +36,7 @@ def listed(items: Iterable[object], limit: int = 10) -> str:
 def counted(number: int, noun: str) -> str:
     """A count with its noun: "1 area", "3 regencies"."""
     plural = f"{noun[:-1]}ies" if noun.endswith("y") and noun[-2:-1] not in "aeiou" else f"{noun}s"
-    return f"{number:,} {noun if number == 1 else plural}"
+    return f"{number:,} {noun if number == 1 or noun.casefold() in _SAME_IN_THE_PLURAL else plural}"
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:

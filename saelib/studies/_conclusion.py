@@ -5,20 +5,19 @@ from importlib.metadata import version
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.diagnostics import HypothesisTest, anderson_darling, brown_test
 from saelib._methods.results import Model, Result
 from saelib._methods.selection import Selection
-from saelib._tables.errors import counted, listed
 from saelib.show._estimates import beside
 from saelib.show._exports import write_csv, write_workbook
 from saelib.show._region import Region
 from saelib.show._tables import html_table
-from saelib.show._text import Html, literal, p_value, say
-from saelib.studies._remarks import LEVEL, of_response
+from saelib.show._text import Html, literal, say
+from saelib.studies import _doubts
+from saelib.studies._remarks import of_response
 from saelib.studies._settings import FILE_KEYS, KEYS
 
 if TYPE_CHECKING:
@@ -55,9 +54,10 @@ def conclude(
         for step in [*steps, final, *extras.values()]
         for note in getattr(step, "notes", ())
     ]
-    notes = list(dict.fromkeys([*_doubts(study, final, checks), *_drift(study, final), *raised, *study.notes]))
+    notes = list(dict.fromkeys([*_doubts.doubts(study, final, model, checks), *raised, *study.notes]))
 
     paragraphs = [
+        _doubts.alarm(study, final, model),
         f"**{literal(study.region.stamp)}.** These numbers must not be quoted as facts about any real place."
         if study.region.stamp
         else "",
@@ -65,8 +65,9 @@ def conclude(
             _result(region, of_response(final.estimates, name), of_response(study.direct.estimates, name))
             for name, region in study.regions.items()
         ),
+        *(_extra(study.region, name, extra.estimates) for name, extra in extras.items()),
         _nonsampled(study, final, validations),
-        f"Method: {literal(final.method)}. {_variance_caveat(study)}",
+        f"Method: {literal(final.method)}. {_doubts.standing_caveat(study)}",
     ]
     if notes:
         paragraphs += ["**Repaired, dropped or doubtful**", "\n".join(f"- {literal(note)}" for note in notes)]
@@ -103,16 +104,11 @@ def _result(region: Region, table: pd.DataFrame, direct: pd.DataFrame) -> str:
     )
 
 
-def _variance_caveat(study: "Study") -> str:
-    if study.population is not None:
-        return (
-            "It takes households as independent, so if they were sampled in blocks its intervals are a little narrow."
-        )
-    if study.settings.smooth == "all":
-        return ""
+def _extra(region: Region, name: str, table: pd.DataFrame) -> str:
     return (
-        "It takes each area's sampling variance as known. If those come from small samples, the intervals are too "
-        "narrow; the study setting `smooth: all` then helps."
+        f"The {name.replace('_', ' ')} runs from {table.estimate.min():.1%} in {region.name(table.estimate.idxmin())} "
+        f"to {table.estimate.max():.1%} in {region.name(table.estimate.idxmax())}, and is reliable in "
+        f"{(table.reliability == 'reliable').sum():,} of {region.count(len(table))}."
     )
 
 
@@ -129,41 +125,6 @@ def _nonsampled(study: "Study", final: Result, validations: list[CrossValidation
         f"The survey missed {region.count(len(unseen))}: {region.name(unseen.index, limit=25)}. There the estimate "
         f"rests on the model alone, with an RSE of up to {of_unseen.max():.1f}%. {' '.join(dict.fromkeys(verdicts))}"
     )
-
-
-def _doubts(study: "Study", final: Result, checks: dict[str, HypothesisTest]) -> list[str]:
-    doubts = [
-        f"{title}: the {test.name} test raises a doubt ({p_value(test.p_value)}). Read the diagnostics before "
-        "relying on the intervals."
-        for title, test in checks.items()
-        if test.p_value < LEVEL
-    ]
-    for name, region in study.regions.items():
-        table, direct = of_response(final.estimates, name), of_response(study.direct.estimates, name).estimate
-        top = 100 if region.unit == "%" else 1 if direct.max() <= 1 else np.inf
-        if direct.min() >= 0 and len(outside := table.index[(table.lower < 0) | (table.upper > top)]):
-            doubts.append(
-                f"The interval reaches {'below zero' if top == np.inf else f'outside 0 to {top}'} for "
-                f"{counted(len(outside), region.area_type)} ({listed(region._labels(outside))}). "
-                "The model does not know the indicator's limits, so read those with care."
-            )
-    return doubts
-
-
-def _drift(study: "Study", final: Result) -> list[str]:
-    """Shrinkage should move as much up as down. It does not when the higher estimates have the larger variances."""
-    doubts = []
-    for name, region in study.regions.items():
-        direct = of_response(study.direct.estimates, name).estimate.dropna()
-        moves = beside(of_response(final.estimates, name).estimate, direct.index) - direct
-        share = moves.mean() / direct.abs().mean()
-        if study.settings.benchmark is None and abs(share) > 0.01 and abs(moves.mean()) > 3 * moves.sem():
-            doubts.append(
-                f"On average the estimates{f' of {name}' * (len(study.regions) > 1)} are {abs(share):.1%} "
-                f"{'above' if share > 0 else 'below'} the direct ones, so they will not add up to the survey's figure "
-                f"for the whole region. The benchmark setting makes every {region.area_type} share the difference."
-            )
-    return doubts
 
 
 def _estimates(study: "Study", final: Result, extras: dict[str, Result]) -> pd.DataFrame:

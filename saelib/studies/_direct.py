@@ -12,7 +12,7 @@ from saelib._methods.direct import Direct, direct
 from saelib._methods.results import Result, estimates_table
 from saelib._methods.smoothing import smooth_variances
 from saelib._tables.checks import unusable_variances
-from saelib._tables.errors import SaeWarning, counted, listed
+from saelib._tables.errors import SaeError, SaeWarning, counted, listed
 from saelib.show._estimates import beside
 from saelib.show._region import Region
 from saelib.studies._settings import Settings
@@ -33,16 +33,22 @@ def area_table(
         table = table.assign(**dict(beside(direct.table, codes).reset_index(drop=True).items()))
     given = table.copy()
 
-    notes = []
+    notes: list[str] = []
+    found = {}
     replaced = pd.DataFrame(index=codes)
     for name in responses:
         column, size = f"var_{name}", f"n_{name}" if direct else settings.sample_size
-        table[column] = smooth_variances(
-            given, name, variance=column, area=settings.area, size=size, replace=settings.smooth
-        )
+        stated = (settings.variance or settings.std_error or settings.rse or responses)[responses.index(name)]
+        try:
+            table[column] = smooth_variances(
+                given, name, variance=column, area=settings.area, size=size, replace=settings.smooth
+            )
+        except SaeError as error:  # the user has never seen this column's name
+            raise SaeError(str(error).replace(f"'{column}'", f"'{stated}'")) from error
         replaced[name] = (table[name].notna() & (table[column] != given[column])).to_numpy()
-        found = _variance_notes(given, table, name, settings, region, size)
-        notes += [f"{name}: {note}" if len(responses) > 1 else note for note in found]
+        found[name] = _variance_notes(given, table, name, settings, region, size)
+    for name in responses:
+        notes += [note if all(note in own for own in found.values()) else f"{name}: {note}" for note in found[name]]
 
     for a, b in combinations(responses, 2):
         column = f"cov_{a}_{b}"
@@ -117,7 +123,7 @@ def _variance_notes(
             f"The sampling variance is over a hundred times smaller than similar areas' in {some(tiny)}. That would "
             "pass them off as nearly exact, so it was replaced by the prediction. Set smooth: unusable to keep it."
         )
-    if (zero := unusable & (y == 0)).any():
+    if not settings.households and (zero := unusable & (y == 0)).any():
         notes.append(f"The direct estimate is exactly 0 in {some(zero)}. If 0 means no sample, leave the cell blank.")
     if settings.households and size and (few := (table[size] < _FEWEST_TO_HIDE_A_HOUSEHOLD) & ~np.isnan(y)).any():
         notes.append(

@@ -129,7 +129,7 @@ class Settings:
     chapter: str = _key(_one_of(CHAPTERS), f"The analysis to run, one of {listed(CHAPTERS)}.", "")
     title: str = _key(_text, "The region's name.", "")
     indicator: tuple[str, ...] = _key(_texts, "What is estimated, in words; a list for several responses.", ())
-    unit: str = _key(_text, "Its unit, such as Rp, years or %.", "")
+    unit: tuple[str, ...] = _key(_texts, "Its unit, such as Rp, years or %; a list if the responses differ.", ())
     area_type: str = _key(_text, "What one area is called, such as sub-district.", "area")
     areas: Source | None = _key(_source, "A table with a row for every area, sampled or not. Optional for garut.")
     area: str = _key(_text, "The column of area codes, in every table.", "")
@@ -157,7 +157,11 @@ class Settings:
         _text, "A column of village codes in both tables, to take covariates from the census.", None, ("garut",)
     )
     poverty_line: float | None = _key(_positive, "Adds the poverty headcount and gap.", None, ("garut",))
-    auxiliary: tuple[str, ...] = _key(_texts, "The columns of candidate covariates. Words become categories.", ())
+    auxiliary: tuple[str, ...] = _key(
+        lambda names: tuple(dict.fromkeys(_texts(names))),
+        "The columns of candidate covariates. Words become categories.",
+        (),
+    )
     boundaries: str | None = _key(_text, "GeoJSON in longitude and latitude. Without it, plots replace the maps.")
     boundary_code: str | None = _key(_text, "The GeoJSON property with the area code, if saelib cannot tell.")
     neighbours: Source | None = _key(
@@ -180,9 +184,9 @@ class Settings:
         _one_of(("auto", "log", "none")), "log, none, or auto to let a test of normality decide.", "auto", ("jambi",)
     )
     structure: str = _key(
-        _one_of(("auto", "diagonal", "unstructured")),
-        "Of the area effects: diagonal, unstructured, or auto for the lower AIC.",
-        "auto",
+        _one_of(("unstructured", "diagonal")),
+        "Of the area effects: unstructured, or diagonal, whose intervals are too narrow if they are in fact related.",
+        "unstructured",
         ("central-java",),
     )
     nonsampled: str = _key(
@@ -306,8 +310,9 @@ def _check_combination(settings: Settings, raw: Mapping[str, Any], problems: Pro
     for key, number in needed.items():
         if responses and len(getattr(settings, key)) not in (0, number):
             problems.add(f"{key}: expected {number} for these responses, but there are {len(getattr(settings, key))}.")
-    if responses and len(settings.indicator) not in (0, 1, responses):
-        problems.add("indicator: give one, or one for each response.")
+    for key in ("indicator", "unit"):
+        if responses and len(getattr(settings, key)) not in (0, 1, responses):
+            problems.add(f"{key}: give one, or one for each response.")
     if responses and settings.benchmark and len(settings.benchmark.target) != responses:
         problems.add("benchmark: give one target for each response.")
     if settings.nonsampled == "cluster-effect" and settings.method != "reml":

@@ -191,6 +191,7 @@ class Study:
             "with-households": self.households is not None,
             "with-estimates": self.households is None,
             "with-nonsampled": not self.direct.estimates.sampled.all(),
+            "with-clustering": self.grouping not in self._groups,
             "with-truth": bool(self.settings.truth),
             "with-neighbours": self.neighbours is not None,
             "with-poverty": self.settings.poverty_line is not None,

@@ -122,14 +122,14 @@ def _evaluate(blocks: Blocks, basis: Floats, theta: Floats) -> BlockFit:
 def fit_blocks(blocks: Blocks, start: Floats, *, unstructured: bool, clustered: bool) -> tuple[BlockFit, bool]:
     """REML, from a starting area variance for each response. Responses should be scaled to about unit variance."""
     basis = _basis(len(start), unstructured)
-    tied = len(basis) if unstructured else 0
+    tied, flat = len(basis) if unstructured else 0, basis.reshape(len(basis), -1)
 
     def project(theta: Floats) -> Floats:
         if not unstructured:
             return np.maximum(theta, 0)
-        values, vectors = np.linalg.eigh(np.tensordot(theta[:tied], basis, 1))
+        values, vectors = np.linalg.eigh((theta[:tied] @ flat).reshape(basis.shape[1:]))
         nearest = (vectors * np.maximum(values, 0)) @ vectors.T
-        return np.append(np.tensordot(basis, nearest, 2), np.maximum(theta[tied:], 0))
+        return np.concatenate([flat @ nearest.ravel(), np.maximum(theta[tied:], 0)])
 
     theta = np.zeros(len(basis) + clustered * len(start))
     theta[: len(start)] = start

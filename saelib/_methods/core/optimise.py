@@ -76,12 +76,15 @@ def _allowed_step(theta: Floats, state: Likelihood, project: Callable[[Floats], 
     curvature = np.abs(state.information).sum(axis=1)
     curvature[:tied] = curvature[:tied].max(initial=0)
     curvature[curvature <= 1e-14 * curvature.max()] = np.inf
-    step = np.zeros_like(theta)
-    for _ in range(200):
+    # Projected gradient steps with Nesterov's momentum, which is dropped whenever it starts to point downhill.
+    step, ahead, run = np.zeros_like(theta), np.zeros_like(theta), 0
+    for _ in range(1000):
         previous = step
-        step = project(theta + step + (state.score - state.information @ step) / curvature) - theta
-        if np.abs(step - previous).max() <= 1e-3 * np.abs(step).max():
+        step = project(theta + ahead + (state.score - state.information @ ahead) / curvature) - theta
+        if np.abs(step - ahead).max() <= 1e-5 * np.abs(step).max() + 1e-15:
             break
+        run = run + 1 if (step - ahead) @ (step - previous) > 0 else 0
+        ahead = step + run / (run + 3) * (step - previous)
     return step
 
 
