@@ -1,9 +1,8 @@
 """Replace sampling variances that cannot be believed."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from saelib._tables.checks import Columns, Floats, Mask, require_choice, unusable_variances
 from saelib._tables.errors import SaeError
@@ -70,13 +69,21 @@ def smooth_variances(
 
 
 def _gamma_regression(x: Floats, psi: Floats, usable: Mask) -> Floats:
-    from statsmodels.genmod.families import Gamma, links
-    from statsmodels.genmod.generalized_linear_model import GLM
-    from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
-
+    """Minimise Σ(ψ/μ + log μ), with log μ = x'b. statsmodels gives the same, but takes seconds to import."""
     unit = psi[usable].mean()
-    model = GLM(psi[usable] / unit, x[usable], family=Gamma(links.Log()))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PerfectSeparationWarning)  # variances that already follow the curve
-        fit = model.fit(start_params=np.zeros(x.shape[1]), scale=1.0, tol=1e-12, maxiter=300)
-    return unit * np.exp(x @ fit.params)
+    rows, scaled = x[usable], psi[usable] / unit
+
+    def ratio(b: Floats) -> Floats:
+        return scaled * np.exp(-rows @ b)
+
+    def slope(b: Floats) -> Floats:
+        return rows.T @ (1 - ratio(b))
+
+    def curvature(b: Floats) -> Floats:
+        return (rows.T * ratio(b)) @ rows
+
+    start = np.zeros(x.shape[1])
+    b = optimize.minimize(
+        lambda b: (ratio(b) + rows @ b).sum(), start, method="trust-exact", jac=slope, hess=curvature
+    ).x
+    return unit * np.exp(x @ optimize.root(slope, b, jac=curvature, tol=1e-13).x)  # to full precision

@@ -117,6 +117,7 @@ def execute(
             request_save_on_cell_execute=False,
             kernel_manager_class=OwnKernel,
             store_widget_state=False,
+            shutdown_kernel="immediate",
             iopub_timeout=300,  # large figures on a busy computer
         )
     except papermill.PapermillExecutionError as error:

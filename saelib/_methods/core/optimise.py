@@ -61,7 +61,8 @@ def fisher_scoring(
         if (far_slope := float(trial.score @ step)) < -0.3 * slope:
             length = max(slope / (slope - far_slope), 0.1)
             trial = evaluate(theta + length * step)
-        while trial.log_likelihood < state.log_likelihood - 1e-8 and length > 1e-6:
+        rounding = 1e-8 * (1 + abs(state.log_likelihood))
+        while trial.log_likelihood < state.log_likelihood - rounding and length > 1e-6:
             length /= 2
             trial = evaluate(theta + length * step)
         theta, state = theta + length * step, trial

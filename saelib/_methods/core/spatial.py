@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from saelib._methods.core.area_level import Areas
 from saelib._methods.core.optimise import fisher_scoring, inverse_information
@@ -28,9 +27,8 @@ class SpatialFit(NamedTuple):
 
 def _inverse(matrix: Floats) -> tuple[Floats, float]:
     """The inverse and log determinant of a positive definite matrix."""
-    factor = linalg.cholesky(matrix, lower=True, check_finite=False)
-    lower = linalg.lapack.dpotri(factor, lower=True)[0]
-    return lower + np.tril(lower, -1).T, 2 * float(np.log(np.diag(factor)).sum())
+    # NumPy's routines only: SciPy has its own pool of threads, and the two pools get in each other's way.
+    return np.linalg.inv(matrix), 2 * float(np.log(np.diag(np.linalg.cholesky(matrix))).sum())
 
 
 def fit_spatial(areas: Areas, w: Floats, start: float) -> tuple[SpatialFit, bool]:
@@ -41,7 +39,7 @@ def fit_spatial(areas: Areas, w: Floats, start: float) -> tuple[SpatialFit, bool
 
     def evaluate(theta: Floats) -> SpatialFit:
         sigma2, rho = theta
-        shape = _inverse(np.eye(len(w)) - rho * both_ways + rho**2 * squared)[0]
+        shape = np.linalg.inv(np.eye(len(w)) - rho * both_ways + rho**2 * squared)
         shape_slope = shape @ (both_ways - 2 * rho * squared) @ shape
         v_inverse, log_determinant = _inverse(sigma2 * shape[seen] + np.diag(psi))
         v_x = v_inverse @ x
