@@ -9,7 +9,7 @@ from saelib._tables.errors import SaeError
 from saelib._tables.formulas import dependent_columns
 
 REPLACEMENTS = ("unusable", "doubtful", "all")
-_DOUBTFUL_SHARE = 0.01
+DOUBTFUL_SHARE = 0.01
 
 
 def smooth_variances(
@@ -64,7 +64,7 @@ def smooth_variances(
     predicted = _gamma_regression(np.delete(x, dependent_columns(x[usable]), axis=1), psi, usable)
 
     if replace != "unusable":
-        replaced = replaced | (sampled if replace == "all" else psi < _DOUBTFUL_SHARE * predicted)
+        replaced = replaced | (sampled if replace == "all" else psi < DOUBTFUL_SHARE * predicted)
     return pd.Series(np.where(sampled, np.where(replaced, predicted, psi), np.nan), data.index, name=variance)
 
 

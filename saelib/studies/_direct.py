@@ -10,7 +10,7 @@ import pandas as pd
 from saelib._methods.core.intervals import Z_95
 from saelib._methods.direct import Direct, direct
 from saelib._methods.results import Result, estimates_table
-from saelib._methods.smoothing import smooth_variances
+from saelib._methods.smoothing import DOUBTFUL_SHARE, smooth_variances
 from saelib._tables.checks import unusable_variances
 from saelib._tables.errors import SaeError, SaeWarning, counted, listed
 from saelib.show._estimates import beside
@@ -105,7 +105,7 @@ def _variance_notes(
     y, psi = _pair(given, response)
     smoothed = _pair(table, response)[1]
     unusable = unusable_variances(y, psi)
-    tiny = ~unusable & (psi < 0.01 * smoothed)
+    tiny = ~unusable & (psi < DOUBTFUL_SHARE * smoothed)
     notes = []
     if unusable.any():
         caveat = "" if size else " Such samples are usually small, so name a sample_size column if you have one."

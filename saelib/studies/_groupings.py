@@ -13,6 +13,10 @@ MOST_CLUSTERED_AREAS = 2000  # a study tries many clusterings, so it samples soo
 _COUNTS = (2, 3, 4, 5)
 
 
+def most_clusters(areas: pd.DataFrame, columns: Sequence[str]) -> int:
+    return min(len(areas[list(columns)].drop_duplicates()), len(areas) - 1)
+
+
 class Groupings(Mapping[str, Clusters | str]):
     """Clusterings by every algorithm into 2 to 5 clusters, and the study's columns of groups, each by name.
 
@@ -24,7 +28,7 @@ class Groupings(Mapping[str, Clusters | str]):
 
     def __init__(self, areas: pd.DataFrame, area: str, columns: Sequence[str], groups: Sequence[str], k: int) -> None:
         self._areas = areas.set_index(area, drop=False)
-        most = min(len(areas[list(columns)].drop_duplicates()), len(areas) - 1)
+        most = most_clusters(areas, columns)
         self.counts = sorted({min(count, most) for count in (*_COUNTS, k)})
         self.algorithms = [*ALGORITHMS, *groups]
         self._named: dict[str, Clusters | str] = {name: name for name in groups}

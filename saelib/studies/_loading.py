@@ -124,6 +124,7 @@ class _Loader:
             regions=geography.by_response(region, table),
             notes=tuple(dict.fromkeys([*repairs, *map(region._with_names, [*survey, *self.notes]), *reading])),
             _areas=areas,
+            _own_direct=direct,
             _groups=tuple(self.groups),
             _smoothed=smoothed,
             _files={path: checksum(path) for path in paths},

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from saelib._tables.formulas import formula
 from saelib.show._region import Region
 from saelib.show._text import Html, say
 from saelib.studies import _conclusion, _covariates, _direct, _remarks
-from saelib.studies._groupings import MOST_CLUSTERED_AREAS, Groupings
+from saelib.studies._groupings import MOST_CLUSTERED_AREAS, Groupings, most_clusters
 from saelib.studies._settings import Settings
 
 
@@ -52,6 +51,7 @@ class Study:
     regions: dict[str, Region]
     notes: tuple[str, ...]
     _areas: pd.DataFrame
+    _own_direct: Direct | None
     _groups: tuple[str, ...]
     _smoothed: pd.DataFrame
     _files: dict[Path, str]
@@ -91,10 +91,6 @@ class Study:
         """
         return _direct.area_table(self._areas, self.settings, direct or self._own_direct, self.region)[0]
 
-    @cached_property
-    def _own_direct(self) -> Direct | None:
-        return _direct.from_households(self.households, self.settings)
-
     def truth(self, response: str | None = None) -> pd.Series:
         """The true value of each area, in a simulated study."""
         column = self.settings.truth[self.settings.response.index(response or self.response)]
@@ -103,8 +99,7 @@ class Study:
     def clustering(self, columns: Sequence[str]) -> dict[str, Any]:
         """The keyword arguments of `saelib.cluster_areas` that the study asks for."""
         asked = self.settings.clusters
-        most = min(len(self._areas[list(columns)].drop_duplicates()), len(self._areas) - 1)
-        k = min(asked, most) if isinstance(asked, int) else None
+        k = min(asked, most_clusters(self._areas, columns)) if isinstance(asked, int) else None
         return {"area": self.area, "k": k, "method": self.settings.cluster_method, "max_areas": MOST_CLUSTERED_AREAS}
 
     @property
