@@ -7,20 +7,25 @@ import numpy as np
 import pandas as pd
 
 from saelib._methods.clustering import Clusters
+from saelib._methods.core import shrinkage
 from saelib._methods.core.area_level import Areas, from_log_scale
-from saelib._methods.results import estimates_table, labels
-from saelib._tables.checks import Columns, Floats, Integers, require_choice
+from saelib._methods.results import coefficient_table, estimates_table, labels
+from saelib._tables.checks import Columns, Floats, Integers, Mask, require_choice
 from saelib._tables.codes import aligned, group_rows
 from saelib._tables.errors import SaeError, listed, warn
-from saelib._tables.formulas import build_design, split_formula, standardising_map
+from saelib._tables.formulas import Design, build_design, split_formula, standardising_map
 
 NONSAMPLED_RULES = {"synthetic": "", "cluster-mean": " with cluster means", "cluster-effect": " with cluster effects"}
+TRANSFORMS = {None: "", "log": ", log", "unbiased-log": ", unbiased log"}
 ClusterSource = str | Clusters | None
 
 
 @dataclass(frozen=True)
 class AreaData:
-    """One response, ready to fit. `areas` is on the modelled scale, with covariates made orthonormal."""
+    """One response, ready to fit. `areas` is on the modelled scale, with covariates made orthonormal or `shrunk`.
+
+    `unmeasured` is the variance of each shrunk slope that lies outside the components that were fitted.
+    """
 
     table: Columns
     response: str
@@ -29,14 +34,23 @@ class AreaData:
     to_original: Floats
     direct: Floats
     variance: Floats
-    logged: bool
+    transform: str | None
+    shrunk: Mask | None = None
+    ranked: bool = False
+    unmeasured: Floats | float = 0.0
+
+    @property
+    def description(self) -> str:
+        """The scale and any shrinking, to follow the method in a title."""
+        slopes = "" if self.shrunk is None else ", shrunk slopes" + (" on ranks" if self.ranked else "")
+        return TRANSFORMS[self.transform] + slopes
 
     @property
     def sample(self) -> Areas:
         return self.areas.take(self.areas.sampled)
 
     def require_spare_areas(self, spare: int, purpose: str) -> None:
-        needed, present = len(self.names) + spare, int(self.areas.sampled.sum())
+        needed, present = int(self.areas.free.sum()) + spare, int(self.areas.sampled.sum())
         if present < needed:
             raise SaeError(
                 f"{purpose} needs at least {needed} sampled areas for this formula, and there are {present}. "
@@ -45,11 +59,17 @@ class AreaData:
 
     def estimates(self, estimate: Floats, mse: Floats, reach: Floats) -> pd.DataFrame:
         """The table of estimates on the original scale, from the modelled scale and the interval's half-width."""
-        interval = estimate - reach, estimate + reach
-        if self.logged:
+        return self.estimates_between(estimate, mse, (estimate - reach, estimate + reach))
+
+    def estimates_between(self, estimate: Floats, mse: Floats, interval: tuple[Floats, Floats]) -> pd.DataFrame:
+        if self.transform:
             estimate, mse = from_log_scale(estimate, mse)
             interval = np.exp(interval[0]), np.exp(interval[1])
         return estimates_table(self.table.labels, estimate, mse, interval, self.areas.sampled)
+
+    def coefficients(self, beta: Floats, covariance: Floats) -> pd.DataFrame:
+        back = self.to_original
+        return coefficient_table(self.names, back @ beta, (back @ covariance * back).sum(axis=1) + self.unmeasured)
 
     def diagnostics(self, beta: Floats, estimate: Floats, gamma: Floats, standardised: Floats) -> dict[str, Any]:
         """The per-area fields of a `Model`."""
@@ -70,8 +90,8 @@ def read_response(
     table: Columns, response: str, variance: str, transform: str | None
 ) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
     """Direct estimates with their variances, as given and then on the modelled scale."""
-    require_choice("transform", transform, (None, "log"))
-    if transform == "log":
+    require_choice("transform", transform, TRANSFORMS)
+    if transform:
         direct = table.positive(response, "A log transform", allow_missing=True)
     else:
         direct = table.numbers(response, allow_missing=True)
@@ -79,17 +99,38 @@ def read_response(
     if transform:
         remedy = "Logs cannot work there. Check that the variance and the estimate are in the same unit."
         table.refuse(psi > 100 * direct**2, variance, "gives an RSE above 1,000%", remedy)
+    if transform == "unbiased-log":
+        tau = np.log1p(psi / direct**2)  # the log of an unbiased, log-normal estimate is too low by τ/2
+        return (direct, psi), (np.log(direct) + tau / 2, tau)
     return (direct, psi), ((np.log(direct), psi / direct**2) if transform else (direct, psi))
 
 
-def area_data(formula: str, table: Columns, variance: str, transform: str | None = None) -> AreaData:
+def area_data(
+    formula: str, table: Columns, variance: str, transform: str | None = None, shrink: bool = False
+) -> AreaData:
     response = split_formula(formula)[0]
     given, modelled = read_response(table, response, variance, transform)
     design = build_design(formula, table)
     x = design.matrices[0]
-    to_original = standardising_map(x[~np.isnan(given[0])], design.names)
-    areas = Areas(x @ to_original, *modelled)
-    return AreaData(table, response, design.names, areas, to_original, *given, logged=transform == "log")
+    if not shrink:
+        to_original = standardising_map(x[~np.isnan(given[0])], design.names)
+        return AreaData(
+            table, response, design.names, Areas(x @ to_original, *modelled), to_original, *given, transform
+        )
+
+    require_intercept(design)
+    if (sampled := int((~np.isnan(given[0])).sum())) < 4:
+        raise SaeError(f"Shrinking slopes needs at least 4 sampled areas, and there are {sampled}.")
+    found = shrinkage.shrink(x[:, 1:], *modelled)
+    return AreaData(
+        table, response, design.names, found.estimated.areas, found.to_original, *given, transform,
+        found.shrunk, found.taming.ranked, found.unmeasured,
+    )  # fmt: skip
+
+
+def require_intercept(design: Design) -> None:
+    if design.names[0] != "Intercept":
+        raise SaeError("Shrinking slopes needs a formula with an intercept.")
 
 
 def numbered(table: Columns, clusters: str | Clusters) -> tuple[Integers, pd.Index]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import special
 
 from saelib._methods.area_data import area_data, numbered
 from saelib._methods.clustering import Clusters
-from saelib._methods.core import area_level
+from saelib._methods.core import area_level, mixed
 from saelib._methods.core.area_level import Areas
 from saelib._methods.core.blocks import Blocks, fit_blocks
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
@@ -33,10 +34,14 @@ class CrossValidation(Frozen):
         difference", by limits widened for the number of clusterings tried.
     conclusion : str
         The table in a sentence.
+    choice : str or None
+        The grouping to fit as a cluster effect, if any. Such an effect is shrunk, and costs little where it is absent,
+        so a named column need only lower the error. A clustering is one of many tried, and must be clearly better.
     """
 
     table: pd.DataFrame
     conclusion: str
+    choice: str | None = None
 
     def _summary(self) -> list[str | pd.DataFrame]:
         return [self.conclusion, self.table]
@@ -52,17 +57,18 @@ def cross_validate(
     transform: str | None = None,
     folds: int = 10,
     seed: int = 0,
+    shrink: bool = False,
 ) -> CrossValidation:
     r"""Compare the synthetic estimate with cluster means and cluster effects, on areas left out of the fit.
 
     .. math:: \mathrm{error} = \frac1m \sum_i \big[(y_i - \hat\theta_{i,\mathrm{out}})^2 - \psi_i\big]
 
-    β and the variances are estimated afresh, by REML, for every fold; the covariates are not chosen afresh. The
-    standard errors treat areas as independent, which is approximate.
+    β and the variances are estimated afresh, by REML, for every fold; the covariates are not chosen afresh. With
+    `shrink`, the variances are estimated once. The standard errors treat areas as independent, which is approximate.
 
     Parameters
     ----------
-    formula, data, variance, area, transform
+    formula, data, variance, area, transform, shrink
         As in `fay_herriot`.
     clusters
         The groupings to try: results of `cluster_areas`, and names of columns such as the regency. A dict
@@ -71,7 +77,7 @@ def cross_validate(
         The sampled areas are dealt at random into this many folds. As many folds as areas leaves one out at a time.
     """
     require_count("folds", folds, 2)
-    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform)
+    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink)
     if isinstance(clusters, str | Clusters):
         clusters = [clusters]
     if not clusters:
@@ -92,9 +98,13 @@ def cross_validate(
     groupings = {name: numbers(source) for name, source in clusters.items()}
     # Folds are dealt out in the order of the data's values, so that row order and labels change nothing.
     fold = generator(seed).permutation(m)[np.lexsort((*sample.x.T, sample.psi, sample.y)).argsort()] % folds
+    predict = partial(_predict_hidden, sample, groupings)
+    if shrink:
+        fits = {name: mixed.estimate_variances(sample, prepared.shrunk, group) for name, group in groupings.items()}
+        predict = partial(_predict_shrunk, mixed.estimate_variances(sample, prepared.shrunk), fits)
     predictions: dict[tuple[str, str], Floats] = {}
     for number in progress(range(folds), "Cross-validation"):
-        for key, values in _predict_hidden(sample, fold == number, groupings).items():
+        for key, values in predict(fold == number).items():
             predictions.setdefault(key, np.empty(m))[fold == number] = values
 
     loss = (sample.y - np.array(list(predictions.values()))) ** 2 - sample.psi
@@ -117,10 +127,12 @@ def cross_validate(
         },
         pd.MultiIndex.from_tuples(predictions, names=["grouping", "rule"]),
     )
-    return CrossValidation(table, _conclusion(table))
+    effects = table.xs("cluster-effect", level="rule")
+    useful = effects[(effects.verdict == "better") | ((effects.difference < 0) & ~effects.index.isin(searched))]
+    return CrossValidation(table, _conclusion(table), None if useful.empty else str(useful.difference.idxmin()))
 
 
-def _predict_hidden(sample: Areas, hidden: Mask, groupings: dict[str, Integers]) -> dict[tuple[str, str], Floats]:
+def _predict_hidden(sample: Areas, groupings: dict[str, Integers], hidden: Mask) -> dict[tuple[str, str], Floats]:
     # A rare category can vanish with the hidden areas; it is then predicted without its own coefficient.
     sample = sample._replace(x=np.delete(sample.x, dependent_columns(sample.x[~hidden]), axis=1))
     kept = sample.take(~hidden)
@@ -138,6 +150,22 @@ def _predict_hidden(sample: Areas, hidden: Mask, groupings: dict[str, Integers])
         start = np.array([max(fit.sigma2 / unit**2, 0.01)])
         effects = fit_blocks(blocks, start, unstructured=False, clustered=True)[0].effects
         found[name, "cluster-effect"] = unit * w[hidden] @ effects
+    return found
+
+
+def _predict_shrunk(
+    alone: mixed.Estimated, grouped: dict[str, mixed.Estimated], hidden: Mask
+) -> dict[tuple[str, str], Floats]:
+    kept = alone.areas.take(~hidden)
+    fit = area_level.fit_at(kept, alone.fit.sigma2)
+    synthetic = alone.areas.x[hidden] @ fit.beta
+    found: dict[tuple[str, str], Floats] = {("none", "synthetic"): synthetic}
+    for name, (areas, groups, whole, _) in grouped.items():
+        assert groups is not None
+        means = area_level.cluster_mean_effects(kept, fit, groups.number[~hidden], int(groups.number.max()) + 1)[0]
+        found[name, "cluster-mean"] = synthetic + means[groups.number[hidden]]
+        without = areas._replace(y=np.where(hidden, np.nan, areas.y), psi=np.where(hidden, np.nan, areas.psi))
+        found[name, "cluster-effect"] = mixed.regress(without, whole.sigma2, groups).synthetic[hidden]
     return found
 
 

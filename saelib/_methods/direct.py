@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import special
 from saelib._methods.core.unit_level import area_sums
 from saelib._methods.results import Result, estimates_table
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
+from saelib._tables.codes import crossed
 from saelib._tables.errors import SaeError, counted, listed, warn
 
 LONELY_PSU_POLICIES = ("adjust", "remove", "fail")
@@ -29,10 +31,15 @@ class Direct(Result):
         PSUs, and a model would believe it.
     covariances : DataFrame
         The sampling covariance ``cov_y1_y2`` of each pair, without that allowance.
+    support : DataFrame
+        Indexed like ``estimates``, what each variance rests on, for `pool_variances`: the number of equally weighted
+        ``blocks`` (or households) that the sample is worth, its ``degrees`` of freedom, and the ``shortfall``, the
+        factor by which ``mse`` is too small on average.
     """
 
     table: pd.DataFrame
     covariances: pd.DataFrame
+    support: pd.DataFrame | None = None
 
 
 def direct(
@@ -52,7 +59,7 @@ def direct(
     The variance is s²/n with no design; Σw(w−1)(y−ȳ)²/(Σw)² with weights alone, which ignores clustering; and the
     linearised variance of R's survey package with `psu` or `strata`. Where it cannot be measured (one household,
     one PSU, or identical answers) it is missing, never zero. Households with no response are counted in the notes
-    and their PSUs stay in the design.
+    and their PSUs stay in the design. The interval's degrees of freedom are the area's PSUs less its strata.
 
     Parameters
     ----------
@@ -83,27 +90,44 @@ def direct(
     # Each household's contribution to the error of its area's mean.
     z = np.nan_to_num(w[:, None] * (values - mean[group]) / total_weight[group])
 
+    shares = np.nan_to_num(answered * w[:, None] / total_weight[group])
+
     notes: list[str] = []
     if designed := psu is not None or strata is not None:
-        covariance, units, shortfall = _design_covariance(table, z, answered, group, (psu, strata, lonely_psu), notes)
-    elif weight is not None:
-        remedy = "This variance needs expansion weights. For rescaled weights, also give psu or strata."
-        table.refuse(w < 1, weight, "is below 1", remedy)
-        covariance, units, shortfall = _products(group, z * np.sqrt(1 - 1 / w)[:, None], m), n, _bessel(n)
+        design = _Design.of(table, group, psu, strata, lonely_psu, notes)
+        covariance = design.covariance(z)
+        units, degrees, shortfall = design.counts(answered)
+        squares, expected = design.expectation(shares)
     else:
-        covariance, units, shortfall = _products(group, z * np.sqrt(_bessel(n))[group], m), n, np.ones_like(n)
+        units, degrees, squares = n, n - 1, area_sums(group, shares**2, m)
+        expected = squares - 2 * area_sums(group, shares**3, m) + squares**2
+        if weight is not None:
+            remedy = "This variance needs expansion weights. For rescaled weights, also give psu or strata."
+            table.refuse(w < 1, weight, "is below 1", remedy)
+            covariance, shortfall = _products(group, z * np.sqrt(1 - 1 / w)[:, None], m), _bessel(n)
+        else:
+            covariance, shortfall = _products(group, z * np.sqrt(_bessel(n))[group], m), np.ones_like(n)
+            expected *= _bessel(n)
 
     variance = np.einsum("iaa->ia", covariance).copy()
     unmeasured = (units < 2) | (variance <= (1e-9 * mean) ** 2)
     variance[unmeasured] = np.nan
-    reach = special.stdtrit(np.maximum(units - 1, 1), 0.975) * np.sqrt(variance * shortfall)
+    degrees = np.maximum(degrees, 1)
+    reach = special.stdtrit(degrees, 0.975) * np.sqrt(variance * shortfall)
+    support = {
+        "blocks": 1 / np.where(n > 0, squares, np.nan),
+        "degrees": np.where(unmeasured, np.nan, degrees),
+        "shortfall": squares / np.where(unmeasured | (expected <= 0), np.nan, expected),
+    }
 
     tables: dict[str, pd.DataFrame] = {}
+    supports: dict[str, pd.DataFrame] = {}
     columns: dict[str, np.ndarray] = {}
     allowance = shortfall if designed else np.ones_like(n)
     for d, name in enumerate(responses):
         interval = mean[:, d] - reach[:, d], mean[:, d] + reach[:, d]
         tables[name] = estimates_table(codes, mean[:, d], variance[:, d], interval, n[:, d] > 0)
+        supports[name] = pd.DataFrame({key: values[:, d] for key, values in support.items()}, codes)
         columns |= {name: mean[:, d], f"var_{name}": (variance * allowance)[:, d], f"n_{name}": n[:, d].astype(int)}
         if silent := int((~answered[:, d]).sum()):
             where = listed(codes[np.unique(group[~answered[:, d]])])
@@ -112,7 +136,7 @@ def direct(
             notes.append(
                 warn(
                     f"The variance of '{name}' cannot be measured in area {listed(codes[flagged])} (one household, "
-                    "one census block or identical answers), so it is missing. smooth_variances can supply one."
+                    "one census block or identical answers), so it is missing. pool_variances or smooth_variances can supply one."
                 )
             )
     pairs = {}
@@ -120,8 +144,9 @@ def direct(
         name = f"cov_{first}_{second}"
         pairs[name] = np.where(unmeasured[:, a] | unmeasured[:, b], np.nan, covariance[:, a, b])
         columns[name] = pairs[name] * np.sqrt(allowance[:, a] * allowance[:, b])
-    estimates = tables[y] if isinstance(y, str) else pd.concat(tables, names=["response"])
-    return Direct("Direct estimates", estimates, tuple(notes), pd.DataFrame(columns, codes), pd.DataFrame(pairs, codes))
+    estimates, rests_on = (t[y] if isinstance(y, str) else pd.concat(t, names=["response"]) for t in (tables, supports))
+    joinable, covariances = pd.DataFrame(columns, codes), pd.DataFrame(pairs, codes)
+    return Direct("Direct estimates", estimates, tuple(notes), joinable, covariances, rests_on)
 
 
 def _bessel(n: Floats) -> Floats:
@@ -134,44 +159,72 @@ def _products(group: Integers, z: Floats, groups: int) -> Floats:
     return area_sums(group, outer, groups).reshape(groups, z.shape[1], z.shape[1])
 
 
-def _crossed(first: Integers, second: Integers) -> tuple[Integers, Integers]:
-    """Number the combinations that occur. Returns each row's number, and a row for each number."""
-    _, example, number = np.unique(first * (second.max() + 1) + second, return_index=True, return_inverse=True)
-    return number, example
+class _Design(NamedTuple):
+    """A *unit* is the part of a PSU in one area, and a *layer* the part of a stratum in one area.
 
-
-def _design_covariance(
-    table: Columns,
-    z: Floats,
-    answered: np.ndarray,
-    group: Integers,
-    design: tuple[str | None, str | None, str],
-    notes: list[str],
-) -> tuple[Floats, Floats, Floats]:
-    """The sum over strata of n/(n−1)·Σ(t − t̄)², for the totals t of z in all n PSUs of the stratum.
-
-    Also returns each area's number of PSUs, and the factor by which that few PSUs understate its variance.
+    Each household has a `unit`, each unit a `layer`, and each layer an `area`. A layer also has its whole stratum's
+    number of PSUs, `size`, and `factor`: n/(n − 1), or what the policy gives a lonely PSU.
     """
-    psu, strata, lonely_psu = design
-    m, rows = int(group.max()) + 1, np.arange(len(z))
-    stratum, names = (rows * 0, pd.Index(["(all)"])) if strata is None else table.groups(strata)
-    unit, example = _crossed(stratum, rows if psu is None else table.groups(psu)[0])
-    size = np.bincount(stratum[example]).astype(float)
-    if (lonely := size == 1).any():
-        fault = f"Stratum {listed(names[lonely])} has a single PSU."
-        if lonely_psu == "fail":
-            raise SaeError(f"{fault} Merge it with a similar stratum, or set lonely_psu='adjust'.")
-        policy = "measured from the area's mean" if lonely_psu == "adjust" else "counted as zero"
-        notes.append(warn(f"{fault} Its variance was {policy}."))
-    factor = np.where(lonely, lonely_psu == "adjust", _bessel(size))
 
-    in_unit, unit_row = _crossed(group, unit)
-    in_stratum, stratum_row = _crossed(group, stratum)
-    unit_totals = area_sums(in_unit, z, len(unit_row)) * np.sqrt(factor[stratum[unit_row], None])
-    centring = np.sqrt(factor * ~lonely / size)[stratum[stratum_row], None]
-    stratum_totals = area_sums(in_stratum, z, len(stratum_row)) * centring
-    covariance = _products(group[unit_row], unit_totals, m) - _products(group[stratum_row], stratum_totals, m)
+    unit: Integers
+    layer: Integers
+    area: Integers
+    size: Floats
+    factor: Floats
 
-    units = area_sums(group[unit_row], np.sign(area_sums(in_unit, answered * 1.0, len(unit_row))), m)
-    allowed_for = np.bincount(group[unit_row], _bessel(size)[stratum[unit_row]]) / np.bincount(group[unit_row])
-    return covariance, units, np.maximum(_bessel(units) / allowed_for[:, None], 1)
+    @classmethod
+    def of(
+        cls, table: Columns, group: Integers, psu: str | None, strata: str | None, lonely_psu: str, notes: list[str]
+    ) -> "_Design":
+        rows = np.arange(len(group))
+        stratum, names = (rows * 0, pd.Index(["(all)"])) if strata is None else table.groups(strata)
+        whole_psu, example = crossed(stratum, rows if psu is None else table.groups(psu)[0])
+        size = np.bincount(stratum[example]).astype(float)
+        if (lonely := size == 1).any():
+            fault = f"Stratum {listed(names[lonely])} has a single PSU."
+            if lonely_psu == "fail":
+                raise SaeError(f"{fault} Merge it with a similar stratum, or set lonely_psu='adjust'.")
+            policy = "measured from the area's mean" if lonely_psu == "adjust" else "counted as zero"
+            notes.append(warn(f"{fault} Its variance was {policy}."))
+        factor = np.where(lonely, lonely_psu == "adjust", _bessel(size))
+        unit, unit_row = crossed(group, whole_psu)
+        layer, layer_row = crossed(group, stratum)
+        return cls(unit, layer[unit_row], group[layer_row], size[stratum[layer_row]], factor[stratum[layer_row]])
+
+    @property
+    def _centring(self) -> Floats:
+        return self.factor * (self.size > 1) / self.size
+
+    def _by_unit(self, values: Floats) -> Floats:
+        return area_sums(self.unit, values, len(self.layer))
+
+    def _by_layer(self, values: Floats) -> Floats:
+        return area_sums(self.layer, values, len(self.area))
+
+    def _by_area(self, values: Floats) -> Floats:
+        return area_sums(self.area, values, int(self.area.max()) + 1)
+
+    def covariance(self, z: Floats) -> Floats:
+        """The sum over strata of n/(n−1)·Σ(t − t̄)², for the totals t of z in all n PSUs of the stratum."""
+        totals, m = self._by_unit(z), int(self.area.max()) + 1
+        squares = _products(self.area[self.layer], totals * np.sqrt(self.factor)[self.layer, None], m)
+        return squares - _products(self.area, self._by_layer(totals) * np.sqrt(self._centring)[:, None], m)
+
+    def counts(self, answered: np.ndarray) -> tuple[Floats, Floats, Floats]:
+        """Each area's PSUs, its PSUs less its strata, and the factor by which so few PSUs understate its variance."""
+        in_layer = self._by_layer(np.sign(self._by_unit(answered * 1.0)))
+        units, present = self._by_area(in_layer), np.bincount(self.layer)
+        allowed_for = self._by_area(present * _bessel(self.size)) / self._by_area(present * 1.0)
+        return units, units - self._by_area(np.sign(in_layer)), np.maximum(_bessel(units) / allowed_for[:, None], 1)
+
+    def expectation(self, shares: Floats) -> tuple[Floats, Floats]:
+        """The true variance, and the mean of `covariance`, were PSU means independent with a variance of 1.
+
+        `shares` are the households' shares of their area's weight. Uneven ones make the formula fall further short.
+        """
+        a = self._by_unit(shares)
+        first, second, third = (self._by_layer(a**power) for power in (1, 2, 3))
+        squares = self._by_area(second)
+        of_units = second - 2 * third + second * squares[self.area]
+        of_layer = second - 2 * first * second + first**2 * squares[self.area]
+        return squares, self._by_area(self.factor[:, None] * of_units - self._centring[:, None] * of_layer)

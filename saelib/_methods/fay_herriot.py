@@ -1,5 +1,6 @@
 """The Fay-Herriot estimator."""
 
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -15,12 +16,14 @@ from saelib._methods.area_data import (
 )
 from saelib._methods.core import area_level, resampling
 from saelib._methods.core.intervals import half_width
+from saelib._methods.hierarchical_bayes import posterior
 from saelib._methods.multivariate import fit_responses
-from saelib._methods.results import Model, coefficient_table, labels
+from saelib._methods.results import Model, labels
 from saelib._tables.checks import Columns, generator, require_choice, require_count
 from saelib._tables.errors import SaeError
 
 METHODS = {"reml": "REML", "ml": "ML", "moments": "moments", "adjusted": "adjusted likelihood"}
+AVERAGED = {"averaged": "averaged over σ²"}
 
 
 def fay_herriot(
@@ -37,6 +40,7 @@ def fay_herriot(
     area_variance: float | None = None,
     replicates: int = 200,
     seed: int = 0,
+    shrink: bool = False,
 ) -> Model:
     r"""Estimate every area by weighing its direct estimate against a regression.
 
@@ -55,30 +59,42 @@ def fay_herriot(
         The column of sampling variances ψ.
     method
         How σ² is estimated: "reml", "ml", "moments" (Fay and Herriot's) or "adjusted" (Li and Lahiri's; never zero).
+        "averaged" averages over every value that σ² might have, as `hierarchical_bayes` does with its cautious prior.
     transform
-        "log" models log y with variance ψ/y². The data and the estimates stay on the original scale.
+        "log" models log y with variance ψ/y², which leaves the estimates too low by about ψ/2y². "unbiased-log"
+        allows for that. The data and the estimates stay on the original scale.
     mse
         "analytic", "jackknife" or "bootstrap". The jackknife refits once per area, so its time is quadratic.
     nonsampled
         "synthetic" uses the regression alone. "cluster-mean" adds the mean effect of the area's cluster.
-        "cluster-effect" fits the cluster as a second random effect, by REML with analytic MSE; it moves sampled
-        areas too.
+        "cluster-effect" fits the cluster as a second random effect, by REML or averaged, with analytic MSE; it
+        moves sampled areas too.
     clusters
         A column name, or the result of `cluster_areas`.
     area_variance
         Treat σ² as known, to see what it does. The MSE then holds only if that value is right.
     replicates, seed
         For the bootstrap.
+    shrink
+        Keep every covariate, however many, and shrink their slopes towards zero as far as the data call for.
+        Covariates are replaced by their ranks if those fit better, and are not followed far past the sample's range.
+        Nothing is selected, so the MSE allows for all the candidates.
     """
-    require_choice("method", method, METHODS)
+    require_choice("method", method, METHODS | AVERAGED)
     require_choice("mse", mse, ("analytic", "jackknife", "bootstrap"))
-    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform)
+    if (shrink or method == "averaged") and mse != "analytic":
+        raise SaeError("shrink=True and method='averaged' go only with mse='analytic'.")
+    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink)
     cluster, notes = cluster_numbers(prepared, nonsampled, clusters)
-    title = f"Fay-Herriot ({METHODS[method] if area_variance is None else 'σ² given'}{', log' if transform else ''})"
-    title += NONSAMPLED_RULES[nonsampled]
+    how = (METHODS | AVERAGED)[method] if area_variance is None else "σ² given"
+    title = f"Fay-Herriot ({how}{prepared.description}){NONSAMPLED_RULES[nonsampled]}"
+    if method == "averaged" and area_variance is None:
+        return replace(posterior(prepared, cluster, nonsampled), method=title, notes=tuple(notes))
     if nonsampled == "cluster-effect":
         if (method, mse, area_variance) != ("reml", "analytic", None):
-            raise SaeError("nonsampled='cluster-effect' needs method='reml', mse='analytic' and no area_variance.")
+            raise SaeError(
+                "nonsampled='cluster-effect' needs method='reml' or 'averaged', mse='analytic' and no area_variance."
+            )
         return fit_responses([prepared], {}, [cluster], nonsampled, title=title, notes=notes)
 
     areas, sample = prepared.areas, prepared.sample
@@ -111,14 +127,13 @@ def fay_herriot(
 
     reach = half_width(error, area_level.mse_variance(areas, sample, fit, prediction, sigma2_variance))
     standardised = (areas.y - areas.x @ fit.beta) / np.sqrt(fit.sigma2 + areas.psi)
-    back = prepared.to_original
     return Model(
         method=title,
         estimates=prepared.estimates(estimate, error, reach),
         notes=tuple(notes),
-        coefficients=coefficient_table(prepared.names, back @ fit.beta, back @ fit.covariance @ back.T),
+        coefficients=prepared.coefficients(fit.beta, fit.covariance),
         variance_components=pd.Series([fit.sigma2], labels("area"), dtype=float),
-        aic=area_level.aic(fit),
+        aic=None if shrink else area_level.aic(fit),
         converged=True,
         **prepared.diagnostics(fit.beta, estimate, prediction.gamma, standardised),
     )

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from saelib._methods import area_data as shared
 from saelib._methods.area_data import AreaData, ClusterSource
 from saelib._methods.core import area_level
 from saelib._methods.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks
 from saelib._methods.core.intervals import half_width
-from saelib._methods.results import Model, coefficient_table, labels
+from saelib._methods.results import Model, labels
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
 from saelib._tables.errors import SaeError, listed, warn
 
@@ -30,8 +29,11 @@ def multivariate_fay_herriot(
     structure: str = "diagonal",
     nonsampled: str = "synthetic",
     clusters: ClusterSource | Sequence[ClusterSource] | Mapping[str, ClusterSource] = None,
+    method: str = "reml",
+    transform: str | None = None,
+    shrink: bool = False,
 ) -> Model:
-    r"""Estimate several responses together, by REML, with analytic MSE.
+    r"""Estimate several responses together, with analytic MSE.
 
     .. math:: \hat\theta_i = X_i\hat\beta + \Sigma\,(\Sigma + \Psi_i)^{-1}(y_i - X_i\hat\beta)
 
@@ -49,13 +51,23 @@ def multivariate_fay_herriot(
         Of Σ, the covariance of the area effects: "diagonal" or "unstructured".
     nonsampled, clusters
         As in `fay_herriot`. For clusters that differ by response, give a list, or a dict keyed by response.
+    method
+        "reml"; or "adjusted", which never gives a variance of zero or a correlation of ±1.
+    transform, shrink
+        As in `fay_herriot`, for every response.
     """
+    require_choice("method", method, ("reml", "adjusted"))
     require_choice("structure", structure, ("diagonal", "unstructured"))
     listed_both = all(isinstance(names, Sized) and not isinstance(names, str) for names in (formulas, variance))
     if not listed_both or len(formulas) != len(variance) or len(formulas) < 2:
         raise SaeError("Give a list of two or more formulas and a list with one variance column for each.")
     table = Columns.of_areas(data, area)
-    parts = [shared.area_data(formula, table, column) for formula, column in zip(formulas, variance, strict=True)]
+    parts = [
+        shared.area_data(formula, table, column, transform, shrink)
+        for formula, column in zip(formulas, variance, strict=True)
+    ]
+    for part in parts if method == "adjusted" else ():
+        part.require_spare_areas(2 + len(parts), "The adjusted likelihood")
     responses = [part.response for part in parts]
     if len(set(responses)) < len(responses):
         raise SaeError(f"Each formula needs a different response, but they are {listed(responses)}.")
@@ -71,14 +83,19 @@ def multivariate_fay_herriot(
     if len(sources) != len(parts):
         raise SaeError(f"Give clusters once, or once for each of {listed(responses)}.")
     found = [shared.cluster_numbers(part, nonsampled, source) for part, source in zip(parts, sources, strict=True)]
+    description = max((part.description for part in parts), key=len)
+    if len({part.ranked for part in parts}) > 1:
+        description += f" for {listed(part.response for part in parts if part.ranked)}"
+    how = f"{'REML' if method == 'reml' else 'adjusted likelihood'}, {structure}{description}"
     return fit_responses(
         parts,
         _covariances(parts, covariance or {}),
         [numbers for numbers, _ in found],
         nonsampled,
-        title=f"Multivariate Fay-Herriot (REML, {structure}){shared.NONSAMPLED_RULES[nonsampled]}",
+        title=f"Multivariate Fay-Herriot ({how}){shared.NONSAMPLED_RULES[nonsampled]}",
         notes=list(dict.fromkeys(note for _, notes in found for note in notes)),
         unstructured=structure == "unstructured",
+        adjusted=method == "adjusted",
     )
 
 
@@ -96,7 +113,8 @@ def _covariances(parts: list[AreaData], columns: Mapping[tuple[str, str], str]) 
         table.refuse(np.isnan(values) & ~np.isnan(limit), column, "is missing", "Fill it in, with 0 if there is none.")
         remedy = "If you smoothed the variances, rescale the covariances with them."
         table.refuse(np.abs(values) > limit * (1 + 1e-6), column, "implies a correlation beyond ±1", remedy)
-        found[a, b] = np.clip(values, -limit, limit)
+        # The correlation carries over to the scale that is modelled.
+        found[a, b] = np.clip(values / limit, -1, 1) * np.sqrt(parts[a].areas.psi * parts[b].areas.psi)
     return found
 
 
@@ -116,7 +134,10 @@ def _blocks(
     if len(parts) > 2 and (impossible := np.linalg.eigvalsh(psi)[:, 0] < -1e-9).any():
         raise SaeError(f"The sampling covariances of {table.naming(impossible)} contradict each other. Check them.")
     y = np.column_stack([part.areas.y for part in parts]) / scale
-    return Blocks(w, np.maximum(piece - len(parts), -1), y, psi)
+    penalty = np.zeros(len(piece))
+    for d, part in enumerate(parts):
+        penalty[piece == d] = part.areas.penalty * scale[d] ** 2
+    return Blocks(w, np.maximum(piece - len(parts), -1), y, psi, penalty)
 
 
 def fit_responses(
@@ -128,6 +149,7 @@ def fit_responses(
     title: str,
     notes: list[str],
     unstructured: bool = False,
+    adjusted: bool = False,
 ) -> Model:
     """Fit the block model and label it. One response gives a result with no response level."""
     alone = [area_level.fit_model(part.sample, "reml") for part in parts]
@@ -136,8 +158,8 @@ def fit_responses(
     clustered = nonsampled == "cluster-effect"
     blocks = _blocks(parts, covariances, grouping if clustered else [], scale)
     start = np.maximum([fit.sigma2 for fit in alone] / scale**2, 0.01)
-    fit, converged = fit_blocks(blocks, start, unstructured=unstructured, clustered=clustered)
-    estimate, gamma, mse, mse_variance = predict_blocks(blocks, fit)
+    fit, converged = fit_blocks(blocks, start, unstructured=unstructured, clustered=clustered, adjusted=adjusted)
+    estimate, gamma, mse, mse_variance = predict_blocks(blocks, fit, adjusted=adjusted)
 
     if nonsampled == "cluster-mean":
         missing = np.isnan(blocks.y)
@@ -149,17 +171,15 @@ def fit_responses(
             mse[:, d] += borrows[:, d] * extra[cluster]
 
     reach = half_width(mse, mse_variance)
-    back = linalg.block_diag(*(part.to_original * unit for part, unit in zip(parts, scale, strict=True)))
-    beta, beta_covariance = back @ fit.effects[: len(back)], back @ fit.covariance[: len(back), : len(back)] @ back.T
     fields: list[dict[str, Any]] = []
     first = 0
     for d, (part, unit) in enumerate(zip(parts, scale, strict=True)):
-        own = slice(first, first := first + len(part.names))
+        own = slice(first, first := first + part.areas.x.shape[1])
         standardised = unit * fit.residual[:, d, 0] / np.sqrt(unit**2 * max(fit.sigma[d, d], 0) + part.areas.psi)
         fields.append(
             {
                 "estimates": part.estimates(unit * estimate[:, d], unit**2 * mse[:, d], unit * reach[:, d]),
-                "coefficients": coefficient_table(part.names, beta[own], beta_covariance[own, own]),
+                "coefficients": part.coefficients(unit * fit.effects[own], unit**2 * fit.covariance[own, own]),
                 "variance_components": _components(parts, fit, scale, d, unstructured),
                 **part.diagnostics(unit * fit.effects[own], unit * estimate[:, d], gamma[:, d], standardised),
             }
@@ -175,7 +195,7 @@ def fit_responses(
     return Model(
         method=title,
         notes=(*notes, *_warnings(responses, fit, converged)),
-        aic=float(-2 * log_likelihood + 2 * (len(beta) + len(fit.score))),
+        aic=float(-2 * log_likelihood + 2 * (first + len(fit.score))) if parts[0].shrunk is None else None,
         converged=converged,
         **joined,
     )

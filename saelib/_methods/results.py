@@ -83,6 +83,7 @@ class Model(Result):
     ----------
     coefficients : DataFrame
         ``estimate``, ``std_error``, ``statistic`` and ``p_value`` (normal, two-sided), from ``Intercept`` on.
+        Where the method says "on ranks", a slope is for the covariate's normal score.
     variance_components : Series
         ``area``, and ``unit``, ``cluster`` or ``rho`` where the model has one.
     random_effects : Series
@@ -137,8 +138,8 @@ def estimates_table(
     return table
 
 
-def coefficient_table(names: list[str], beta: Floats, covariance: Floats) -> pd.DataFrame:
-    std_error = np.sqrt(np.diag(covariance))
-    statistic = beta / std_error
+def coefficient_table(names: list[str], beta: Floats, variance: Floats) -> pd.DataFrame:
+    std_error = np.sqrt(variance)
+    statistic = beta / np.where(std_error > 0, std_error, np.nan)
     values = np.column_stack([beta, std_error, statistic, 2 * special.ndtr(-np.abs(statistic))])
     return pd.DataFrame(values, labels(*names), labels("estimate", "std_error", "statistic", "p_value"))

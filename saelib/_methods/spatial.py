@@ -12,7 +12,7 @@ from saelib._methods.core import area_level
 from saelib._methods.core.intervals import half_width
 from saelib._methods.core.spatial import MAX_RHO, fit_spatial, predict_spatial
 from saelib._methods.diagnostics import HypothesisTest
-from saelib._methods.results import Model, coefficient_table
+from saelib._methods.results import Model
 from saelib._tables.boundaries import area_shapes, touching
 from saelib._tables.checks import Columns
 from saelib._tables.codes import code_keys, positions, require_match
@@ -22,7 +22,16 @@ MAX_SPATIAL_AREAS = 3000
 Neighbours: TypeAlias = pd.DataFrame | Iterable[tuple[Any, Any]] | Mapping[str, Any]
 
 
-def spatial_fay_herriot(formula: str, data: pd.DataFrame, *, variance: str, area: str, neighbours: Neighbours) -> Model:
+def spatial_fay_herriot(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    variance: str,
+    area: str,
+    neighbours: Neighbours,
+    transform: str | None = None,
+    shrink: bool = False,
+) -> Model:
     r"""Fay-Herriot in which neighbouring areas have correlated effects, by REML, with analytic MSE.
 
     .. math:: v = \rho W v + u, \qquad u \sim N(0, \sigma^2 I)
@@ -32,7 +41,7 @@ def spatial_fay_herriot(formula: str, data: pd.DataFrame, *, variance: str, area
 
     Parameters
     ----------
-    formula, data, variance, area
+    formula, data, variance, area, transform, shrink
         As in `fay_herriot`.
     neighbours
         Pairs of area codes (a list, or a table with two columns), each given once or both ways round; or GeoJSON
@@ -41,7 +50,7 @@ def spatial_fay_herriot(formula: str, data: pd.DataFrame, *, variance: str, area
     table = Columns.of_areas(data, area)
     if len(data) > MAX_SPATIAL_AREAS:
         raise SaeError(f"The spatial model takes at most {MAX_SPATIAL_AREAS:,} areas. Fit one province at a time.")
-    prepared = shared.area_data(formula, table, variance)
+    prepared = shared.area_data(formula, table, variance, transform, shrink)
     prepared.require_spare_areas(3, "The spatial model")
     w = _weights(table.labels, neighbours, strict=True).toarray()
     notes = _unmatched_polygons(table.labels, neighbours)
@@ -50,7 +59,7 @@ def spatial_fay_herriot(formula: str, data: pd.DataFrame, *, variance: str, area
 
     ordinary = area_level.fit_model(prepared.sample, "reml")
     unit = float(np.sqrt(np.median(1 / ordinary.weight)))
-    areas = prepared.areas._replace(y=prepared.areas.y / unit, psi=prepared.areas.psi / unit**2)
+    areas = prepared.areas.in_units_of(unit)
     fit, converged = fit_spatial(areas, w, max(ordinary.sigma2 / unit**2, 0.01))
     estimate, gamma, mse, mse_variance = predict_spatial(areas, w, fit)
     if flat := fit.sigma2 < 1e-8:
@@ -60,16 +69,15 @@ def spatial_fay_herriot(formula: str, data: pd.DataFrame, *, variance: str, area
     if not converged:
         notes.append(shared.convergence_warning())
 
-    back = unit * prepared.to_original
     standardised = (areas.y - areas.x @ fit.beta) / np.sqrt(max(fit.sigma2, 0) * np.diag(fit.shape) + areas.psi)
     log_likelihood = fit.full_log_likelihood - areas.sampled.sum() * np.log(unit)
     return Model(
-        method="Spatial Fay-Herriot (REML)",
+        method=f"Spatial Fay-Herriot (REML{prepared.description})",
         estimates=prepared.estimates(unit * estimate, unit**2 * mse, unit * half_width(mse, mse_variance)),
         notes=tuple(notes),
-        coefficients=coefficient_table(prepared.names, back @ fit.beta, back @ fit.covariance @ back.T),
+        coefficients=prepared.coefficients(unit * fit.beta, unit**2 * fit.covariance),
         variance_components=pd.Series([0.0, 0.0] if flat else [unit**2 * fit.sigma2, fit.rho], ["area", "rho"]),
-        aic=float(-2 * log_likelihood + 2 * (len(fit.beta) + 2)),
+        aic=None if shrink else float(-2 * log_likelihood + 2 * (len(fit.beta) + 2)),
         converged=converged,
         **prepared.diagnostics(unit * fit.beta, unit * estimate, gamma, standardised),
     )

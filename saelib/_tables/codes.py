@@ -71,3 +71,9 @@ def group_rows(codes: pd.Series) -> tuple[NDArray[np.intp], pd.Index]:
     number = {key: position for position, key in enumerate(ordered)}
     groups = np.array([number[key] for key in keys], dtype=np.intp)[raw]
     return groups, pd.Index(spellings[[first[key] for key in ordered]], name=codes.name)
+
+
+def crossed(first: NDArray[np.intp], second: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Number the combinations that occur. Returns each row's number, and a row for each number."""
+    _, example, number = np.unique(first * (second.max() + 1) + second, return_index=True, return_inverse=True)
+    return number, example

@@ -10,18 +10,30 @@ from saelib._tables.checks import Floats, Integers, Mask
 
 
 class Areas(NamedTuple):
-    """Covariates, direct estimates and sampling variances. An area with no sample has NaN for y and ψ."""
+    """Covariates, direct estimates and sampling variances. An area with no sample has NaN for y and ψ.
+
+    A coefficient with a `penalty` is shrunk, as if drawn from a normal distribution of variance 1/penalty.
+    """
 
     x: Floats
     y: Floats
     psi: Floats
+    penalty: Floats | float = 0.0
+
+    @property
+    def free(self) -> Mask:
+        """The coefficients that are not shrunk."""
+        return np.broadcast_to(self.penalty, self.x.shape[1]) == 0
 
     @property
     def sampled(self) -> Mask:
         return ~np.isnan(self.y)
 
     def take(self, rows: Mask | Integers) -> "Areas":
-        return Areas(np.asfortranarray(self.x[rows]), self.y[rows], self.psi[rows])
+        return Areas(np.asfortranarray(self.x[rows]), self.y[rows], self.psi[rows], self.penalty)
+
+    def in_units_of(self, unit: float) -> "Areas":
+        return Areas(self.x, self.y / unit, self.psi / unit**2, self.penalty * unit**2)
 
 
 class Fit(NamedTuple):
@@ -32,6 +44,7 @@ class Fit(NamedTuple):
     covariance: Floats
     weight: Floats
     residual: Floats
+    squares: float
 
 
 class Prediction(NamedTuple):
@@ -44,13 +57,14 @@ class Prediction(NamedTuple):
 def fit_at(sample: Areas, sigma2: float) -> Fit:
     weight = 1 / (sigma2 + sample.psi)
     weighted = sample.x.T * weight
-    covariance = np.linalg.inv(weighted @ sample.x)
+    covariance = np.linalg.inv(weighted @ sample.x + sample.penalty * np.eye(len(weighted)))
     beta = covariance @ (weighted @ sample.y)
-    return Fit(sigma2, beta, covariance, weight, sample.y - sample.x @ beta)
+    residual = sample.y - sample.x @ beta
+    return Fit(sigma2, beta, covariance, weight, residual, float(weight @ residual**2 + beta @ (sample.penalty * beta)))
 
 
 def log_likelihood(fit: Fit, *, restricted: bool) -> float:
-    full = (np.log(fit.weight / (2 * np.pi)).sum() - fit.weight @ fit.residual**2) / 2
+    full = (np.log(fit.weight / (2 * np.pi)).sum() - fit.squares) / 2
     return float(full + np.linalg.slogdet(fit.covariance)[1] / 2 if restricted else full)
 
 
@@ -64,15 +78,23 @@ def _weighted_leverage(sample: Areas, fit: Fit) -> float:
     return float(np.vdot(fit.covariance, weighted @ weighted.T))
 
 
+def _free_leverage(sample: Areas, fit: Fit) -> float:
+    """The part of that cost which maximum likelihood ignores. It does allow for shrunk coefficients."""
+    free = fit.covariance[sample.free]
+    return _weighted_leverage(sample, fit._replace(covariance=free.T @ np.linalg.solve(free[:, sample.free], free)))
+
+
 def _estimating_equation(sample: Areas, sigma2: float, method: str) -> float:
     """Positive while σ² is too small. The divisors make it nearly a straight line, whose root is found quickly."""
     fit = fit_at(sample, sigma2)
     scaled = fit.weight * fit.residual
     if method == "moments":
-        return float((scaled @ fit.residual - (len(sample.y) - len(fit.beta))) / fit.weight.sum())
+        return float((fit.squares - (len(sample.y) - sample.free.sum())) / fit.weight.sum())
     slope = scaled @ scaled - fit.weight.sum()  # twice the slope of the log likelihood
     if method != "ml":
         slope += _weighted_leverage(sample, fit)
+    elif np.any(sample.penalty):
+        slope += _weighted_leverage(sample, fit) - _free_leverage(sample, fit)
     if method == "adjusted":
         # Li and Lahiri multiply the likelihood by σ². Its slope, slope + 2/σ², has the sign of this.
         return float((sigma2 * slope + 2) / fit.weight.sum())
@@ -113,7 +135,7 @@ def sigma2_error(sample: Areas, fit: Fit, method: str) -> tuple[float, float]:
     if method == "moments":
         return 2 * m / total**2, 2 * (m * squares - total**2) / total**3
     if method == "ml":
-        return 2 / squares, -_weighted_leverage(sample, fit) / squares
+        return 2 / squares, -_free_leverage(sample, fit) / squares
     return 2 / squares, (2 / (fit.sigma2 * squares) if method == "adjusted" else 0.0)
 
 
@@ -130,7 +152,7 @@ def mse_variance(areas: Areas, sample: Areas, fit: Fit, prediction: Prediction, 
 
     As ψ goes to 0, this gives a non-sampled area the regression's own prediction interval.
     """
-    m, p = sample.x.shape
+    m, p = len(sample.y), sample.free.sum()
     weighted = fit.covariance @ (sample.x.T * fit.weight)
     beta_slope = np.einsum("ij,ij->i", areas.x @ (weighted @ weighted.T), areas.x)  # of x'Cov(β̂)x
     gamma_slope = np.where(areas.sampled, 2 * prediction.g2 / (fit.sigma2 + areas.psi), 0)

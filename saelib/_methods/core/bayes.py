@@ -1,4 +1,4 @@
-"""Hierarchical Bayes for the Fay-Herriot model, with a flat prior on β.
+"""Hierarchical Bayes for the Fay-Herriot model, with a flat prior on any coefficient that is not shrunk.
 
 Given σ², the posterior of every area is normal with the BLUP's mean and variance g1 + g2. All that is left is to
 average over the posterior of σ², which both samplers describe by nodes and their probabilities.
@@ -10,38 +10,38 @@ import numpy as np
 from scipy import fft, interpolate, special
 
 from saelib._methods.core.area_level import Areas
+from saelib._methods.core.mixed import Groups, regress
 from saelib._methods.progress import progress
 from saelib._tables.checks import Floats
 
 _NEGLIGIBLE = 20  # nodes with under exp(-20) of the peak's density are left out
+_TINY = 1e-200  # a constant covariate has a shrunk slope of exactly zero
 
 
 class Prior(NamedTuple):
-    """Gamma(a, b) on 1/σ². The flat prior on σ² is the case a = −1, b = 0."""
+    """Gamma(a, b) on 1/σ². The flat prior on σ² is the case a = −1, b = 0.
+
+    A `cautious` prior is that times σ²/(σ² + ψ) at the median ψ. Sampling variances that are a little too large make
+    σ² look like zero, and that error costs far more than the opposite one.
+    """
 
     a: float
     b: float
+    cautious: bool = False
 
 
-FLAT = Prior(-1.0, 0.0)
+FLAT, CAUTIOUS = Prior(-1.0, 0.0), Prior(-1.0, 0.0, cautious=True)
 
 
-def _fit_at_nodes(sample: Areas, nodes: Floats) -> tuple[Floats, Floats, Floats]:
-    """β̂, its covariance and the restricted log likelihood (less a constant), with a row for each value of σ²."""
-    x, y, psi = sample
-    weight = 1 / (nodes[:, None] + psi)
-    covariance = np.linalg.inv(np.stack([(weight * column) @ x for column in x.T], axis=1))
-    beta = np.einsum("kab,kb->ka", covariance, (weight * y) @ x)
-    deviance = (weight * (y - beta @ x.T) ** 2 - np.log(weight)).sum(axis=1)
-    return beta, covariance, (np.linalg.slogdet(covariance)[1] - deviance) / 2
-
-
-def quadrature(sample: Areas, prior: Prior) -> tuple[Floats, Floats]:
+def quadrature(areas: Areas, prior: Prior, groups: Groups | None = None) -> tuple[Floats, Floats]:
     """Nodes for σ² and their probabilities: an even grid in log σ², zoomed in until it resolves the posterior."""
 
     def log_density(grid: Floats) -> Floats:
-        return _fit_at_nodes(sample, np.exp(grid))[2] - prior.a * grid - prior.b * np.exp(-grid)
+        likelihood = np.array([regress(areas, sigma2, groups).log_likelihood for sigma2 in np.exp(grid)])
+        return likelihood - prior.a * grid - prior.b * np.exp(-grid) - np.log1p(typical * np.exp(-grid))
 
+    sample = areas.take(areas.sampled)
+    typical = np.median(sample.psi) if prior.cautious else 0.0
     centre = np.log(sample.y.var() + sample.psi.mean() + prior.b / (abs(prior.a) + 1))
     low, high = np.log(prior.b / (prior.a + len(sample.y)) / 50) if prior.b else centre - 50, centre + 45
     for _ in range(12):
@@ -72,7 +72,7 @@ def gibbs(
 
     The columns of x must be orthonormal, so that X'X is the identity.
     """
-    x, y, psi = sample
+    x, y, psi = sample.x, sample.y, sample.psi
     m, p = x.shape
     sigma2 = (y.var() + psi.mean()) * np.geomspace(0.05, 5, chains)[:, None]  # start the chains far apart
     beta = np.tile(x.T @ y, (chains, 1))
@@ -109,9 +109,13 @@ class Mixture(NamedTuple):
     def variance(self) -> Floats:
         return self.probability @ (self.variances + (self.means - self.mean) ** 2)
 
+    def shifted(self, mean: Floats | float, variance: Floats | float) -> "Mixture":
+        """With an independent normal variable added to each quantity."""
+        return Mixture(self.probability, self.means + mean, self.variances + variance)
+
     def quantile(self, level: float) -> Floats:
         """Newton's method, kept inside a bracket that Cantelli's inequality guarantees."""
-        sd, centre, spread = np.sqrt(self.variances), self.mean, np.sqrt(self.variance)
+        sd, centre, spread = np.sqrt(self.variances + _TINY), self.mean, np.sqrt(self.variance + _TINY)
         low, high = centre - spread * np.sqrt(1 / level - 1), centre + spread * np.sqrt(level / (1 - level))
         point = centre + special.ndtri(level) * spread
         for _ in range(60):
@@ -126,17 +130,38 @@ class Mixture(NamedTuple):
         return point
 
 
-def mix(areas: Areas, nodes: Floats, probability: Floats, to_original: Floats) -> tuple[Mixture, Mixture]:
-    """The posterior of the areas, and of the coefficients ``to_original @ β``."""
-    x, y, psi = areas
-    beta, covariance, _ = _fit_at_nodes(areas.take(areas.sampled), nodes)
-    sigma2, synthetic = nodes[:, None], beta @ x.T
-    gamma = np.where(areas.sampled, sigma2 / (sigma2 + psi), 0)
-    g1 = np.where(areas.sampled, gamma * psi, sigma2)
-    g2 = (1 - gamma) ** 2 * np.array([np.einsum("ij,ij->i", x @ matrix, x) for matrix in covariance])
-    theta = Mixture(probability, gamma * np.nan_to_num(y) + (1 - gamma) * synthetic, g1 + g2)
-    beta_variances = np.einsum("kaa->ka", to_original @ covariance @ to_original.T)
-    return theta, Mixture(probability, beta @ to_original.T, beta_variances)
+class Coefficients(NamedTuple):
+    """The posterior of β: at each node, its `means` and their `covariances`."""
+
+    probability: Floats
+    means: Floats
+    covariances: Floats
+
+    def transformed(self, matrix: Floats) -> Mixture:
+        """The posterior of ``matrix @ β``."""
+        variances = np.array([(matrix @ covariance * matrix).sum(axis=1) for covariance in self.covariances])
+        return Mixture(self.probability, self.means @ matrix.T, variances)
+
+
+class Averaged(NamedTuple):
+    """The posterior of the areas and of the coefficients, and the means of the synthetic estimate and of γ."""
+
+    theta: Mixture
+    beta: Coefficients
+    synthetic: Floats
+    gamma: Floats
+
+
+def mix(areas: Areas, nodes: Floats, probability: Floats, groups: Groups | None = None) -> Averaged:
+    fits = (regress(areas, sigma2, groups) for sigma2 in nodes)
+    parts = [(fit.synthetic, fit.synthetic_variance, fit.beta, fit.covariance) for fit in fits]
+    synthetic, synthetic_variance, beta, covariance = map(np.array, zip(*parts, strict=True))
+    sigma2 = nodes[:, None]
+    gamma = np.where(areas.sampled, sigma2 / (sigma2 + areas.psi), 0)
+    g1 = np.where(areas.sampled, gamma * areas.psi, sigma2)
+    g2 = (1 - gamma) ** 2 * synthetic_variance
+    theta = Mixture(probability, gamma * np.nan_to_num(areas.y) + (1 - gamma) * synthetic, g1 + g2)
+    return Averaged(theta, Coefficients(probability, beta, covariance), probability @ synthetic, probability @ gamma)
 
 
 def autocovariance(chains: Floats) -> Floats:

@@ -16,6 +16,8 @@ from saelib._methods.core.unit_level import UnitFit, fit_units
 from saelib._methods.progress import progress
 from saelib._tables.checks import Floats, Integers
 
+HOUSEHOLDS_IN_A_CENSUS_BLOCK = 100
+
 
 @dataclass(frozen=True)
 class Indicator:
@@ -46,9 +48,13 @@ class Indicator:
 
 @dataclass(frozen=True)
 class Population:
-    """The households that were not sampled: the census rows with their counts, then the sample with count −1."""
+    """The households that were not sampled: the census rows with their counts, then the sample with count −1.
+
+    `area_x` has any further covariates, with a row for every area.
+    """
 
     x: Floats
+    area_x: Floats
     area: Integers
     count: Floats
     size: Floats
@@ -59,6 +65,10 @@ class Population:
         """Areas by rows, so that ``counts @ values`` sums over each area's unseen households."""
         return sparse.csc_array((self.count, self.area, np.arange(len(self.area) + 1)), (len(self.size), len(self.x)))
 
+    def regression(self, beta: Floats) -> Floats:
+        own, shared = np.split(beta, [self.x.shape[1]])
+        return self.x @ own + (self.area_x @ shared)[self.area] if len(shared) else self.x @ own
+
     def total(self, values: Floats) -> Floats:
         return np.maximum(self.counts @ values, 0) * (self.unseen > 0)
 
@@ -66,7 +76,7 @@ class Population:
         """Each area's weighted mean of the covariates."""
         weighted = sparse.csc_array((self.count * weight, self.counts.indices, self.counts.indptr), self.counts.shape)
         total = self.total(weight)
-        return weighted @ self.x / np.where(total > 0, total, 1)[:, None]
+        return np.hstack([weighted @ self.x / np.where(total > 0, total, 1)[:, None], self.area_x])
 
     def condensed(self, order: Floats) -> "Population":
         """One row for each distinct household of an area, which `order` tells apart."""
@@ -79,7 +89,7 @@ class Population:
 def predict_total(fit: UnitFit, population: Population, indicator: Indicator, bias_correction: bool) -> Floats:
     """The predicted sum of h(y) over each area's unseen households."""
     x, area = population.x, population.area
-    values = indicator.expected(x @ fit.beta + fit.effect[area], (fit.unit_variance + fit.g1)[area])
+    values = indicator.expected(x @ fit.beta + fit.effect[area], (fit.household_variance + fit.g1)[area])
     if bias_correction:  # Fauziah and others (2025), under equation 8
         values /= 1 + np.einsum("ij,ij->i", x @ fit.covariance, x) / 2 + fit.variance_covariance.sum() / 8
     return population.total(values)
@@ -89,10 +99,10 @@ def mean_mse(fit: UnitFit, population: Population) -> Floats:
     """M1 + M2 for the mean: the error of the best predictor, and the cost of estimating β and the variances."""
     level = np.exp(population.x @ fit.beta)
     total, squares = population.total(level), population.total(level**2)
-    gamma, n = fit.gamma, np.maximum(fit.n, 1)
+    gamma, n = fit.gamma, np.where(fit.n > 0, fit.effective_n, 1)
 
-    kappa = np.exp(2 * gamma * fit.area_variance + fit.g1 + fit.unit_variance) / population.size**2
-    m1 = kappa * (total**2 * np.expm1(fit.g1) + squares * np.exp(fit.g1) * np.expm1(fit.unit_variance))
+    kappa = np.exp(2 * gamma * fit.area_variance + fit.g1 + fit.household_variance) / population.size**2
+    m1 = kappa * (total**2 * np.expm1(fit.g1) + squares * np.exp(fit.g1) * np.expm1(fit.household_variance))
     # The delta method on the log of the predictor. The second g3 offsets the bias of M1 at estimated variances.
     drift = fit.spread(2 * gamma * (1 - gamma) + (1 - gamma) ** 2 / 2, 1 / 2 - 3 * gamma**2 / (2 * n))
     return m1 + kappa * total**2 * (fit.g2(population.mean_x(level)) + 2 * fit.g3 + drift)
@@ -102,11 +112,11 @@ def _given_effect(
     fit: UnitFit, population: Population, indicator: Indicator
 ) -> Callable[[Floats], tuple[Floats, Floats]]:
     """A function from the area effects to the mean and variance of the unseen households' total."""
-    regression = population.x @ fit.beta
+    regression = population.regression(fit.beta)
 
     def moments(mu: Floats) -> tuple[Floats, Floats]:
-        mean = indicator.expected(mu, fit.unit_variance)
-        square = mean if indicator.name == "headcount" else indicator.expected(mu, fit.unit_variance, power=2)
+        mean = indicator.expected(mu, fit.household_variance)
+        square = mean if indicator.name == "headcount" else indicator.expected(mu, fit.household_variance, power=2)
         return population.total(mean), population.total(square - mean**2)
 
     if indicator.name != "mean":
@@ -117,7 +127,7 @@ def _given_effect(
 
 def bootstrap_mse(
     fit: UnitFit,
-    sample: tuple[Floats, Floats, Integers],
+    sample: tuple[Floats, Floats, Integers, Integers | None],
     population: Population,
     indicator: Indicator,
     predictor: Callable[[UnitFit, Population], Floats],
@@ -129,30 +139,69 @@ def bootstrap_mse(
     Each replicate draws area effects and a sample. It need not draw the census, because the mean and variance of
     the census total given those effects are known.
     """
-    x, y, area = sample
+    x, y, area, block = sample
     areas, size = len(population.size), population.size
     population = population.condensed(np.round(np.einsum("ij,j->i", population.x, fit.beta), 11))
     given_effect = _given_effect(fit, population, indicator)
     # Noise is dealt out in the order of the data's values, so that row order and labels change nothing.
     area_rank = np.lexsort((population.total(np.exp(population.x @ fit.beta)), size, fit.y_mean, fit.n)).argsort()
     unit_rank = np.lexsort((*x.T, y, area_rank[area])).argsort()
+    block_rank = None if block is None else np.bincount(block, unit_rank).argsort().argsort()[block]
     mse = np.zeros(areas)
     for _ in progress(range(replicates), "Bootstrap"):
         effect = np.sqrt(fit.area_variance) * rng.standard_normal(areas)[area_rank]
         drawn = x @ fit.beta + effect[area] + np.sqrt(fit.unit_variance) * rng.standard_normal(len(y))[unit_rank]
+        if block_rank is not None:
+            drawn += np.sqrt(fit.block_variance) * rng.standard_normal(block_rank.max() + 1)[block_rank]
         truth, noise = given_effect(effect)
-        mse += ((predictor(fit_units(x, drawn, area, areas), population) - truth) ** 2 + noise) / replicates
+        mse += ((predictor(fit_units(x, drawn, area, areas, block), population) - truth) ** 2 + noise) / replicates
     return mse / size**2
 
 
-def interval_totals(fit: UnitFit, population: Population, indicator: Indicator) -> tuple[Floats, Floats]:
-    """95% limits for the unseen households' total.
+def effect_error(fit: UnitFit, population: Population) -> Floats:
+    """The MSE of the unseen households' mean log, for a fit by REML."""
+    return fit.g1 + fit.g2(population.mean_x(np.ones(len(population.area)))) + 2 * fit.g3
+
+
+def shrunk_effect_error(fit: UnitFit, population: Population, sampled_blocks: Floats) -> Floats:
+    """The same for a shrunk fit, whose g1 is not too small, and for an area of only so many blocks.
+
+    The mean effect of its B blocks is part of an area's level, and adds (1 − 2γ)·σᵤ²/B. A census seldom gives B, so
+    blocks are taken to be as large as BPS makes them, or as the sample allows, and the term only ever widens.
+    """
+    block_size = min(HOUSEHOLDS_IN_A_CENSUS_BLOCK, np.quantile((population.size / sampled_blocks.clip(1)), 0.02))
+    few_blocks = np.maximum(1 - 2 * fit.gamma, 0) * fit.block_variance * np.minimum(block_size / population.size, 1)
+    g2 = fit.g2(population.mean_x(np.ones(len(population.area))))
+    return np.minimum(fit.g1 + fit.g3, fit.area_variance) + g2 + few_blocks
+
+
+def smeared(fit: UnitFit, log_y: Floats, residual: Floats, error: Floats) -> UnitFit:
+    """The fit with the household variance that makes the sample's predictions add up to its values (after Duan 1983).
+
+    That holds whatever the shape of the residuals. `error` is that of each household's area effect. No household
+    counts for over √n times its prediction, lest it be a slip of the pen.
+    """
+    level = np.exp(log_y - residual - log_y.mean())
+    factor = level @ np.minimum(np.exp(residual), np.sqrt(len(residual))) / (level @ np.exp(error / 2))
+    return fit._replace(household_variance=max(2 * float(np.log(factor)), 0.0))
+
+
+def averaged_totals(fit: UnitFit, population: Population, indicator: Indicator, error: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of the unseen households' total, over an area effect with this `error`."""
+    given_effect = _given_effect(fit, population, indicator)
+    nodes, weights = special.roots_hermitenorm(7)
+    totals, noise = np.array([given_effect(fit.effect + node * np.sqrt(error)) for node in nodes]).transpose(1, 0, 2)
+    mean = np.average(totals, axis=0, weights=weights)
+    return mean, np.average((totals - mean) ** 2 + noise, axis=0, weights=weights)
+
+
+def interval_totals(fit: UnitFit, population: Population, indicator: Indicator, error: Floats) -> tuple[Floats, Floats]:
+    """95% limits for the unseen households' total, given the `effect_error`.
 
     The total moves one way with the area effect, so limits for the effect give limits for the total, skewed as they
     should be. They are then widened for the households' own scatter.
     """
-    x_unseen = population.counts @ population.x / np.maximum(population.unseen, 1)[:, None]
-    reach = half_width(fit.g1 + fit.g2(x_unseen) + 2 * fit.g3, fit.g1_variance)
+    reach = half_width(error, fit.g1_variance)
     given_effect = _given_effect(fit, population, indicator)
     centre = given_effect(fit.effect)[0]
     limits = []

@@ -17,13 +17,14 @@ from saelib._tables.checks import Floats, Integers
 class Blocks(NamedTuple):
     """m areas. `w` (m, D, q) is [X Z]; `owner` (q) is -1 for a column of X, else the response whose cluster it is.
 
-    `y` (m, D) is NaN where not observed, and `psi` (m, D, D) is ignored there.
+    `y` (m, D) is NaN where not observed, and `psi` (m, D, D) is ignored there. `penalty` (q) shrinks columns of X.
     """
 
     w: Floats
     owner: Integers
     y: Floats
     psi: Floats
+    penalty: Floats | float = 0.0
 
 
 class BlockFit(NamedTuple):
@@ -80,7 +81,7 @@ def _evaluate(blocks: Blocks, basis: Floats, theta: Floats) -> BlockFit:
     # Scaling Z by √τ, instead of dividing by τ, lets τ reach zero.
     random = owner >= 0
     scale = np.sqrt(np.maximum(np.append(tau, 1.0), 0))[owner]
-    penalised = gram * np.outer(scale, scale) + np.diag(random.astype(float))
+    penalised = gram * np.outer(scale, scale) + np.diag(random + blocks.penalty)
     covariance = np.linalg.inv(penalised) * np.outer(scale, scale)
     effects = covariance @ _cross(vw, y)[:, 0]
     residual = y - _times(w, effects[:, None])
@@ -119,21 +120,39 @@ def _evaluate(blocks: Blocks, basis: Floats, theta: Floats) -> BlockFit:
     )  # fmt: skip
 
 
-def fit_blocks(blocks: Blocks, start: Floats, *, unstructured: bool, clustered: bool) -> tuple[BlockFit, bool]:
+def _adjusted(fit: BlockFit) -> BlockFit:
+    """The likelihood times |Σ|, as Li and Lahiri's is times σ². It keeps variances off 0 and correlations off ±1."""
+    slopes, own = np.linalg.inv(fit.sigma) @ fit.basis, slice(len(fit.basis))
+    score, information = fit.score.copy(), fit.information.copy()
+    score[own] += np.einsum("kaa->k", slopes)
+    information[own, own] += np.einsum("kab,lba->kl", slopes, slopes)
+    height = fit.log_likelihood + np.linalg.slogdet(fit.sigma)[1]
+    return fit._replace(log_likelihood=height, score=score, information=information)
+
+
+def fit_blocks(
+    blocks: Blocks, start: Floats, *, unstructured: bool, clustered: bool, adjusted: bool = False
+) -> tuple[BlockFit, bool]:
     """REML, from a starting area variance for each response. Responses should be scaled to about unit variance."""
     basis = _basis(len(start), unstructured)
     tied, flat = len(basis) if unstructured else 0, basis.reshape(len(basis), -1)
 
+    least = 1e-7 if adjusted else 0.0
+
+    def evaluate(theta: Floats) -> BlockFit:
+        fit = _evaluate(blocks, basis, theta)
+        return _adjusted(fit) if adjusted else fit
+
     def project(theta: Floats) -> Floats:
         if not unstructured:
-            return np.maximum(theta, 0)
+            return np.maximum(theta, least * (np.arange(len(theta)) < len(basis)))
         values, vectors = np.linalg.eigh((theta[:tied] @ flat).reshape(basis.shape[1:]))
-        nearest = (vectors * np.maximum(values, 0)) @ vectors.T
+        nearest = (vectors * np.maximum(values, least)) @ vectors.T
         return np.concatenate([flat @ nearest.ravel(), np.maximum(theta[tied:], 0)])
 
     theta = np.zeros(len(basis) + clustered * len(start))
     theta[: len(start)] = start
-    return fisher_scoring(lambda theta: _evaluate(blocks, basis, theta), theta, project, tied)
+    return fisher_scoring(evaluate, theta, project, tied)
 
 
 class BlockPrediction(NamedTuple):
@@ -150,8 +169,11 @@ def _diagonal(left: Floats, right: Floats) -> Floats:
     return np.einsum("iaq,iaq->ia", left, right)
 
 
-def predict_blocks(blocks: Blocks, fit: BlockFit) -> BlockPrediction:
-    """The EBLUP and its MSE g1 + g2 + 2·g3 (Datta, Day and Basawa 1999; Benavent and Morales 2016)."""
+def predict_blocks(blocks: Blocks, fit: BlockFit, *, adjusted: bool = False) -> BlockPrediction:
+    """The EBLUP and its MSE g1 + g2 + 2·g3 (Datta, Day and Basawa 1999; Benavent and Morales 2016).
+
+    The second g3 makes up for g1 being too small at the REML estimate, which it is not at the `adjusted` one.
+    """
     gain = fit.sigma @ fit.v_inverse
     b = np.eye(len(fit.sigma)) - gain
     b_w = b @ blocks.w
@@ -174,7 +196,8 @@ def predict_blocks(blocks: Blocks, fit: BlockFit) -> BlockPrediction:
             g3 = g3 + theta_covariance[k, k] * _diagonal(missed @ (gram @ unexplained)[np.ix_(own, own)], missed)
             slopes.append(_diagonal(missed, missed))
     mse_variance = np.einsum("kia,kia->ia", slopes, np.tensordot(theta_covariance, slopes, 1))
-    return BlockPrediction(estimate, np.einsum("iaa->ia", gain), g1 + g2 + 2 * g3, mse_variance)
+    mse = g1 + g2 + (g3 if adjusted else 2 * g3)
+    return BlockPrediction(estimate, np.einsum("iaa->ia", gain), mse, mse_variance)
 
 
 def block_cluster_means(blocks: Blocks, fit: BlockFit, response: int, cluster: Integers) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ def _inverse(matrix: Floats) -> tuple[Floats, float]:
 
 def fit_spatial(areas: Areas, w: Floats, start: float) -> tuple[SpatialFit, bool]:
     """REML for (σ², ρ). Areas with no sample stay in W, since effects pass through them."""
-    x, y, psi = areas.take(areas.sampled)
+    x, y, psi, penalty = areas.take(areas.sampled)
     seen = np.ix_(areas.sampled, areas.sampled)
     both_ways, squared = w + w.T, w.T @ w
 
@@ -43,7 +43,7 @@ def fit_spatial(areas: Areas, w: Floats, start: float) -> tuple[SpatialFit, bool
         shape_slope = shape @ (both_ways - 2 * rho * squared) @ shape
         v_inverse, log_determinant = _inverse(sigma2 * shape[seen] + np.diag(psi))
         v_x = v_inverse @ x
-        covariance = np.linalg.inv(x.T @ v_x)
+        covariance = np.linalg.inv(x.T @ v_x + penalty * np.eye(x.shape[1]))
         p = v_inverse - v_x @ covariance @ v_x.T
         p_y = p @ y
         slopes = [shape[seen], sigma2 * shape_slope[seen]]

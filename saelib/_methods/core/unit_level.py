@@ -1,8 +1,13 @@
-"""The nested-error model of Battese, Harter and Fuller: y = x'β + v + e for each household, v shared by its area."""
+"""The nested-error model of Battese, Harter and Fuller: y = x'β + v + e for each household, v shared by its area.
+
+With census blocks, e has a part u that a block's households share. A block of n households is then worth
+n/(1 + n·σᵤ²/σₑ²) independent ones, and the area's formulas hold with the sum of those in place of its sample size.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from saelib._methods.core.optimise import best_root, inverse_information
 from saelib._tables.checks import Floats, Integers
@@ -12,25 +17,32 @@ def area_sums(area: Integers, values: Floats, areas: int) -> Floats:
     """Sum a vector, or each column of a matrix, within areas."""
     if values.ndim == 1:
         return np.asarray(np.bincount(area, values, areas), dtype=float)
-    return np.column_stack([np.bincount(area, column, areas) for column in values.T])
+    return np.array([np.bincount(area, column, areas) for column in values.T]).T.reshape(areas, -1)
 
 
 class UnitFit(NamedTuple):
-    """The arrays from `n` on have a row for every area; one with no sample has n = 0."""
+    """The arrays from `n` on have a row for every area; one with no sample has n = 0.
+
+    `household_variance` is that of an unseen household about its area, and `degrees` is what measures it.
+    """
 
     area_variance: float
+    block_variance: float
     unit_variance: float
+    household_variance: float
+    degrees: float
     beta: Floats
     covariance: Floats
     log_likelihood: float
     n: Floats
+    effective_n: Floats
     x_mean: Floats
     y_mean: Floats
 
     @property
     def precision(self) -> Floats:
         """1/(σᵥ² + σₑ²/n), the precision of an area's sample mean about the regression."""
-        return self.n / (self.n * self.area_variance + self.unit_variance)
+        return self.effective_n / (self.effective_n * self.area_variance + self.unit_variance)
 
     @property
     def gamma(self) -> Floats:
@@ -52,9 +64,9 @@ class UnitFit(NamedTuple):
     @property
     def variance_covariance(self) -> Floats:
         """The large-sample covariance of (σ̂ᵥ², σ̂ₑ²)."""
-        n = self.n[self.n > 0]
+        n = self.effective_n[self.n > 0]
         weight = (self.unit_variance + n * self.area_variance) ** -2.0
-        information = [[n**2 @ weight, n @ weight], [n @ weight, (n - 1).sum() / self.unit_variance**2 + weight.sum()]]
+        information = [[n**2 @ weight, n @ weight], [n @ weight, self.degrees / self.unit_variance**2 + weight.sum()]]
         return inverse_information(np.array(information) / 2)
 
     def spread(self, by_area: Floats, by_unit: Floats) -> Floats:
@@ -64,53 +76,127 @@ class UnitFit(NamedTuple):
 
     @property
     def g3(self) -> Floats:
-        return self.precision * self.spread(1 - self.gamma, -self.gamma / np.maximum(self.n, 1))
+        return self.precision * self.spread(1 - self.gamma, -self.gamma / np.where(self.n > 0, self.effective_n, 1))
 
     @property
     def g1_variance(self) -> Floats:
-        return self.spread((1 - self.gamma) ** 2, self.gamma**2 / np.maximum(self.n, 1))
+        return self.spread((1 - self.gamma) ** 2, self.gamma**2 / np.where(self.n > 0, self.effective_n, 1))
 
 
-def fit_units(x: Floats, y: Floats, area: Integers, areas: int) -> UnitFit:
-    """REML, searching over the ratio σᵥ²/σₑ² alone. The search needs only area means and within-area products."""
-    n = np.bincount(area, minlength=areas).astype(float)
-    joined = np.column_stack([x, y])
-    means = area_sums(area, joined, areas) / np.maximum(n, 1)[:, None]
-    within = (joined - means[area]).T @ (joined - means[area])
-    x_mean, y_mean, degrees = means[:, :-1], means[:, -1], len(y) - x.shape[1]
+class _Solution(NamedTuple):
+    """`height` is the restricted log likelihood, less a constant, at the best σₑ²: `squares` over `degrees`."""
 
-    def solve(ratio: float) -> tuple[Floats, Floats, Floats, float]:
-        weight = n / (1 + n * ratio)
-        products = within + (means.T * weight) @ means
-        inverse = np.linalg.inv(products[:-1, :-1])
+    weight: Floats
+    inverse: Floats
+    beta: Floats
+    squares: float
+    degrees: int
+    log_determinant: float
+    height: float
+
+
+class ByArea(NamedTuple):
+    """All that the likelihood needs at one ratio σᵤ²/σₑ²: area means of (x, y), and their products within areas."""
+
+    block_ratio: float
+    n: Floats
+    effective_n: Floats
+    means: Floats
+    within: Floats
+    log_determinant: float
+    degrees: float
+
+    def solve(self, ratio: float, penalty: Floats | float = 0.0) -> _Solution:
+        """Generalised least squares at one ratio σᵥ²/σₑ². The `penalty` on shrunk slopes is in units of 1/σₑ²."""
+        weight = self.effective_n / (1 + self.effective_n * ratio)
+        products = self.within + (self.means.T * weight) @ self.means
+        penalty = penalty + np.zeros(len(products) - 1)
+        inverse = np.linalg.inv(products[:-1, :-1] + np.diag(penalty))
         beta = inverse @ products[:-1, -1]
         contrast = np.append(-beta, 1)
-        return weight, inverse, beta, float(contrast @ within @ contrast + weight @ (means @ contrast) ** 2)
+        squares = float(contrast @ self.within @ contrast + weight @ (self.means @ contrast) ** 2 + penalty @ beta**2)
+        degrees = int(self.n.sum() - (penalty == 0).sum())
+        log_determinant = self.log_determinant + float(np.log1p(self.effective_n * ratio).sum())
+        of_slopes = np.linalg.slogdet(inverse)[1] + np.log(penalty[penalty > 0]).sum()
+        height = float(of_slopes - log_determinant - degrees * np.log(squares)) / 2
+        return _Solution(weight, inverse, beta, squares, degrees, log_determinant, height)
 
-    def score(ratio: float) -> float:
-        weight, inverse, beta, squares = solve(ratio)
-        leverage = np.einsum("ij,ij->i", x_mean @ inverse, x_mean)
-        return float(weight**2 @ (degrees * (y_mean - x_mean @ beta) ** 2 / squares + leverage) - weight.sum())
+    def best_ratio(self) -> float:
+        """REML for σᵥ²/σₑ²."""
+        x_mean, y_mean = self.means[:, :-1], self.means[:, -1]
 
-    def height(ratio: float) -> float:
-        _, inverse, _, squares = solve(ratio)
-        return float(np.linalg.slogdet(inverse)[1] - np.log1p(n * ratio).sum() - degrees * np.log(squares))
+        def score(ratio: float) -> float:
+            weight, inverse, beta, squares, degrees, *_ = self.solve(ratio)
+            leverage = np.einsum("ij,ij->i", x_mean @ inverse, x_mean)
+            return float(weight**2 @ (degrees * (y_mean - x_mean @ beta) ** 2 / squares + leverage) - weight.sum())
 
-    ratio = best_root(score, height, 0.003, 3)
-    _, inverse, beta, squares = solve(ratio)
-    unit = squares / degrees
-    log_likelihood = -(len(y) * np.log(2 * np.pi * unit) + np.log1p(n * ratio).sum() + degrees) / 2
-    return UnitFit(ratio * unit, unit, beta, unit * inverse, float(log_likelihood), n, x_mean, y_mean)
+        return best_root(score, lambda ratio: self.solve(ratio).height, 0.003, 3)
+
+    def fit(self, ratio: float, penalty: Floats | float = 0.0) -> UnitFit:
+        found = self.solve(ratio, penalty)
+        unit = found.squares / found.degrees
+        log_likelihood = -(self.n.sum() * np.log(2 * np.pi * unit) + found.log_determinant + found.degrees) / 2
+        return UnitFit(
+            ratio * unit, self.block_ratio * unit, unit, (1 + self.block_ratio) * unit, self.degrees, found.beta,
+            unit * found.inverse, float(log_likelihood), self.n, self.effective_n, self.means[:, :-1], self.means[:, -1],
+        )  # fmt: skip
 
 
-def predict_means(fit: UnitFit, size: Floats, x_total: Floats) -> tuple[Floats, Floats, Floats]:
+class Sample:
+    """Households reduced to their blocks' means. `area_x` has further covariates, with a row for every area."""
+
+    def __init__(self, x: Floats, y: Floats, area: Integers, area_x: Floats, block: Integers | None) -> None:
+        self.has_blocks, self._area_x = block is not None, area_x
+        block = np.unique(area, return_inverse=True)[1] if block is None else block
+        joined = np.column_stack([x, y])
+        self._sizes = np.bincount(block).astype(float)
+        self._means = area_sums(block, joined, len(self._sizes)) / self._sizes[:, None]
+        self._within = (joined - self._means[block]).T @ (joined - self._means[block])
+        self._area = np.zeros(len(self._sizes), dtype=np.intp)
+        self._area[block] = area
+        self._n = np.bincount(area, minlength=len(area_x)).astype(float)
+        self.sampled_areas = int((self._n > 0).sum())
+
+    def by_area(self, block_ratio: float = 0.0) -> ByArea:
+        worth, areas = self._sizes / (1 + self._sizes * block_ratio), len(self._n)
+        effective_n = area_sums(self._area, worth, areas)
+        means = area_sums(self._area, worth[:, None] * self._means, areas)
+        means /= np.where(self._n > 0, effective_n, 1)[:, None]
+        apart = self._means - means[self._area]
+        own = np.append(np.arange(means.shape[1] - 1), -1)  # the areas' covariates go between x and y
+        means = np.column_stack([means[:, :-1], self._area_x, means[:, -1]])
+        within = np.zeros((means.shape[1], means.shape[1]))
+        within[np.ix_(own, own)] = self._within + (apart.T * worth) @ apart
+        # With blocks, it is their number that limits what is known of the variance within an area.
+        degrees = (len(worth) if self.has_blocks else self._n.sum()) - self.sampled_areas
+        log_determinant = float(np.log1p(self._sizes * block_ratio).sum())
+        return ByArea(block_ratio, self._n, effective_n, means, within, log_determinant, degrees)
+
+
+def fit_units(x: Floats, y: Floats, area: Integers, areas: int, block: Integers | None = None) -> UnitFit:
+    """REML, searching over the ratio σᵥ²/σₑ² at each share σᵤ²/(σᵤ² + σₑ²) that is tried."""
+    sample = Sample(x, y, area, np.empty((areas, 0)), block)
+
+    def depth(share: float) -> float:
+        reduced = sample.by_area(share / (1 - share))
+        return -reduced.solve(reduced.best_ratio()).height
+
+    share = 0.0
+    if sample.has_blocks:
+        inside = optimize.minimize_scalar(depth, bounds=(0, 1), options={"xatol": 1e-8})
+        share = inside.x if inside.fun < depth(0) else 0.0
+    reduced = sample.by_area(share / (1 - share))
+    return reduced.fit(reduced.best_ratio())
+
+
+def predict_means(fit: UnitFit, size: Floats, y_seen: Floats, x_unseen: Floats) -> tuple[Floats, Floats, Floats]:
     """The EBLUP of each area's mean, its Prasad-Rao MSE and the variance of that MSE.
 
-    `size` and `x_total` describe the whole population. Sampled households count as observed; the rest are predicted.
+    Of an area's `size` households, the sampled ones add up to `y_seen`. The rest have the total `x_unseen`.
     """
     unseen = size - fit.n
-    x_unseen = (x_total - fit.n[:, None] * fit.x_mean) / np.maximum(unseen, 1)[:, None]
-    estimate = (fit.n * fit.y_mean + unseen * (x_unseen @ fit.beta + fit.effect)) / size
+    x_mean = x_unseen / np.maximum(unseen, 1)[:, None]
+    estimate = (y_seen + unseen * (x_mean @ fit.beta + fit.effect)) / size
     share = (unseen / size) ** 2
-    mse = share * (fit.g1 + fit.g2(x_unseen) + 2 * fit.g3) + unseen * fit.unit_variance / size**2
+    mse = share * (fit.g1 + fit.g2(x_mean) + 2 * fit.g3) + unseen * fit.household_variance / size**2
     return estimate, mse, share**2 * fit.g1_variance
