@@ -97,18 +97,30 @@ def direct_estimates(areas: pd.DataFrame, *, std_error: ArrayLike, seed: int = 0
 
 
 def households(
-    areas: pd.DataFrame, *, size: ArrayLike = 30, cv: ArrayLike = 0.55, population: ArrayLike = 6000, seed: int = 0
+    areas: pd.DataFrame,
+    *,
+    size: ArrayLike = 30,
+    cv: ArrayLike = 0.55,
+    population: ArrayLike = 6000,
+    seed: int = 0,
+    block_sd: float = 0.0,
+    tail: float = 0.0,
 ) -> pd.DataFrame:
     """Draw a weighted sample of log-normal ``expenditure`` whose mean in each area is the area's truth.
 
-    Weights differ between blocks (``psu``) of ten households, but households are independent.
+    Weights differ between blocks (``psu``) of ten households. By default households are independent.
 
     Parameters
     ----------
     size, cv, population
         Each is one number or one for each area: the households sampled (0 for none), their coefficient of
         variation, and the households that the weights add up to.
+    block_sd, tail
+        Further variation of the logs, beyond `cv`: the standard deviation of an effect that a block's households
+        share, and the mean (below 1) of an exponential term that makes a few households very rich.
     """
+    if not (block_sd >= 0 and 0 <= tail < 1):
+        raise SaeError("block_sd must be zero or more, and tail at least 0 and below 1.")
     rng = _generator(seed, 3)
     truth = Columns.of_rows(areas).positive("truth", "Log-normal expenditure")
     area = np.repeat(np.arange(len(areas)), _one_each("size", size, len(areas)).astype(int))
@@ -117,6 +129,8 @@ def households(
     weight *= _one_each("population", population, len(areas))[area] / np.bincount(area, weight)[area]
     spread = np.log1p(_one_each("cv", cv, len(areas)) ** 2)[area]
     expenditure = truth[area] * rng.lognormal(-spread / 2, np.sqrt(spread))
+    expenditure *= rng.lognormal(-(block_sd**2) / 2, block_sd, len(area) + 1)[psu]
+    expenditure *= (1 - tail) * np.exp(rng.exponential(tail, len(area)))
     columns = {"area": areas["area"].to_numpy()[area], "psu": psu, "weight": weight.round(1)}
     return pd.DataFrame({**columns, "expenditure": expenditure.round(), "provenance": _LABEL})
 

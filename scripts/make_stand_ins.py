@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+import saelib
 from saelib import simulate
 from saelib.simulate import Covariate
 
 DATA = Path(__file__).parents[1] / "data"
 Tables = dict[str, pd.DataFrame]
+# Households of a census block are alike, and a few households are very rich.
+SPENDING = {"cv": 0.35, "block_sd": 0.18, "tail": 0.35}
 
 
 def published(name: str) -> pd.DataFrame:
@@ -60,13 +63,13 @@ def jambi(seed: int = 2018) -> Tables:
     }
     place, rng = places("jambi"), np.random.default_rng(seed)
     coefficients = published("jambi_tables2_4").set_index("variable").coefficient.dropna().to_dict()
-    # The paper's AIC implies σ² + ψ of about 0.044 on the log scale; 0.03 of it is given to σ².
+    # The paper's AIC implies σ² + ψ of about 0.044 on the log scale; 0.02 of it is given to σ².
     areas = simulate.areas(
-        place.code, covariates=covariates, coefficients=coefficients, area_sd=0.03**0.5, log=True, seed=seed
+        place.code, covariates=covariates, coefficients=coefficients, area_sd=0.02**0.5, log=True, seed=seed
     )
     blocks = (1 + rng.poisson(areas.Population / 8000)) * ~place.name.isin(published("jambi_table7").index)
-    households = simulate.households(areas, size=10 * blocks, cv=0.6, population=areas.Population / 3.9, seed=seed)
-    return {"areas": named(place, areas), "households": households.rename(columns={"area": "code"}).drop(columns="psu")}
+    households = simulate.households(areas, size=10 * blocks, population=areas.Population / 3.9, **SPENDING, seed=seed)
+    return {"areas": named(place, areas), "households": households.rename(columns={"area": "code"})}
 
 
 CENTRAL_JAVA_COVARIATES = {
@@ -123,20 +126,26 @@ def central_java(seed: int = 2020) -> Tables:
     regression += [figures["food median"], 1_550_000] - np.median(regression, axis=0)
     blocks = 2 + rng.poisson(areas["Families with electricity"].to_numpy() / 6000)
     area_sd, sampling_correlation = np.array([240_000, 280_000]), 0.5
-    sd = (regression * [0.19, 0.32] / np.sqrt(blocks)[:, None]).round()
+    block_cv = np.array([0.19, 0.32])  # of the mean of a block's ten households
+    sd = regression * block_cv / np.sqrt(blocks)[:, None]
 
     # The correlation of the area effects is whatever brings the direct estimates' correlation to the paper's.
     spread = np.sqrt(regression.var(axis=0) + area_sd**2 + (sd**2).mean(axis=0))
     explained = np.cov(regression.T)[0, 1] + sampling_correlation * sd.prod(axis=1).mean()
     effect_correlation = (figures["correlation"] * spread.prod() - explained) / area_sd.prod()
 
-    def pairs(correlation: float) -> np.ndarray:
-        return rng.standard_normal((len(place), 2)) @ np.linalg.cholesky([[1, correlation], [correlation, 1]]).T
+    def pairs(correlation: float, rows: int) -> np.ndarray:
+        return rng.standard_normal((rows, 2)) @ np.linalg.cholesky([[1, correlation], [correlation, 1]]).T
 
-    truth = regression + area_sd * pairs(effect_correlation)
-    survey = pd.DataFrame(truth + sd * pairs(sampling_correlation), columns=["food", "non-food"])
-    survey[["food variance", "non-food variance"]] = sd**2
-    survey["covariance"] = sampling_correlation * sd.prod(axis=1)
+    truth = regression + area_sd * pairs(effect_correlation, len(place))
+    area, log_sd = np.repeat(np.arange(len(place)), blocks), np.sqrt(np.log1p(block_cv**2))
+    means = truth[area] * np.exp(log_sd * pairs(sampling_correlation, len(area)) - log_sd**2 / 2)
+    means = pd.DataFrame(means, columns=["food", "non-food"]).assign(area=area, psu=np.arange(len(area)))
+    direct = saelib.direct(means, ["food", "non-food"], area="area", psu="psu")
+    survey = direct.table[["food", "non-food"]].reset_index(drop=True)
+    for name in ("food", "non-food"):
+        survey[f"{name} variance"] = direct.estimates.mse[name].to_numpy()
+    survey["covariance"], survey["blocks"] = direct.covariances.iloc[:, 0].to_numpy(), blocks
     survey.loc[place.name.isin(published("central_java_tables7_8").index)] = np.nan
     survey[["true food", "true non-food"]] = truth
     return {"areas": pd.concat([place, survey.round(), areas.drop(columns=["area", "truth"])], axis=1)}
@@ -169,9 +178,11 @@ def garut(seed: int = 2022) -> Tables:
         villages.loc[own.index, "households"] = np.diff((share.cumsum() * target.households).round(), prepend=0)
         visited = rng.choice(own.index, -(-int(target.sampled) // 10), replace=False, p=share)
         sample = villages.loc[visited.repeat(10)[: int(target.sampled)]]
+        block = np.arange(len(sample)) // 10
         z = 0.3 * (sample["PLN customers"].to_numpy() / 813) + rng.standard_normal(len(sample))
+        z += 0.4 * rng.standard_normal(len(visited))[block]
         expenditure = with_moments(z, target.direct, target.direct_rrmse / 100).round()
-        samples.append(sample[["code", "village"]].assign(expenditure=expenditure))
+        samples.append(sample[["code", "village"]].assign(psu=block + 1, expenditure=expenditure))
     label = {"provenance": "Simulated households"}
     return {
         "areas": place[["code", "name"]],
@@ -200,6 +211,7 @@ def south_sulawesi(seed: int = 2019) -> Tables:
         noise = loading * size + np.sqrt(1 - loading**2) * rng.standard_normal(len(y))
         unrelated = standardised(noise - z * (noise @ z) / (z @ z))
         areas[name] = np.maximum(mean + sd * (r * z + np.sqrt(1 - r**2) * unrelated), 0).round(decimals)
+    areas.insert(4, "blocks", rng.integers(55, 81, len(y)))
     return {"areas": areas.assign(provenance="Simulated, except direct estimates")}
 
 
@@ -217,9 +229,9 @@ def banyuwangi(seed: int = 2015) -> Tables:
     regression = intercept + slope * standardised(areas["Population density"].to_numpy())
     areas["truth"] = 1e5 * (regression + area_sd * standardised(rng.standard_normal(len(place))))
     blocks = (2 + rng.poisson(areas["PLN customers"] / 9000)) * (place.name != "Siliragung")
-    households = simulate.households(areas, size=10 * blocks, cv=0.62, seed=seed).rename(columns={"area": "code"})
+    households = simulate.households(areas, size=10 * blocks, **SPENDING, seed=seed).rename(columns={"area": "code"})
     areas["provenance"] = households.provenance.iloc[0]
-    return {"areas": named(place, areas), "households": households.drop(columns=["psu", "weight"])}
+    return {"areas": named(place, areas), "households": households.drop(columns="weight")}
 
 
 CASES = {

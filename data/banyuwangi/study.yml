@@ -10,7 +10,7 @@ boundaries: boundaries.geojson
 households: households.csv
 response: expenditure
 truth: truth
-smooth: doubtful  # the paper takes each area's own variance
+recipe: paper  # remove this line, and add psu: psu, for the safeguards
 auxiliary:
   - Population density
   - Poor people (%)

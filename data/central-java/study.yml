@@ -10,6 +10,8 @@ boundaries: boundaries.geojson
 response: [food, non-food]
 variance: [food variance, non-food variance]
 covariance: covariance
+blocks: blocks
+recipe: paper  # remove this line for the safeguards
 truth: [true food, true non-food]
 auxiliary:
   - Families with electricity

@@ -13,6 +13,7 @@ population: villages.csv
 count: households
 village: village
 poverty_line: 400000  # a round figure for teaching, not the official line
+recipe: paper  # remove this line, and add psu: psu, for the safeguards
 auxiliary:
   - PLN customers
   - Poverty certificates

@@ -11,8 +11,7 @@ households: households.csv
 response: expenditure
 weight: weight
 truth: truth
-smooth: doubtful  # the paper takes each area's own variance
-transform: log
+recipe: paper  # remove this line, and add psu: psu, for the safeguards
 clusters: 4
 auxiliary:
   - Population

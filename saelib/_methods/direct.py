@@ -136,7 +136,8 @@ def direct(
             notes.append(
                 warn(
                     f"The variance of '{name}' cannot be measured in area {listed(codes[flagged])} (one household, "
-                    "one census block or identical answers), so it is missing. pool_variances or smooth_variances can supply one."
+                    "one census block or identical answers), so it is missing. "
+                    "pool_variances or smooth_variances can supply one."
                 )
             )
     pairs = {}

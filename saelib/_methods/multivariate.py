@@ -103,7 +103,7 @@ def _covariances(parts: list[AreaData], columns: Mapping[tuple[str, str], str]) 
     responses, table = [part.response for part in parts], parts[0].table
     if not isinstance(columns, Mapping) or any(isinstance(pair, str) or len(set(pair)) != 2 for pair in columns):
         raise SaeError(f"Give covariance as a dict like {{{tuple(responses[:2])}: 'column'}}.")
-    found = {}
+    found: dict[tuple[int, int], Floats] = {}
     for pair, column in columns.items():
         for name in pair:
             require_choice("A response in covariance", name, responses)

@@ -122,7 +122,7 @@ def from_columns(
     reported = table.numbers(variance, allow_missing=True)
     table.refuse(reported < 0, variance, "is negative", "A variance cannot be; check the column.")
     scale = _Scale.of(table, response, reported, variance, relative)
-    counts = np.ones(len(scale.luck))
+    counts: Floats = np.ones(len(scale.luck))
     if column := blocks or size:
         counts = table.numbers(column, allow_missing=True)
         table.refuse(

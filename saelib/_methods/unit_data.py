@@ -1,4 +1,4 @@
-"""What the unit-level estimators share: a checked sample and census on the way in, and a labelled model on the way out."""
+"""What the unit-level estimators share: a checked sample and census going in, and a labelled model coming out."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from saelib._methods.core.unit_shrinkage import fit_shrunk
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
 from saelib._methods.results import Model, coefficient_table, estimates_table
 from saelib._tables.checks import Columns, Floats, Integers
-from saelib._tables.codes import aligned, crossed, group_rows, require_match
+from saelib._tables.codes import aligned, crossed, require_match
 from saelib._tables.errors import SaeError, listed, warn
 from saelib._tables.formulas import Design, build_design, split_formula, standardising_map
 
@@ -55,7 +55,9 @@ class Units:
 
     @property
     def sampled_blocks(self) -> Floats:
-        first = [] if self.block is None else np.unique(self.block, return_index=True)[1]
+        if self.block is None:
+            return np.zeros(len(self.codes))
+        first = np.unique(self.block, return_index=True)[1]
         return np.bincount(self.area[first], minlength=len(self.codes)).astype(float)
 
     def fit(self, y: Floats) -> Fitted:
@@ -71,14 +73,13 @@ class Units:
         description = "" if self.block is None else " (block effects)"
         return Fitted(fit, x, census_x @ back, np.empty((areas, 0)), coefficients, aic, description)
 
-    def fit_shrunk(self, y: Floats, clusters: str | Clusters | None) -> Fitted:
+    def fit_shrunk(self, y: Floats, clusters: str | Clusters | pd.Series | None) -> Fitted:
         require_intercept(self.design)
         if (sampled := len(np.unique(self.area))) < 4:
             raise SaeError(f"The safeguards need at least 4 sampled areas, and there are {sampled}.")
         names, (x, census_x) = np.array(self.design.names[1:], dtype=object), (m[:, 1:] for m in self.design.matrices)
         self._require_scatter(x[:, :0], y)
-        means = np.array([np.bincount(self.census_area, self.count * column) for column in census_x.T])
-        means = means.T.reshape(len(self.codes), -1) / self.size[:, None]
+        means = area_sums(self.census_area, census_x * self.count[:, None], len(self.codes)) / self.size[:, None]
         varies = ~np.isclose(x, means[self.area], rtol=1e-9, atol=0).all(axis=0)
         found = fit_shrunk(x[:, varies], y, self.area, self.block, means, self._cluster_numbers(clusters))
         terms = ["Intercept", *names[varies], *np.where(varies, names + " (area mean)", names)]
@@ -92,16 +93,19 @@ class Units:
             f" ({', '.join(parts)}){'' if clusters is None else ' with cluster effects'}", found.group_variance,
         )  # fmt: skip
 
-    def _cluster_numbers(self, clusters: str | Clusters | None) -> Integers | None:
+    def _cluster_numbers(self, clusters: str | Clusters | pd.Series | None) -> Integers | None:
         if clusters is None:
             return None
-        if isinstance(clusters, Clusters):
-            return group_rows(aligned(clusters.labels, self.codes, "the clusters"))[0]
-        of_rows, number = self.census.groups(clusters)[0], np.zeros(len(self.codes), dtype=np.intp)
-        number[self.census_area] = of_rows
-        self.census.refuse(
-            number[self.census_area] != of_rows, clusters, "differs within an area", "Group whole areas."
-        )
+        if isinstance(clusters, Clusters | pd.Series):
+            labels = aligned(
+                clusters.labels if isinstance(clusters, Clusters) else clusters, self.codes, "the clusters"
+            )
+            number = Columns.of_areas(labels.to_frame("clusters"), None).groups("clusters")[0]
+        else:
+            of_rows, number = self.census.groups(clusters)[0], np.zeros(len(self.codes), dtype=np.intp)
+            number[self.census_area] = of_rows
+            differs = number[self.census_area] != of_rows
+            self.census.refuse(differs, clusters, "differs within an area", "Group whole areas.")
         if number.max() >= MAX_CLUSTER_EFFECTS:
             raise SaeError(f"At most {MAX_CLUSTER_EFFECTS:,} cluster effects can be fitted. Use a coarser grouping.")
         return number
@@ -113,8 +117,9 @@ class Units:
         unexplained = within[:, -1] - within[:, :-1] @ np.linalg.lstsq(within[:, :-1], within[:, -1])[0]
         if np.abs(unexplained).max() <= 1e-9 * np.abs(y).max():
             raise SaeError(
-                f"The {'areas' if self.block is None else 'blocks'} and covariates reproduce '{self.response}' exactly, "
-                "which leaves nothing to model. Give each household's own value; for area means, use fay_herriot."
+                f"The {'areas' if self.block is None else 'blocks'} and covariates reproduce '{self.response}' "
+                "exactly, which leaves nothing to model. Give each household's own value; for area means, use "
+                "fay_herriot."
             )
 
     def model(

@@ -70,7 +70,7 @@ def ebp(
     seed: int = 0,
     psu: str | None = None,
     safeguards: bool = False,
-    clusters: str | Clusters | None = None,
+    clusters: str | Clusters | pd.Series | None = None,
 ) -> Model:
     r"""Estimate the mean or poverty of a skewed variable by the empirical best predictor, in closed form.
 
@@ -98,8 +98,8 @@ def ebp(
         `fay_herriot`, and no variance comes out as zero. The mean is transformed back by the residuals themselves,
         not a normal curve. The MSE is the variance given the sample, so `bias_correction` and `mse` do not apply.
     clusters
-        With `safeguards`: a column of `population` that groups the areas, or the result of `cluster_areas`.
-        Each group gets a random effect.
+        With `safeguards`: a column of `population` that groups the areas, a Series of groups indexed by area code, or
+        the result of `cluster_areas`. Each group gets a random effect.
     """
     require_choice("indicator", indicator, ("mean", "headcount", "poverty_gap"))
     require_choice("mse", mse, (None, "analytic", "bootstrap"))
@@ -138,20 +138,17 @@ def ebp(
 
     if safeguards:
         effect_error = best_predictor.shrunk_effect_error(fit, unseen, units.sampled_blocks)
-    else:
-        effect_error = best_predictor.effect_error(fit, unseen)
-    if safeguards:
         if indicator == "mean":
             fit = best_predictor.smeared(fit, log_y, fitted.residuals(log_y, units.area), effect_error[units.area])
-        total, variance = best_predictor.averaged_totals(fit, unseen, target, effect_error)
-        total, error = total if indicator == "mean" else np.minimum(total, unseen.unseen), variance / units.size**2
-    elif mse == "bootstrap" or indicator != "mean":
-        require_count("replicates", replicates, 2)
-        drawn_from, rng = (fitted.x, log_y, units.area, units.block), generator(seed)
-        total = predictor(fit, unseen)
-        error = best_predictor.bootstrap_mse(fit, drawn_from, unseen, target, predictor, replicates, rng)
+        total, error = best_predictor.averaged_totals(fit, unseen, target, effect_error)
     else:
-        total, error = predictor(fit, unseen), best_predictor.mean_mse(fit, unseen)
+        effect_error, total = best_predictor.effect_error(fit, unseen), predictor(fit, unseen)
+        if mse == "bootstrap" or indicator != "mean":
+            require_count("replicates", replicates, 2)
+            drawn_from, rng = (fitted.x, log_y, units.area, units.block), generator(seed)
+            error = best_predictor.bootstrap_mse(fit, drawn_from, unseen, target, predictor, replicates, rng)
+        else:
+            error = best_predictor.mean_mse(fit, unseen)
     values = target.observed(units.y)
     seen = area_sums(units.area, values, len(units.size))
     totals = total, *best_predictor.interval_totals(fit, unseen, target, effect_error)

@@ -13,6 +13,7 @@ from saelib.show._region import Region
 from saelib.show._text import Html, stamp_html
 
 _MOST_ROWS_UNSCROLLED = 25
+_MOST_SHRUNK_SLOPES = 20
 # Inline, so that it also works in JupyterLab, where saelib.js is not loaded.
 SEARCH_BOX = (
     '<input type="search" class="sae-search" placeholder="Search by name" aria-label="Search the table" '
@@ -89,8 +90,15 @@ def table(
 
 
 def coefficients(region: Region, model: Model, caption: str = "The regression's coefficients.") -> Html:
-    """A model's coefficients."""
-    return table(region, model.coefficients.rename(columns={"statistic": "z"}), caption, {"z": ".2f"})
+    """A model's coefficients. Shrunk slopes have no p-values, and only the clearest of a long list are shown."""
+    rows = model.coefficients.rename(columns={"statistic": "z"})
+    if "shrunk" in model.method:
+        by_response = rows.index.get_level_values(0) if rows.index.nlevels > 1 else np.zeros(len(rows))
+        clearest = rows.z.abs().groupby(by_response).rank(method="first", ascending=False) <= _MOST_SHRUNK_SLOPES
+        caption += " The slopes are shrunk." + " Those on ranks are for a normal score." * ("ranks" in model.method)
+        caption += "" if clearest.all() else f" These are the clearest of {len(rows):,}."
+        rows = rows[clearest].drop(columns="p_value")
+    return table(region, rows, caption, {"z": ".2f"})
 
 
 def estimate_rows(region: Region, columns: Mapping[str, list[Any]]) -> tuple[list[str], list[list[str]]]:

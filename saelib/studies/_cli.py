@@ -23,7 +23,7 @@ from saelib.studies._settings import FILE_KEYS, KEYS, read_study_file
 
 _OVERRIDES = (
     "chapter", "title", "indicator", "unit", "method", "transform", "nonsampled", "clusters", "cluster_method",
-    "smooth", "poverty_line", "sheet", "decimal", "encoding",
+    "recipe", "smooth", "poverty_line", "sheet", "decimal", "encoding",
 )  # fmt: skip
 
 

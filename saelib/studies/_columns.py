@@ -2,12 +2,15 @@
 
 from itertools import combinations
 
+import pandas as pd
+
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
 from saelib.studies._inputs import Input
 from saelib.studies._problems import Problems
 from saelib.studies._settings import Settings
 
 _REGENCY_COLUMNS = ("regency", "kabupaten", "kabupaten/kota", "kabkota", "kab")
+FROM_CODES = "first four digits of the code"
 
 
 def read_columns(settings: Settings, inputs: dict[str, Input], problems: Problems, notes: list[str]) -> list[str]:
@@ -31,11 +34,12 @@ def read_columns(settings: Settings, inputs: dict[str, Input], problems: Problem
     for table in filter(None, [population, None if settings.village else households] if population else [areas]):
         table.read("auxiliary", settings.auxiliary, "covariate")
     if survey and settings.response and (population or (settings.transform == "log" and not households)):
-        _require_positive(survey, "response", settings.response[0], "A model of logs")
+        for name in settings.response:
+            _require_positive(survey, "response", name, "A model of logs")
 
     if (described := areas or population) is None:
         return []
-    for key in ("variance", "std_error", "rse", "covariance", "sample_size"):
+    for key in ("variance", "std_error", "rse", "covariance", "blocks", "sample_size"):
         described.read(key, getattr(settings, key), "numbers", complete=False)
     for key in ("variance", "std_error", "rse"):
         for name in set(getattr(settings, key)) & set(described.frame):
@@ -55,15 +59,29 @@ def _read_groups(table: Input, settings: Settings, notes: list[str]) -> list[str
     table.read("clusters", column, "text", complete=False)
     table.read("groups", settings.groups, "text", complete=False)
     groups = [name for name in dict.fromkeys([*column, *settings.groups]) if name in table.frame]
-    for name in [] if groups else [found for usual in _REGENCY_COLUMNS for found in table.matches(usual)][:1]:
-        table.read("groups", name, "text", complete=False)
-        if 1 < table.frame[name].nunique() <= min(len(table.frame), MAX_CLUSTER_EFFECTS) / 2:
-            groups.append(name)
+    regency = _read_regency(table, settings)
+    if regency and regency.casefold() not in map(str.casefold, groups):
+        groups.append(regency)
     for name in groups:
         if (blank := table.frame[name].isna()).any():
             notes.append(f"Column {name} is blank in {table.checks.naming(blank.to_numpy())}: a group apart.")
             table.frame[name] = table.frame[name].fillna("(blank)")
     return groups
+
+
+def _read_regency(table: Input, settings: Settings) -> str | None:
+    """The column of regencies, if there is one that can be fitted. Failing a name, official codes begin with it."""
+    usual = [found for name in _REGENCY_COLUMNS for found in table.matches(name)]
+    name = settings.regency or next(iter(usual), None)
+    table.read("regency", name, "text", complete=False)
+    if settings.area not in table.frame:
+        return None
+    codes = pd.Series(table.frame[settings.area].dropna().unique())
+    if name is None and len(codes) and codes.str.fullmatch(r"[1-9]\d{5,6}").all() and codes.str.len().nunique() == 1:
+        name = FROM_CODES
+        table.frame[name] = table.frame[settings.area].str[:4]
+    most = min(len(codes) / 2, MAX_CLUSTER_EFFECTS / len(settings.response or [""]))
+    return name if name in table.frame and 1 < table.frame[name].nunique() <= most else None
 
 
 def _require_positive(table: Input, key: str, name: str | None, purpose: str) -> None:
@@ -89,6 +107,8 @@ def _check_roles(settings: Settings, problems: Problems) -> None:
         "auxiliary",
         "clusters",
         "groups",
+        "regency",
+        "blocks",
     ]
     for key in roles:
         value = getattr(settings, key)

@@ -17,8 +17,9 @@ from saelib.show._region import Region
 from saelib.show._tables import html_table
 from saelib.show._text import Html, literal, say
 from saelib.studies import _doubts
+from saelib.studies._plan import Decision
 from saelib.studies._remarks import of_response
-from saelib.studies._settings import FILE_KEYS, KEYS
+from saelib.studies._settings import AUTOMATIC, FILE_KEYS, KEYS
 
 if TYPE_CHECKING:
     from saelib.studies._study import Study
@@ -48,7 +49,6 @@ def conclude(
         title = "Normality of the residuals" + f" of {name}" * (len(study.regions) > 1)
         checks[title] = anderson_darling(of_response(model.standardised_residuals, name))
     checks |= tests
-    validations = [step for step in steps if isinstance(step, CrossValidation)]
     raised = [
         study.region._with_names(note)
         for step in [*steps, final, *extras.values()]
@@ -66,7 +66,7 @@ def conclude(
             for name, region in study.regions.items()
         ),
         *(_extra(study.region, name, extra.estimates) for name, extra in extras.items()),
-        _nonsampled(study, final, validations),
+        f"{_nonsampled(study, final)} {_grouping(study, steps)}".strip(),
         f"Method: {literal(final.method)}. {_doubts.standing_caveat(study)}",
     ]
     if notes:
@@ -112,18 +112,27 @@ def _extra(region: Region, name: str, table: pd.DataFrame) -> str:
     )
 
 
-def _nonsampled(study: "Study", final: Result, validations: list[CrossValidation]) -> str:
+def _grouping(study: "Study", steps: list[Any]) -> str:
+    """What was decided about groups of areas, with the evidence beside it if the study did not leave it to that."""
+    reasons = [step.reason for step in steps if isinstance(step, Decision)]
+    found = [step.conclusion for step in steps if isinstance(step, CrossValidation)]
+    sentences: list[str] = []
+    for texts in [reasons] if reasons and study.plan.nonsampled == "auto" else [reasons, found]:
+        if len(set(texts)) > 1:
+            texts = [f"For {name}: {text}" for name, text in zip(study.regions, texts, strict=False)]
+        sentences += dict.fromkeys(texts)
+    return literal(" ".join(sentences))
+
+
+def _nonsampled(study: "Study", final: Result) -> str:
     table, region = of_response(final.estimates, study.response), study.region
     if table.sampled.all():
         return ""
     unseen = table[~table.sampled]
     of_unseen = final.estimates.rse[~final.estimates.sampled]
-    verdicts = [literal(validation.conclusion) for validation in validations]
-    if len(set(verdicts)) > 1:
-        verdicts = [f"For {literal(name)}: {text}" for name, text in zip(study.regions, verdicts, strict=False)]
     return (
         f"The survey missed {region.count(len(unseen))}: {region.name(unseen.index, limit=25)}. There the estimate "
-        f"rests on the model alone, with an RSE of up to {of_unseen.max():.1f}%. {' '.join(dict.fromkeys(verdicts))}"
+        f"rests on the model alone, with an RSE of up to {of_unseen.max():.1f}%."
     )
 
 
@@ -177,7 +186,7 @@ _GLOSSARY = [
     ("column rse", "Its relative standard error, in percent."),
     ("columns lower, upper", "Its 95% interval."),
     ("column reliability", "As BPS classes it: reliable up to an RSE of 25%, use with caution up to 50%."),
-    ("columns direct, direct_rse", "The survey's own estimate, and its RSE after any smoothing."),
+    ("columns direct, direct_rse", "The survey's own estimate, and its RSE after any pooling or smoothing."),
 ]
 
 
@@ -189,7 +198,7 @@ def _record(study: "Study") -> list[tuple[str, str]]:
 
     settings = study.settings
     used = {key: getattr(settings, key) for key in KEYS if settings.chapter in KEYS[key].metadata["chapters"]}
-    given = without_folders(study._raw)
+    given = dict.fromkeys(AUTOMATIC, "auto") | without_folders(study._raw)
     # The chapter's name is a province's, and a report names no place but its own.
     shown = {key: given.get(key, value) for key, value in used.items() if value and key != "chapter"}
     packages = ", ".join(f"{name} {version(name)}" for name in ("saelib", "numpy", "scipy", "pandas", "statsmodels"))

@@ -34,20 +34,35 @@ def spread_categories(names: Sequence[str], tables: dict[str, pd.DataFrame], not
     return numeric
 
 
-def usable(sample: pd.DataFrame, names: list[str], responses: Sequence[str], notes: list[str]) -> list[str]:
-    """Drop covariates that are constant or collinear in the sample, and the weakest if there are too many."""
-    if constant := [name for name in names if sample[name].nunique() < 2]:
-        notes.append(f"Left out because it is constant where there is a sample: {listed(constant, 25)}.")
-    kept = [name for name in names if name not in constant]
-    if len(kept) + 1 + SPARE_AREAS > len(sample):
-        room = max(1, min(len(sample) - 1 - SPARE_AREAS, len(sample) // 3))
-        strength = sum(sample[kept].corrwith(sample[response]).abs() for response in responses)
-        weakest = list(pd.Series(strength).sort_values(kind="stable").index[:-room])
+def varying(sample: pd.DataFrame, names: list[str], notes: list[str]) -> list[str]:
+    """Drop covariates that are constant in the sample."""
+    constant = (sample[names].nunique() < 2).to_numpy()
+    if constant.all():
+        raise SaeError("Every covariate is constant over the sampled areas. Name at least one that varies.")
+    if constant.any():
         notes.append(
-            f"{counted(len(kept), 'covariate')} are too many for a sample of {len(sample)}, so those least correlated "
-            f"with the response were left out: {listed(weakest, 25)}. The rest will look better than they are."
+            f"Left out because it is constant where there is a sample: {listed(np.array(names)[constant], 25)}."
         )
-        kept = [name for name in kept if name not in weakest]
+    return [name for name, flat in zip(names, constant, strict=True) if not flat]
+
+
+def strongest(sample: pd.DataFrame, names: Sequence[str], responses: Sequence[str], most: int) -> list[str]:
+    """The covariates most correlated with the responses, in the order of `names`."""
+    strength = sum(sample[list(names)].corrwith(sample[response]).abs() for response in responses)
+    best = set(pd.Series(strength).sort_values(kind="stable").index[-most:])
+    return [name for name in names if name in best]
+
+
+def usable(sample: pd.DataFrame, names: list[str], responses: Sequence[str], notes: list[str], rows: int) -> list[str]:
+    """Those that a regression on so many `rows` can fit together: none collinear, and the strongest if too many."""
+    kept = names
+    if len(names) + 1 + SPARE_AREAS > rows:
+        kept = strongest(sample, names, responses, max(1, min(rows - 1 - SPARE_AREAS, rows // 3)))
+        notes.append(
+            f"{counted(len(names), 'covariate')} are too many for a sample of {rows}, so those least correlated "
+            f"with the response were left out: {listed((name for name in names if name not in kept), 25)}. "
+            "The rest will look better than they are."
+        )
     x = np.column_stack([np.ones(len(sample)), sample[kept].to_numpy(dtype=float)])
     if collinear := [kept[column - 1] for column in dependent_columns(x)]:
         notes.append(f"Left out because it is a combination of other covariates: {listed(collinear, 25)}.")

@@ -35,14 +35,15 @@ def _typical_variance(model: Model, response: str) -> float:
 
 
 def standing_caveat(study: "Study") -> str:
-    if study.population is not None:
-        return (
-            "It takes households as independent, so if they were sampled in blocks its intervals are a little narrow."
-        )
-    caveat = "It takes the sampling variances as known. If they come from small samples, the intervals are too narrow"
-    if study.settings.smooth == "all":
-        return f"{caveat}. Smoothing has mended part of that, but less where the response is very skewed."
-    return f"{caveat}; the study setting `smooth: all` then helps."
+    """What the intervals leave out, where the study has turned a safeguard off."""
+    left_out = []
+    if study.population is None and study.settings.smooth != "pooled":
+        left_out.append("error in the sampling variances")
+    if not study.plan.shrink:
+        left_out.append("the shape of the residuals" if study.population is not None else "the choice of covariates")
+    if not left_out:
+        return ""
+    return f"With the study's settings, the intervals do not allow for {' or '.join(left_out)}, and may be too narrow."
 
 
 def doubts(study: "Study", final: Result, model: Model, checks: dict[str, HypothesisTest]) -> list[str]:
@@ -52,7 +53,7 @@ def doubts(study: "Study", final: Result, model: Model, checks: dict[str, Hypoth
         for title, test in checks.items()
         if test.p_value < LEVEL
     ]
-    if "adjusted" in model.method and study.settings.method != "adjusted":
+    if "adjusted" in model.method and study.plan.method != "adjusted":
         found.append(
             f"By {study.settings.method} the variance between areas came out as zero, so the adjusted likelihood was "
             "used instead. The data say little about that variance, and the estimates lean on the regression."
@@ -87,7 +88,10 @@ def _impossible(study: "Study", response: str, values: pd.DataFrame) -> pd.Index
 
 def _extrapolated(study: "Study", response: str, model: Model) -> pd.Index:
     """Non-sampled areas beyond the sampled range of a covariate in the model, by over a quarter of that range."""
-    used = [name for name in study.covariates if name in of_response(model.coefficients, response).index]
+    slopes = of_response(model.coefficients, response)
+    if "shrunk" in model.method:  # among hundreds of covariates, most areas are extreme on one that does not matter
+        slopes = slopes[slopes.p_value < LEVEL].rename(lambda name: name.removesuffix(" (area mean)"))
+    used = [name for name in study.candidates if name in slopes.index]
     x = study._areas.set_index(study.area)[used]
     seen = x[of_response(study.direct.estimates, response).sampled.to_numpy()]
     margin = (seen.max() - seen.min()) / 4

@@ -10,10 +10,10 @@ import pandas as pd
 from saelib import simulate
 from saelib._methods.direct import direct
 from saelib._tables.errors import SaeError, listed
-from saelib.studies._settings import KEYS
+from saelib.studies._settings import AUTOMATIC, KEYS
 
 _SIDE = 6
-_READY = {"response": "direct", "variance": "variance", "sample_size": "households"}
+_READY = {"response": "direct", "variance": "variance", "blocks": "blocks"}
 _RECORDS = {"households": "households.csv", "response": "expenditure", "weight": "weight", "psu": "psu"}
 _SURVEYS = {
     "south-sulawesi": _READY,
@@ -27,7 +27,7 @@ _SAMPLE_VALUES = {
     "households": "households.csv", "weight": "weight", "psu": "psu", "strata": "stratum", "village": "village",
     "boundary_code": "code", "neighbours": "neighbours.csv", "clusters": "4", "groups": "[regency]", "prior": "flat",
     "benchmark": "{target: 1050000, size: population}", "sheet": "Sheet1", "decimal": '","', "encoding": "cp1252",
-    "simulated": "false", "truth": "truth", "method": "reml",
+    "simulated": "false", "truth": "truth", "regency": "regency", "blocks": "blocks",
 }  # fmt: skip
 
 
@@ -49,8 +49,15 @@ def _tables(chapter: str) -> dict[str, pd.DataFrame]:
     areas = areas.assign(name="Example " + areas.code.str[2:], population=4800)
     areas = areas[["code", "name", "regency", "population", "schooling", "paved", "provenance"]]
     if _SURVEYS[chapter] is _READY:
-        table = direct(sample, "expenditure", area="code", weight="weight", psu="psu").table.round()
-        return {"areas.csv": areas.join(table.set_axis(["direct", "variance", "households"], axis=1), on="code")}
+        found = direct(sample, "expenditure", area="code", weight="weight", psu="psu").estimates
+        by_area = sample.groupby("code").psu
+        table = {
+            "direct": found.estimate,
+            "variance": found.mse,
+            "households": by_area.size(),
+            "blocks": by_area.nunique(),
+        }
+        return {"areas.csv": areas.join(pd.DataFrame(table).round(), on="code")}
     if chapter == "central-java":
         food = (sample.expenditure * np.random.default_rng(0).beta(11, 9, len(sample))).round()
         sample = sample.assign(food=food, nonfood=sample.expenditure - food).drop(columns="expenditure")
@@ -97,7 +104,10 @@ def _study_file(chapter: str) -> str:
             *(entry(key.name, f"{key.name}: {values[key.name]}") for key in keys if key.name in values),
             "# ---- Optional. Remove the # before a key to use it. ----\n",
             *(
-                entry(key.name, f"#{key.name}: {_SAMPLE_VALUES.get(key.name, key.default)}")
+                entry(
+                    key.name,
+                    f"#{key.name}: {'auto' if key.name in AUTOMATIC else _SAMPLE_VALUES.get(key.name, key.default)}",
+                )
                 for key in keys
                 if key.name not in values
             ),

@@ -24,25 +24,31 @@ class Groupings(Mapping[str, Clusters | str]):
     ----------
     algorithms, counts : list
         The options for controls. A column of groups counts as an algorithm.
+    k : int
+        The study's own number of clusters.
     """
 
     def __init__(self, areas: pd.DataFrame, area: str, columns: Sequence[str], groups: Sequence[str], k: int) -> None:
-        self._areas = areas.set_index(area, drop=False)
+        self._areas, self._area, self._columns = areas.set_index(area, drop=False), area, columns
         most = most_clusters(areas, columns)
         self.counts = sorted({min(count, most) for count in (*_COUNTS, k)})
+        self.k = min(k, most)
         self.algorithms = [*ALGORITHMS, *groups]
-        self._named: dict[str, Clusters | str] = {name: name for name in groups}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SaeWarning)  # the chapter's own clustering has said if it samples
-            for method in ALGORITHMS:
-                for count in self.counts:
-                    self._named[f"{method}, {count} clusters"] = cluster_areas(
-                        areas, columns, area=area, k=count, method=method, max_areas=MOST_CLUSTERED_AREAS
-                    )
+        self._made: dict[str, Clusters | str] = {name: name for name in groups}
+        self._recipes = {self.name(method, count): (method, count) for method in ALGORITHMS for count in self.counts}
+        self._names = [*groups, *self._recipes]
+
+    def name(self, algorithm: str, k: int) -> str:
+        """The name of one grouping."""
+        return f"{algorithm}, {min(k, self.counts[-1])} clusters" if algorithm in ALGORITHMS else algorithm
+
+    def options(self, name: str) -> tuple[str, int]:
+        """The algorithm and count that give a grouping, to start controls at."""
+        return self._recipes.get(name, (name, self.k))
 
     def pick(self, algorithm: str, k: int) -> Clusters | str:
         """One grouping, as the ``clusters`` argument of an estimator."""
-        return self[f"{algorithm}, {min(k, self.counts[-1])} clusters"] if algorithm in ALGORITHMS else algorithm
+        return self[name] if (name := self.name(algorithm, k)) in self._names else algorithm
 
     def labels(self, algorithm: str, k: int) -> pd.Series:
         """The group of each area."""
@@ -50,10 +56,17 @@ class Groupings(Mapping[str, Clusters | str]):
         return self._areas[grouping] if isinstance(grouping, str) else beside(grouping.labels, self._areas.index)
 
     def __getitem__(self, name: str) -> Clusters | str:
-        return self._named[name]
+        if name not in self._made:
+            method, k = self._recipes[name]
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", SaeWarning)  # the chapter's own clustering has said if it samples
+                self._made[name] = cluster_areas(
+                    self._areas, self._columns, area=self._area, k=k, method=method, max_areas=MOST_CLUSTERED_AREAS
+                )
+        return self._made[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._named)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._named)
+        return len(self._names)

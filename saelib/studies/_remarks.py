@@ -10,7 +10,7 @@ from saelib._methods.results import Model
 from saelib.show._estimates import beside
 from saelib.show._region import Region
 from saelib.show._text import literal, p_value
-from saelib.studies._settings import Settings
+from saelib.studies._columns import FROM_CODES
 
 LEVEL = 0.05
 
@@ -39,13 +39,11 @@ def model_checks(model: Model, regions: dict[str, Region], direct: pd.DataFrame)
     return [*paragraphs, f"By Brown's test, model and direct estimates {verdict} ({p_value(brown.p_value)}).{lenient}"]
 
 
-def advice(validation: CrossValidation, settings: Settings) -> str:
+def advice(validation: CrossValidation, rule_in_use: str) -> str:
     better = validation.table[validation.table.verdict == "better"]
-    clustered = settings.chapter in ("jambi", "central-java")
     if better.empty:
-        in_use = clustered and settings.nonsampled != "synthetic"
-        step = "The plain regression (`nonsampled: synthetic`) would serve as well." if in_use else ""
-    elif clustered:
+        step = "The plain regression (`nonsampled: synthetic`) would serve as well." * (rule_in_use != "synthetic")
+    else:
         grouping, rule = better.difference.idxmin()
         algorithm, _, count = grouping.removesuffix(" clusters").rpartition(", ")
         keys = (
@@ -53,9 +51,8 @@ def advice(validation: CrossValidation, settings: Settings) -> str:
             if count.isdigit() and algorithm
             else f"clusters: {grouping}"
         )
-        step = f"The settings for that are *{literal(keys)}, nonsampled: {rule}*."
-    else:
-        step = "This analysis uses no grouping, but the Fay-Herriot analysis with clusters can."
+        keys = "nonsampled: auto" if grouping == FROM_CODES else f"{keys}, nonsampled: {rule}"
+        step = f"The settings for that are *{literal(keys)}*."
     return f"{literal(validation.conclusion)} {step}"
 
 

@@ -21,8 +21,10 @@ from saelib.studies._problems import Problems
 from saelib.studies._project import CHAPTERS
 
 MAX_STUDY_BYTES = 1_000_000
+_MOST_TO_SELECT = 50
 AREA_LEVEL = tuple(chapter for chapter in CHAPTERS if chapter != "garut")
-_CLUSTERED = ("jambi", "central-java")
+CLUSTERED = ("jambi", "central-java")
+AUTOMATIC = ("recipe", "smooth", "transform", "method", "nonsampled")  # keys that saelib settles unless they are named
 
 
 class Source(NamedTuple):
@@ -134,6 +136,9 @@ class Settings:
     areas: Source | None = _key(_source, "A table with a row for every area, sampled or not. Optional for garut.")
     area: str = _key(_text, "The column of area codes, in every table.", "")
     label: str | None = _key(_text, "The column of area names.")
+    regency: str | None = _key(
+        _text, "The column of the level above the areas. One named regency or kabupaten is found unasked."
+    )
     response: tuple[str, ...] = _key(
         _texts, "The column of direct estimates, or of the households' values. A list for central-java.", ()
     )
@@ -143,10 +148,15 @@ class Settings:
     covariance: tuple[str, ...] = _key(
         _texts, "Their sampling covariances, for the pairs 1-2, 1-3, 2-3 and so on.", (), ("central-java",)
     )
-    sample_size: str | None = _key(_text, "The column of sample sizes, which improves smoothing.", None, AREA_LEVEL)
+    blocks: str | None = _key(
+        _text, "The column of sampled census blocks, which says how far to trust each variance.", None, AREA_LEVEL
+    )
+    sample_size: str | None = _key(
+        _text, "The column of sampled households. Without blocks, ten are taken to make a block.", None, AREA_LEVEL
+    )
     households: Source | None = _key(_source, "A table of sampled households, in place of ready direct estimates.")
     weight: str | None = _key(_text, "The households' column of survey weights.")
-    psu: str | None = _key(_text, "Their column of census blocks.")
+    psu: str | None = _key(_text, "Their column of census blocks. Without it, the intervals are too narrow.")
     strata: str | None = _key(_text, "Their column of strata.")
     lonely_psu: str = _key(
         _one_of(LONELY_PSU_POLICIES), "For a stratum of one block: adjust, remove or fail.", "adjust"
@@ -159,7 +169,7 @@ class Settings:
     poverty_line: float | None = _key(_positive, "Adds the poverty headcount and gap.", None, ("garut",))
     auxiliary: tuple[str, ...] = _key(
         lambda names: tuple(dict.fromkeys(_texts(names))),
-        "The columns of candidate covariates. Words become categories.",
+        "The columns of candidate covariates, however many. Words become categories.",
         (),
     )
     boundaries: str | None = _key(_text, "GeoJSON in longitude and latitude. Without it, plots replace the maps.")
@@ -167,21 +177,31 @@ class Settings:
     neighbours: Source | None = _key(
         _source, "Two columns of codes that pair neighbours; by default, areas that touch.", None, ("south-sulawesi",)
     )
+    recipe: str = _key(
+        _one_of(("auto", "safeguarded", "paper")),
+        "safeguarded shrinks the covariates' slopes, and gives the auto settings below their safeguards. paper selects "
+        "covariates and fits as the chapter's paper does; its intervals are too narrow on most surveys. auto means "
+        "safeguarded, unless the study has at most 50 candidates, takes its variances as known by smooth, and names a "
+        "method, prior or structure.",
+        "safeguarded",
+    )
     smooth: str = _key(
-        _one_of(("auto", *REPLACEMENTS)),
-        "Variances to replace: unusable (zero or missing), doubtful (also those a hundred times too small) or all. "
-        "auto means all if a typical area has under 50 census blocks or households in the household table, "
-        "and otherwise doubtful.",
-        "auto",
+        _one_of(("auto", "pooled", *REPLACEMENTS)),
+        "pooled, which auto means, treats the sampling variances as estimates. The others take them as known, after "
+        "replacing those that are unusable (zero or missing), doubtful (also those a hundred times too small) or all.",
+        "pooled",
     )
     method: str = _key(
-        _one_of(METHODS),
-        "How σ² is estimated: reml, ml, moments or adjusted. south-sulawesi defaults to ml, as in its paper.",
+        _one_of(("auto", *METHODS)),
+        "One estimate of σ² by reml, ml, moments or adjusted. auto averages over every value that it might have.",
         "reml",
         ("jambi", "south-sulawesi"),
     )
     transform: str = _key(
-        _one_of(("auto", "log", "none")), "log, none, or auto to let a test of normality decide.", "auto", ("jambi",)
+        _one_of(("auto", "log", "none")),
+        "log, none, or auto for logs if the response is positive and may be skewed.",
+        "auto",
+        AREA_LEVEL,
     )
     structure: str = _key(
         _one_of(("unstructured", "diagonal")),
@@ -190,20 +210,21 @@ class Settings:
         ("central-java",),
     )
     nonsampled: str = _key(
-        _one_of(NONSAMPLED_RULES),
-        "The rule for areas with no sample: synthetic, cluster-mean or cluster-effect.",
+        _one_of(("auto", *NONSAMPLED_RULES)),
+        "The rule for areas with no sample: synthetic, cluster-mean or cluster-effect. auto fits the effect of the "
+        "regency or of another grouping, if cross-validation favours one.",
         "cluster-mean",
-        _CLUSTERED,
     )
     clusters: int | str = _key(
-        _clusters, "A number of clusters, auto to go by silhouette, or a column of groups.", "auto", _CLUSTERED
+        _clusters, "A number of clusters, auto to go by silhouette, or a column of groups.", "auto"
     )
-    cluster_method: str = _key(_one_of(ALGORITHMS), "k-medoids, k-means or ward.", "k-medoids", _CLUSTERED)
-    groups: tuple[str, ...] = _key(
-        _texts, "Columns of groups to cross-validate. One named regency or kabupaten is tried unasked.", ()
-    )
+    cluster_method: str = _key(_one_of(ALGORITHMS), "k-medoids, k-means or ward.", "k-medoids")
+    groups: tuple[str, ...] = _key(_texts, "Further columns of groups to cross-validate.", ())
     prior: tuple[float, float] | None = _key(
-        _prior, "flat, or [a, b] for Gamma(a, b) on 1/σ², in the response's unit.", None, ("banyuwangi",)
+        _prior,
+        "flat, or [a, b] for Gamma(a, b) on 1/σ², in the response's unit. By default, flat but cautious near zero.",
+        None,
+        ("banyuwangi",),
     )
     benchmark: Benchmark | None = _key(
         _benchmark,
@@ -231,7 +252,7 @@ def key_reference() -> pd.DataFrame:
     rows = {
         name: {
             "meaning": key.metadata["meaning"],
-            "default": key.default if isinstance(key.default, str) else "",
+            "default": "auto" if name in AUTOMATIC else key.default if isinstance(key.default, str) else "",
             "chapters": "all" if key.metadata["chapters"] == CHAPTERS else ", ".join(key.metadata["chapters"]),
         }
         for name, key in KEYS.items()
@@ -272,7 +293,8 @@ def tidy_keys(raw: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in tidy.items() if value not in (None, "", "null", "~", [])}
 
 
-def read_settings(raw: Mapping[str, Any], problems: Problems, notes: list[str]) -> Settings:
+def read_settings(raw: Mapping[str, Any], problems: Problems, notes: list[str]) -> tuple[Settings, set[str]]:
+    """The settings, and the keys among them that the study names itself."""
     values: dict[str, Any] = {}
     for key, value in raw.items():
         if key not in KEYS:
@@ -280,13 +302,40 @@ def read_settings(raw: Mapping[str, Any], problems: Problems, notes: list[str]) 
             continue
         with problems.collect(key):
             values[key] = KEYS[key].metadata["read"](value)
+    values = {key: value for key, value in values.items() if value != "auto" or key not in AUTOMATIC}
     chapter = values.get("chapter")
     if unused := [key for key in values if chapter and chapter not in KEYS[key].metadata["chapters"]]:
         notes.append(f"This analysis does not use the study file's {listed(unused)}.")
-    defaults: dict[str, Any] = {"jambi": {"clusters": 4}, "south-sulawesi": {"method": "ml"}}
-    settings = Settings(**defaults.get(str(chapter), {}) | {key: values[key] for key in values if key not in unused})
+    values = {key: value for key, value in values.items() if key not in unused}
+    if not _can_follow(str(chapter), values):
+        notes.append(f"This analysis cannot use nonsampled: {values.pop('nonsampled')} with its other settings.")
+    of_papers: dict[str, dict[str, Any]] = {"jambi": {"clusters": 4}, "south-sulawesi": {"method": "ml"}}
+    defaults = of_papers.get(str(chapter), {})
+    if values.get("nonsampled") == "cluster-effect":
+        defaults["method"] = "reml"
+    defaults["recipe"] = "paper" if _pins_the_fit(values) else "safeguarded"
+    defaults["smooth"] = "doubtful" if values.get("recipe") == "paper" else "pooled"
+    settings = Settings(**defaults | values)
     _check_combination(settings, raw, problems)
-    return settings
+    return settings, set(values)
+
+
+def _pins_the_fit(values: Mapping[str, Any]) -> bool:
+    """Whether a study takes its variances as known and names how to fit them, as the papers do.
+
+    Selection is not safe among very many candidates, so then only `recipe: paper` will bring it about.
+    """
+    names_the_fit = any(key in values for key in ("method", "prior", "structure"))
+    return (
+        values.get("smooth") in REPLACEMENTS and names_the_fit and len(values.get("auxiliary", ())) <= _MOST_TO_SELECT
+    )
+
+
+def _can_follow(chapter: str, values: Mapping[str, Any]) -> bool:
+    rule = values.get("nonsampled")
+    if chapter == "garut":
+        return rule != "cluster-mean" and (rule != "cluster-effect" or values.get("recipe") != "paper")
+    return chapter != "south-sulawesi" or rule != "cluster-effect" or values.get("method", "reml") == "reml"
 
 
 def _check_combination(settings: Settings, raw: Mapping[str, Any], problems: Problems) -> None:
@@ -297,7 +346,7 @@ def _check_combination(settings: Settings, raw: Mapping[str, Any], problems: Pro
     responses = len(settings.response)
     spreads = [key for key in ("variance", "std_error", "rse") if getattr(settings, key)]
     if "households" in raw:
-        if ready := spreads + ["covariance"] * bool(settings.covariance):
+        if ready := [*spreads, *(key for key in ("covariance", "blocks") if getattr(settings, key))]:
             problems.add(f"With households, saelib works out the variances. Remove {listed(ready)}, or households.")
     elif settings.chapter != "garut":
         if len(spreads) != 1:
@@ -315,5 +364,5 @@ def _check_combination(settings: Settings, raw: Mapping[str, Any], problems: Pro
             problems.add(f"{key}: give one, or one for each response.")
     if responses and settings.benchmark and len(settings.benchmark.target) != responses:
         problems.add("benchmark: give one target for each response.")
-    if settings.nonsampled == "cluster-effect" and settings.method != "reml":
+    if settings.nonsampled == "cluster-effect" and settings.method != "reml" and settings.chapter == "jambi":
         problems.add("nonsampled: cluster-effect is fitted by REML. Remove method, or choose another rule.")

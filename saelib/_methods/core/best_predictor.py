@@ -187,12 +187,13 @@ def smeared(fit: UnitFit, log_y: Floats, residual: Floats, error: Floats) -> Uni
 
 
 def averaged_totals(fit: UnitFit, population: Population, indicator: Indicator, error: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of the unseen households' total, over an area effect with this `error`."""
+    """The unseen households' total, averaged over an area effect with this `error`, and the indicator's MSE."""
     given_effect = _given_effect(fit, population, indicator)
     nodes, weights = special.roots_hermitenorm(7)
     totals, noise = np.array([given_effect(fit.effect + node * np.sqrt(error)) for node in nodes]).transpose(1, 0, 2)
     mean = np.average(totals, axis=0, weights=weights)
-    return mean, np.average((totals - mean) ** 2 + noise, axis=0, weights=weights)
+    mse = np.average((totals - mean) ** 2 + noise, axis=0, weights=weights) / population.size**2
+    return mean if indicator.name == "mean" else np.minimum(mean, population.unseen), mse
 
 
 def interval_totals(fit: UnitFit, population: Population, indicator: Indicator, error: Floats) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ class Regression(NamedTuple):
     residual: Floats
     synthetic: Floats
     leverage: Floats
-    group_error: Floats | float
+    group_error: Floats
 
     @property
     def synthetic_variance(self) -> Floats:
@@ -43,16 +43,15 @@ def regress(areas: Areas, sigma2: float, groups: Groups | None = None) -> Regres
     """Generalised least squares, with the restricted log likelihood less a constant. No sample means no weight."""
     x, y, weight = areas.x, np.nan_to_num(areas.y), np.nan_to_num(1 / (sigma2 + areas.psi))
     log_determinant = -np.log(weight[areas.sampled]).sum()
-    x_shared = y_shared = group_error = 0.0
+    leverage, y_shared, group_error = x, np.zeros(len(y)), np.zeros(len(y))
     if groups is not None:
         total = np.bincount(groups.number, weight)
         error = groups.variance / (1 + groups.variance * total)
-        x_shared = (error[:, None] * _group_sums(groups.number, weight, x))[groups.number]
+        leverage = x - (error[:, None] * _group_sums(groups.number, weight, x))[groups.number]
         y_shared = (error * np.bincount(groups.number, weight * y))[groups.number]
         group_error = error[groups.number]
         log_determinant += np.log1p(groups.variance * total).sum()
 
-    leverage = x - x_shared if groups else x
     weighted = leverage.T * weight  # X'V⁻¹
     precision = weighted @ x + areas.penalty * np.eye(x.shape[1])
     covariance = np.linalg.inv(precision)
@@ -69,7 +68,7 @@ def regress(areas: Areas, sigma2: float, groups: Groups | None = None) -> Regres
 
 def _group_sums(number: Integers, weight: Floats, x: Floats) -> Floats:
     cells = number[:, None] * x.shape[1] + np.arange(x.shape[1])
-    return np.bincount(cells.ravel(), (weight[:, None] * x).ravel()).reshape(-1, x.shape[1])
+    return np.bincount(cells.ravel(), (weight[:, None] * x).ravel()).astype(float).reshape(-1, x.shape[1])
 
 
 class Estimated(NamedTuple):

@@ -1,5 +1,6 @@
 """Use any number of covariates without choosing among them: tame them, and shrink their slopes."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,13 @@ class Shrunk(NamedTuple):
 
 def shrink(x: Floats, y: Floats, psi: Floats) -> Shrunk:
     """Fit the covariates x, which have no intercept, as they are and by rank, and keep the more probable fit."""
+    return _shrink(np.column_stack([x, y, psi]).tobytes(), len(y))
+
+
+@lru_cache(maxsize=4)  # a page's controls refit one table dozens of times
+def _shrink(table: bytes, rows: int) -> Shrunk:
+    columns = np.frombuffer(table).reshape(rows, -1)
+    x, y, psi = columns[:, :-2], columns[:, -2].copy(), columns[:, -1].copy()
     sample = x[~np.isnan(y)]
     fits = [_with_taming(taming(sample), x, y, psi) for taming in (normal_scores, z_scores)]
     return max(fits, key=lambda found: found.estimated.height)

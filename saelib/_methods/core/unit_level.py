@@ -17,7 +17,7 @@ def area_sums(area: Integers, values: Floats, areas: int) -> Floats:
     """Sum a vector, or each column of a matrix, within areas."""
     if values.ndim == 1:
         return np.asarray(np.bincount(area, values, areas), dtype=float)
-    return np.array([np.bincount(area, column, areas) for column in values.T]).T.reshape(areas, -1)
+    return np.array([np.bincount(area, column, areas) for column in values.T], dtype=float).T.reshape(areas, -1)
 
 
 class UnitFit(NamedTuple):
@@ -138,7 +138,8 @@ class ByArea(NamedTuple):
         log_likelihood = -(self.n.sum() * np.log(2 * np.pi * unit) + found.log_determinant + found.degrees) / 2
         return UnitFit(
             ratio * unit, self.block_ratio * unit, unit, (1 + self.block_ratio) * unit, self.degrees, found.beta,
-            unit * found.inverse, float(log_likelihood), self.n, self.effective_n, self.means[:, :-1], self.means[:, -1],
+            unit * found.inverse, float(log_likelihood), self.n, self.effective_n,
+            self.means[:, :-1], self.means[:, -1],
         )  # fmt: skip
 
 

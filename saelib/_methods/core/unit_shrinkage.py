@@ -40,7 +40,7 @@ def _most_probable(sample: Sample, penalty: Floats, shrunk: int) -> tuple[UnitFi
 
 
 class ShrunkUnits(NamedTuple):
-    """β runs over the households' components, the columns of `of_areas`, and any groups. `area_x` holds the last two."""
+    """β runs over the households' components, then `area_x`: the columns of `of_areas`, and any groups."""
 
     fit: UnitFit
     taming: Taming

@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 from saelib._tables.checks import Floats
 
-# A few rich households make a variance noisier than chi-squared. This is the excess kurtosis allowed for a block's mean.
+# A few rich households make a variance noisier than chi-squared. This is the excess kurtosis of a block's mean.
 _KURTOSIS = 2.0
 # Areas are never taken to be exactly alike, so that enough blocks always earn an area its own variance.
 _LEAST_UNLIKE = 0.02
