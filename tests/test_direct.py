@@ -81,3 +81,11 @@ def test_the_table_for_modelling_is_unbiased_with_two_blocks_an_area():
     found = saelib.direct(rows, "y", area="area", psu="psu")
     assert found.table.var_y.mean() == pytest.approx(1 / 2, rel=0.07)  # three standard errors
     assert found.estimates.mse.mean() == pytest.approx(1 / 4, rel=0.07)
+
+
+def test_the_degrees_of_freedom_are_psus_less_strata():
+    """survey's degf(subset(design, area == a)), and its confint(df = degf) for four PSUs in two strata."""
+    assert direct(table("households")).support.degrees.tolist() == [3, 2, 2, 1, 3, 1, 3, 3, 3, 1, 1, 3]
+    rows = pd.DataFrame({"area": 1, "stratum": [1, 1, 2, 2], "psu": range(4), "weight": 5, "y": [3.0, 5.0, 4.0, 9.0]})
+    found = direct(rows, "y").estimates.iloc[0]
+    assert (found.upper - found.estimate) / found.mse**0.5 == pytest.approx(4.303, abs=5e-4)

@@ -106,7 +106,7 @@ def test_a_study_written_on_windows_is_read(tmp_path, encoding):
 def test_standard_errors_and_rses_stand_in_for_variances(tmp_path):
     areas = area_table().assign(se=lambda t: t.variance**0.5, cv=lambda t: 100 * t.variance**0.5 / t.direct)
     for settings in ({"std_error": "se"}, {"rse": "cv"}):
-        study = studies.load(write_study(tmp_path, areas, variance=None, **settings))
+        study = studies.load(write_study(tmp_path, areas, variance=None, smooth="unusable", **settings))
         np.testing.assert_allclose(study.direct.estimates.mse, areas.variance)
     assert "hard to believe" in notes(write_study(tmp_path, areas, variance="se"))
 
@@ -114,7 +114,8 @@ def test_standard_errors_and_rses_stand_in_for_variances(tmp_path):
 def test_zero_missing_and_tiny_variances_are_smoothed_and_listed(tmp_path):
     areas = area_table()
     areas.loc[[3, 4, 5, 6], "variance"] = [0, 1e-21, np.nan, 1e4]
-    path = write_study(tmp_path, areas)
+    assert studies.load(write_study(tmp_path, areas)).direct.estimates.rse.min() > 3
+    path = write_study(tmp_path, areas, smooth="doubtful")
     assert studies.load(path).direct.estimates.rse.min() > 3
     assert "3 areas (Place D3, Place E4 and Place F5)" in notes(path)
     assert "1 area (Place G6)" in notes(path)
@@ -128,7 +129,7 @@ def test_one_block_one_household_and_non_response_are_reported(tmp_path):
     records.loc[45:47, "expenditure"] = np.nan
     found = notes(write_study(tmp_path, areas, {"h.csv": records}, **RECORDS, strata="stratum"))
     for part in [
-        "Every sampling variance was replaced",
+        "The sampling variances were pooled",
         "in area Place E4.",
         "2 areas (Place C2 and Place D3)",
         "3 households",
@@ -172,11 +173,13 @@ def test_twin_names_stay_apart_and_a_repeated_code_is_refused(tmp_path):
 
 def test_constant_collinear_and_surplus_covariates_are_dropped_by_name(tmp_path):
     areas = area_table().assign(flat=1, twice=lambda t: 2 * t.doctors, coast=["yes", "no"] * 15)
-    study = studies.load(write_study(tmp_path, areas, auxiliary=["doctors", "flat", "twice", "coast"]))
+    study = studies.load(write_study(tmp_path, areas, auxiliary=["doctors", "flat", "twice", "coast"], recipe="paper"))
     assert study.covariates == ["doctors", "coast: yes"]
     assert all(f": {name}." in "".join(study.notes) for name in ("flat", "twice"))
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 40))).add_prefix("x")
     study = studies.load(write_study(tmp_path, areas.join(noise), auxiliary=list(noise)))
+    assert (len(study.candidates), "too many" in "".join(study.notes)) == (40, False)
+    study = studies.load(tmp_path / "study.yml", recipe="paper")
     assert len(study.covariates) == 9
     assert "40 covariates are too many" in "".join(study.notes)
 

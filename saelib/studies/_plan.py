@@ -83,12 +83,13 @@ def _on_logs(settings: Settings, table: pd.DataFrame, households: pd.DataFrame |
 
 
 def _errors_stay_level(y: np.ndarray, psi: np.ndarray) -> bool:
-    """Whether ψ clearly grows more slowly than y², the pace of a skewed variable, and seems slower than y too."""
+    """Whether ψ clearly grows more slowly than y², the pace of a skewed variable, and may not grow at all."""
     usable = ~np.isnan(y) & ~unusable_variances(y, psi)
     if usable.sum() < 5 or np.ptp(y[usable]) == 0:
         return False
     (power, _), covariance = np.polyfit(np.log(y[usable] / y[usable].mean()), np.log(psi[usable]), 1, cov=True)
-    return bool(power < 1 and power + 2 * np.sqrt(covariance[0, 0]) < 2)
+    error = np.sqrt(covariance[0, 0])
+    return bool(power < min(1, 2 * error, 2 - 2 * error))
 
 
 class Decision(NamedTuple):

@@ -1,6 +1,7 @@
 """Sampling variances as estimates: each is a noisy reading of c/k, for an area with k census blocks.
 
-Everything here is on one scale, relative or absolute. A variance that could not be measured is NaN.
+Everything here is on one scale, relative or absolute. A variance that could not be measured is NaN. `luck` is the
+direct estimate on the same scale: its log, or itself.
 """
 
 from typing import NamedTuple
@@ -141,10 +142,27 @@ def pool_without_blocks(reported: Floats, size: Floats, luck: Floats) -> Pooled:
     unbiased = np.nan_to_num(unlinked)[:, None] * _COUNTS / np.maximum(_COUNTS - 1, 1)
     noisy = (chance * (weight * unbiased + (1 - weight) * common)).sum(axis=1)
 
-    # Noise has tails. Each variance that is missing from them speaks for exact variances, and each tiny one against.
-    # Past 150 areas the count would mostly measure how far a real survey is from the guess.
-    plausible = reported > _TINY
-    missing = min(len(reported), 150) * guess.share_beyond(reported[~np.isnan(reported)], size)
-    exact = special.expit(1.5 * missing - 5.5 - 3 * (~plausible).sum()).round(2) * plausible
+    exact = _chance_of_exact(guess, reported, noisy, size, luck / np.sqrt(typical)) * (reported > _TINY)
     variance = exact * np.nan_to_num(reported) + (1 - exact) * noisy
     return Pooled(typical * variance, exact + (1 - exact) * (chance @ weight), 1 / (chance @ (1 / _COUNTS)))
+
+
+def _chance_of_exact(guess: _Guess, reported: Floats, noisy: Floats, size: Floats, luck: Floats) -> float:
+    """The probability that the variances need no pooling, from four signs, each put as log odds."""
+    seen = ~np.isnan(reported)
+    counted = min(int(seen.sum()), 150)  # with more, any flaw in the guess would tell as loudly as the truth
+    # Noise has tails. Chance leaves about two variances missing from them.
+    tails = 1.5 * (counted * guess.share_beyond(reported[seen], size) - 3)
+    # Noise gives some variances that are zero or tiny.
+    plausible = reported > _TINY
+    tiny = -3 * (~plausible).sum()
+    # Exact variances foretell how far each estimate strays from the rest.
+    strays = luck[plausible] - luck[plausible].mean()
+    totals = np.linspace(0, 1.5 * strays.var(), 40)[:, None] + np.array([reported, noisy])[:, None, plausible]
+    own, pooled = special.logsumexp(-(np.log(totals) + strays**2 / totals).sum(axis=2) / 2, axis=1)
+    foretold = (own - pooled) * counted / seen.sum()
+    # In a skewed sample they rise with the estimate, with a correlation of about 0.2.
+    logs = np.log(reported[plausible]) - np.log(reported[plausible]).mean()
+    correlation = logs @ strays / (np.linalg.norm(logs) * np.linalg.norm(strays) + 1e-9)
+    link = np.clip(0.2 * counted * (0.1 - correlation), -3, 2)
+    return float(special.expit(tails + tiny + foretold + link).round(2))
