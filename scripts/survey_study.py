@@ -55,7 +55,10 @@ class Section(NamedTuple):
 SECTIONS = {
     "120 areas, 4 blocks each": Section(
         Province(),
-        [*(name for name in ROUTES if "paper" not in name and "exact" not in name), *(f"{name}, recipe: paper" for name in MAIN)],
+        [
+            *(name for name in ROUTES if "paper" not in name and "exact" not in name),
+            *(f"{name}, recipe: paper" for name in MAIN),
+        ],
         30,
     ),
     "2 blocks each": Section(Province(blocks=2, seed=1), MAIN),

@@ -52,7 +52,9 @@ def test_the_mixed_model_equals_whole_matrix_algebra(shrunk):
     unseen = ~areas.sampled
     assert_allclose(fits[0].synthetic[unseen], whole[0].estimate[unseen])
     assert_allclose(1 + fits[0].synthetic_variance[unseen], whole[0].mse()[unseen])
-    assert fits[0].log_likelihood - fits[1].log_likelihood == pytest.approx(whole[0].restricted - whole[1].restricted)
+    model = mixed.Mixed(areas, group)
+    difference = model.log_likelihood(1, 0.5, areas.penalty) - model.log_likelihood(2, 0.1, areas.penalty)
+    assert difference == pytest.approx(whole[0].restricted - whole[1].restricted)
 
 
 @pytest.mark.parametrize("method", ["reml", "ml", "moments"])
@@ -91,7 +93,11 @@ def test_the_coefficients_are_in_the_covariates_own_units():
     fit = saelib.fay_herriot("y ~ a + b", data, variance="v", method="averaged", shrink=True)
     assert "ranks" not in fit.method
     assert_allclose(fit.coefficients.estimate, [3, 0.01, -20], rtol=0.01)
-    assert_allclose(fit.coefficients.std_error, saelib.fay_herriot("y ~ a + b", data, variance="v").coefficients.std_error, rtol=0.05)
+    assert_allclose(
+        fit.coefficients.std_error,
+        saelib.fay_herriot("y ~ a + b", data, variance="v").coefficients.std_error,
+        rtol=0.05,
+    )
 
 
 def test_the_adjusted_multivariate_fit_is_the_peak_of_the_likelihood_times_the_determinant():
@@ -99,7 +105,10 @@ def test_the_adjusted_multivariate_fit_is_the_peak_of_the_likelihood_times_the_d
     for name in ("total", "food"):
         data[name], data[f"var_{name}"] = data[name] / 1e5, data[f"var_{name}"] / 1e10
     fit = AREA_ESTIMATORS["unstructured"](data, "total ~ 1", method="adjusted")
-    y, r = data[["total", "food"]].to_numpy().T.ravel(), np.diag(np.nan_to_num(data[["var_total", "var_food"]].T).ravel())
+    y, r = (
+        data[["total", "food"]].to_numpy().T.ravel(),
+        np.diag(np.nan_to_num(data[["var_total", "var_food"]].T).ravel()),
+    )
 
     def sigma(point):
         root = np.array([[np.exp(point[0]), 0], [point[1], np.exp(point[2])]])
@@ -227,7 +236,10 @@ def test_the_safeguarded_mean_is_right_when_logs_are_skewed():
     sample = census.iloc[::6]
 
     def against_direct(**options):
-        return saelib.ebp("y ~ x", sample, area="area", population=census, **options).estimates.estimate.mean() / sample.y.mean()
+        return (
+            saelib.ebp("y ~ x", sample, area="area", population=census, **options).estimates.estimate.mean()
+            / sample.y.mean()
+        )
 
     assert against_direct() < 0.96
     assert against_direct(safeguards=True) == pytest.approx(1, abs=0.02)
@@ -261,7 +273,9 @@ def test_row_order_and_units_change_nothing(name):
     def other(frame):
         factors = {"total": 1e-3, "food": 1e-3, "expenditure": 1e-3, "var_total": 1e-6, "var_food": 1e-6}
         factors |= {"doctors": 1e5, "members": 1e-4}
-        return frame.assign(**{c: frame[c] * f for c, f in factors.items() if c in frame}).sample(frac=1, random_state=0)
+        return frame.assign(**{c: frame[c] * f for c, f in factors.items() if c in frame}).sample(
+            frac=1, random_state=0
+        )
 
     expected, found = FITS[name](lambda frame: frame).estimates, FITS[name](other).estimates
     assert ((expected.lower < expected.estimate) & (expected.estimate < expected.upper)).all()
@@ -280,7 +294,9 @@ def test_shrinking_copes_with_no_covariate_and_with_redundant_ones(model):
 
 @pytest.mark.parametrize("model", ["expenditure ~ 1", "expenditure ~ of_area"])
 def test_the_safeguarded_ebp_needs_no_household_covariate(model):
-    sample, census = (table(name).assign(of_area=lambda t: t.area.str[1:].astype(int) % 5) for name in ("households", "census"))
+    sample, census = (
+        table(name).assign(of_area=lambda t: t.area.str[1:].astype(int) % 5) for name in ("households", "census")
+    )
     options = {"area": "area", "population": census, "psu": "psu"}
     found = saelib.ebp(model, sample, **options, safeguards=True, indicator="headcount", poverty_line=POVERTY_LINE)
     plain = saelib.ebp(model, sample, **options, indicator="headcount", poverty_line=POVERTY_LINE, replicates=2)
@@ -303,7 +319,11 @@ def test_the_safeguarded_ebp_needs_no_household_covariate(model):
         ),
         (
             lambda: saelib.spatial_fay_herriot(
-                AREA_MODEL, changed(table("areas"), "total", 0, -1.0), **COLUMNS, neighbours=chain(table("areas").area), **SAFE
+                AREA_MODEL,
+                changed(table("areas"), "total", 0, -1.0),
+                **COLUMNS,
+                neighbours=chain(table("areas").area),
+                **SAFE,
             ),
             "above zero",
         ),

@@ -45,7 +45,9 @@ def test_safeguards_are_on_unless_the_study_names_something_else(tmp_path, setti
 
 
 def test_logs_are_for_positive_responses_that_may_be_skewed(tmp_path):
-    assert plan(write_study(tmp_path, area_table(80)))[1] is None  # its standard errors have nothing to do with its level
+    assert (
+        plan(write_study(tmp_path, area_table(80)))[1] is None
+    )  # its standard errors have nothing to do with its level
     assert plan(surveyed(tmp_path, SURVEYED.assign(direct=SURVEYED.direct - 1e6)))[1] is None
     records = household_table(area_table())
     settings = {"households": "h.csv", "response": "expenditure", "variance": None}
@@ -71,7 +73,9 @@ def test_a_guess_is_admitted_with_the_column_that_would_help(tmp_path, settings,
 
 def test_an_older_study_that_names_every_choice_gets_the_plain_library_calls(tmp_path):
     named = {"smooth": "doubtful", "method": "reml", "transform": "log", "nonsampled": "cluster-mean", "clusters": 3}
-    data = SURVEYED.assign(variance=saelib.smooth_variances(SURVEYED, "direct", variance="variance", replace="doubtful"))
+    data = SURVEYED.assign(
+        variance=saelib.smooth_variances(SURVEYED, "direct", variance="variance", replace="doubtful")
+    )
     options = {"variance": "variance", "transform": "log"}
     chosen = saelib.select_variables("direct ~ schooling + shops", data, **options)
     clusters = saelib.cluster_areas(data, chosen.selected, k=3)
@@ -84,7 +88,11 @@ def test_an_older_study_that_names_every_choice_gets_the_plain_library_calls(tmp
     [
         ({"Kabupaten": np.arange(60) // 6}, {}, "Kabupaten"),
         ({"r102": np.arange(60) // 6}, {"regency": "r102", "chapter": "banyuwangi"}, "r102"),
-        ({"bps": 6301010 + 1000 * (np.arange(60) // 6) + np.arange(60)}, {"area": "bps"}, "first four digits of the code"),
+        (
+            {"bps": 6301010 + 1000 * (np.arange(60) // 6) + np.arange(60)},
+            {"area": "bps"},
+            "first four digits of the code",
+        ),
     ],
 )
 def test_a_regency_that_matters_is_found_and_used(tmp_path, columns, settings, name):
@@ -93,8 +101,13 @@ def test_a_regency_that_matters_is_found_and_used(tmp_path, columns, settings, n
     table.loc[[1, 60], ["direct", "variance"]] = np.nan
     path = surveyed(tmp_path, table, **settings)
     study = studies.load(path)
-    groupings, options = study.groupings(study.leading()), {**study.columns(), "transform": "unbiased-log", "shrink": True}
-    validation = saelib.cross_validate("direct ~ schooling + shops", study.area_table(), **options, clusters=study.worth_trying(groupings))
+    groupings, options = (
+        study.groupings(study.leading()),
+        {**study.columns(), "transform": "unbiased-log", "shrink": True},
+    )
+    validation = saelib.cross_validate(
+        "direct ~ schooling + shops", study.area_table(), **options, clusters=study.worth_trying(groupings)
+    )
     decision = study.decide(validation, groupings)
     assert (decision.nonsampled, decision.name) == ("cluster-effect", name)
     assert f"'{name}' is used" in decision.reason

@@ -41,4 +41,6 @@ def test_the_study_scores_what_saelib_run_writes(tmp_path):
     path, _ = write_study(PROVINCE, "bare table", 0, tmp_path)
     studies.run(path, tmp_path / "out")
     columns = ["estimate", "lower", "upper"]
-    np.testing.assert_allclose(pd.read_csv(tmp_path / "out" / "estimates.csv")[columns], published(path)[columns], rtol=1e-5)
+    np.testing.assert_allclose(
+        pd.read_csv(tmp_path / "out" / "estimates.csv")[columns], published(path)[columns], rtol=1e-5
+    )

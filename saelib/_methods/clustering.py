@@ -15,6 +15,7 @@ from saelib._tables.errors import SaeError, warn
 
 ALGORITHMS = ("k-medoids", "k-means", "ward")
 _MOST_CLUSTERS_TRIED = 8
+_STARTS = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,7 +141,6 @@ def _splitter(
     method: str, z: Floats, distance: Floats, most: int, seed: int
 ) -> Callable[[int], tuple[Integers, Floats]]:
     """A function from k to labels and centres. Work that every k shares is done once."""
-    from scipy.cluster import hierarchy, vq
 
     def with_means(labels: Integers) -> tuple[Integers, Floats]:
         labels = np.unique(labels, return_inverse=True)[1]
@@ -151,9 +151,11 @@ def _splitter(
         return distance[chosen].argmin(axis=0), z[chosen]
 
     def means(k: int) -> tuple[Integers, Floats]:
-        return with_means(vq.vq(z, vq.kmeans(z, k, iter=100, rng=generator(seed))[0])[0])
+        return with_means(cdist(z, partition.k_means(z, k, _STARTS, generator(seed))).argmin(axis=1))
 
     if method == "ward":
+        from scipy.cluster import hierarchy
+
         tree = hierarchy.ward(z)
         return lambda k: with_means(hierarchy.fcluster(tree, k, "maxclust"))
     if method == "k-means":

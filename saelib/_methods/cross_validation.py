@@ -157,15 +157,15 @@ def _predict_shrunk(
     alone: mixed.Estimated, grouped: dict[str, mixed.Estimated], hidden: Mask
 ) -> dict[tuple[str, str], Floats]:
     kept = alone.areas.take(~hidden)
-    fit = area_level.fit_at(kept, alone.fit.sigma2)
+    fit = area_level.fit_at(kept, alone.sigma2)
     synthetic = alone.areas.x[hidden] @ fit.beta
     found: dict[tuple[str, str], Floats] = {("none", "synthetic"): synthetic}
-    for name, (areas, groups, whole, _) in grouped.items():
+    for name, (areas, groups, sigma2, _) in grouped.items():
         assert groups is not None
         means = area_level.cluster_mean_effects(kept, fit, groups.number[~hidden], int(groups.number.max()) + 1)[0]
         found[name, "cluster-mean"] = synthetic + means[groups.number[hidden]]
         without = areas._replace(y=np.where(hidden, np.nan, areas.y), psi=np.where(hidden, np.nan, areas.psi))
-        found[name, "cluster-effect"] = mixed.regress(without, whole.sigma2, groups).synthetic[hidden]
+        found[name, "cluster-effect"] = mixed.regress(without, sigma2, groups).synthetic[hidden]
     return found
 
 

@@ -60,15 +60,21 @@ class Input:
         """Read the columns that `key` names as "text", "numbers" or "covariate", which may be either."""
         if self.table is None:
             return
-        for name in [names] if isinstance(names, str) else names or []:
+        names, new = [names] if isinstance(names, str) else list(names or []), {}
+        for name in names:
             with self.problems.collect(key):
                 if len(found := self.matches(name)) != 1:
                     hint = "Several differ only in case." if found else suggestion(name, self.table.columns)
                     raise SaeError(f"{self.path.name} has no column '{name}'. {hint}")
                 if name not in self.frame:
-                    self.frame[name] = _typed(self.table, found[0], kind).set_axis(self.frame.index)
-                if complete:
-                    self.checks.complete(name)
+                    new[name] = _typed(self.table, found[0], kind).set_axis(self.frame.index)
+        if new:  # together, since pandas is slow to add hundreds one by one
+            self.frame = pd.concat([self.frame, pd.DataFrame(new)], axis=1)
+        checks = self.checks
+        for name in names:
+            if complete and name in self.frame:
+                with self.problems.collect(key):
+                    checks.complete(name)
 
     def read_area_codes(self, name: str) -> None:
         if len(self.frame) > MAX_AREAS:
@@ -89,11 +95,13 @@ class Input:
 
 
 def _typed(table: Table, column: str, kind: str) -> pd.Series:
-    if kind == "covariate":
+    if kind == "text":
+        return table.text(column)
+    try:
+        return table.numbers(column)  # Rp 1.000 and NA begin with letters too
+    except SaeError:
         levels = table.text(column).dropna().unique()
-        if len(levels) <= _MOST_CATEGORIES and np.mean([level[0].isalpha() for level in levels] or [0]) > 0.5:
-            try:
-                return table.numbers(column)  # Rp 1.000 and NA begin with letters too
-            except SaeError:
-                return table.text(column)
-    return table.text(column) if kind == "text" else table.numbers(column)
+        words = len(levels) <= _MOST_CATEGORIES and np.mean([level[0].isalpha() for level in levels] or [0]) > 0.5
+        if kind == "covariate" and words:
+            return table.text(column)
+        raise

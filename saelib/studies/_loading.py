@@ -130,6 +130,8 @@ class _Loader:
             covariates = _covariates.usable(sample, candidates, settings.response, notes, rows)
         problems.stop()
 
+        if households is not None:
+            households = households.copy()  # in one piece again
         paths = [source.path for source in self.inputs.values()]
         paths += [locate(self.folder, settings.boundaries)] if settings.boundaries else []
         reading = [note for source in self.inputs.values() if source.table for note in source.table.notes]

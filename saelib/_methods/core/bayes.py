@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, interpolate, special
 
 from saelib._methods.core.area_level import Areas
-from saelib._methods.core.mixed import Groups, regress
+from saelib._methods.core.mixed import Groups, Mixed
 from saelib._methods.progress import progress
 from saelib._tables.checks import Floats
 
@@ -37,10 +37,11 @@ def quadrature(areas: Areas, prior: Prior, groups: Groups | None = None) -> tupl
     """Nodes for σ² and their probabilities: an even grid in log σ², zoomed in until it resolves the posterior."""
 
     def log_density(grid: Floats) -> Floats:
-        likelihood = np.array([regress(areas, sigma2, groups).log_likelihood for sigma2 in np.exp(grid)])
+        likelihood = np.array([model.log_likelihood(sigma2, tau2, areas.penalty) for sigma2 in np.exp(grid)])
         return likelihood - prior.a * grid - prior.b * np.exp(-grid) - np.log1p(typical * np.exp(-grid))
 
-    sample = areas.take(areas.sampled)
+    group, tau2 = groups or (None, 0.0)
+    model, sample = Mixed(areas, group), areas.take(areas.sampled)
     typical = np.median(sample.psi) if prior.cautious else 0.0
     centre = np.log(sample.y.var() + sample.psi.mean() + prior.b / (abs(prior.a) + 1))
     low, high = np.log(prior.b / (prior.a + len(sample.y)) / 50) if prior.b else centre - 50, centre + 45
@@ -54,7 +55,7 @@ def quadrature(areas: Areas, prior: Prior, groups: Groups | None = None) -> tupl
         low, high = grid[max(matters[0] - 1, 0)], grid[min(matters[-1] + 1, len(grid) - 1)]
         if len(matters) >= 6:
             break
-    grid = np.linspace(low, high, max(48, int(3 * (high - low))))
+    grid = np.linspace(low, high, max(32, int(3 * (high - low))))
     return np.exp(grid), special.softmax(log_density(grid))
 
 
@@ -153,9 +154,10 @@ class Averaged(NamedTuple):
 
 
 def mix(areas: Areas, nodes: Floats, probability: Floats, groups: Groups | None = None) -> Averaged:
-    fits = (regress(areas, sigma2, groups) for sigma2 in nodes)
-    parts = [(fit.synthetic, fit.synthetic_variance, fit.beta, fit.covariance) for fit in fits]
-    synthetic, synthetic_variance, beta, covariance = map(np.array, zip(*parts, strict=True))
+    group, tau2 = groups or (None, 0.0)
+    model = Mixed(areas, group)
+    fits = [model.regress(sigma2, tau2, areas.penalty) for sigma2 in nodes]
+    beta, covariance, synthetic, synthetic_variance = map(np.array, zip(*fits, strict=True))
     sigma2 = nodes[:, None]
     gamma = np.where(areas.sampled, sigma2 / (sigma2 + areas.psi), 0)
     g1 = np.where(areas.sampled, gamma * areas.psi, sigma2)

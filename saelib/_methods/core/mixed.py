@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
+from scipy.linalg import lapack
 
 from saelib._methods.core.area_level import Areas
 from saelib._tables.checks import Floats, Integers, Mask
@@ -24,51 +25,71 @@ class Groups(NamedTuple):
 class Regression(NamedTuple):
     """The fit at one σ². `synthetic` is x'β̂ + û for every area, and its error has variance `synthetic_variance`."""
 
-    sigma2: float
     beta: Floats
     covariance: Floats
-    log_likelihood: float
-    weight: Floats
-    residual: Floats
     synthetic: Floats
-    leverage: Floats
-    group_error: Floats
+    synthetic_variance: Floats
 
-    @property
-    def synthetic_variance(self) -> Floats:
-        return np.einsum("ij,ij->i", self.leverage @ self.covariance, self.leverage) + self.group_error
+
+class Mixed:
+    """A sample, ready to be fitted at many variances. An area with no sample simply has no weight."""
+
+    def __init__(self, areas: Areas, group: Integers | None = None) -> None:
+        self._x, self._group = areas.x, group
+        rows = np.flatnonzero(areas.sampled)
+        if group is not None:
+            rows = rows[np.argsort(group[rows], kind="stable")]
+            self._present, self._starts = np.unique(group[rows], return_index=True)
+        x, y, self._psi = areas.x[rows], areas.y[rows], areas.psi[rows]
+        # Taking out a first fit changes nothing but the rounding, which a large mean would otherwise swamp.
+        self._first_fit = np.zeros(x.shape[1])
+        self._first_fit[areas.free] = np.linalg.lstsq(x[:, areas.free], y)[0]
+        self._rows = np.vstack([x.T, y - x @ self._first_fit])
+
+    def _products(self, sigma2: float, tau2: float, penalty: Floats | float) -> tuple[Floats, float, Floats, Floats]:
+        """[X y]'V⁻¹[X y] with the penalty, log |V|, and each sampled group's weighted sums and error variance."""
+        weight = 1 / (sigma2 + self._psi)
+        weighted = self._rows * weight
+        products, log_determinant = weighted @ self._rows.T, -float(np.log(weight).sum())
+        sums = error = np.empty(0)
+        if self._group is not None:
+            sums = np.add.reduceat(weighted, self._starts, axis=1)
+            error = tau2 / (1 + tau2 * np.add.reduceat(weight, self._starts))
+            products -= (sums * error) @ sums.T
+            log_determinant += float(np.log(tau2 / error).sum())
+        products.flat[: -1 : len(products) + 1] += penalty
+        return products, log_determinant, sums, error
+
+    def log_likelihood(self, sigma2: float, tau2: float, penalty: Floats | float) -> float:
+        """The restricted one, less a constant and ½ Σ log penalty."""
+        products, log_determinant, _, _ = self._products(sigma2, tau2, penalty)
+        # The squares of Cholesky's diagonal multiply to |X'V⁻¹X|, but for the last, which is the residuals' y'Py.
+        factor, failed_at = lapack.dpotrf(products, lower=True)
+        if 0 < failed_at < len(products):
+            return -np.inf
+        diagonal = factor.diagonal()
+        squares = 0.0 if failed_at else diagonal[-1] ** 2
+        return -float(log_determinant + 2 * np.log(diagonal[:-1]).sum() + squares) / 2
+
+    def regress(self, sigma2: float, tau2: float, penalty: Floats | float) -> Regression:
+        """Generalised least squares."""
+        products, _, sums, error = self._products(sigma2, tau2, penalty)
+        covariance = np.linalg.inv(products[:-1, :-1])
+        step = covariance @ products[:-1, -1]
+        leverage, shared, shared_error = self._x, np.zeros(len(self._x)), np.zeros(len(self._x))
+        if self._group is not None:
+            means, errors = np.zeros((self._group.max() + 1, len(sums))), np.full(self._group.max() + 1, tau2)
+            means[self._present], errors[self._present] = (sums * error).T, error
+            leverage, shared_error = self._x - means[self._group, :-1], errors[self._group]
+            shared = (means[:, -1] - means[:, :-1] @ step)[self._group]
+        beta = self._first_fit + step
+        variance = np.einsum("ij,ij->i", leverage @ covariance, leverage) + shared_error
+        return Regression(beta, covariance, self._x @ beta + shared, variance)
 
 
 def regress(areas: Areas, sigma2: float, groups: Groups | None = None) -> Regression:
-    """Generalised least squares, with the restricted log likelihood less a constant. No sample means no weight."""
-    x, y, weight = areas.x, np.nan_to_num(areas.y), np.nan_to_num(1 / (sigma2 + areas.psi))
-    log_determinant = -np.log(weight[areas.sampled]).sum()
-    leverage, y_shared, group_error = x, np.zeros(len(y)), np.zeros(len(y))
-    if groups is not None:
-        total = np.bincount(groups.number, weight)
-        error = groups.variance / (1 + groups.variance * total)
-        leverage = x - (error[:, None] * _group_sums(groups.number, weight, x))[groups.number]
-        y_shared = (error * np.bincount(groups.number, weight * y))[groups.number]
-        group_error = error[groups.number]
-        log_determinant += np.log1p(groups.variance * total).sum()
-
-    weighted = leverage.T * weight  # X'V⁻¹
-    precision = weighted @ x + areas.penalty * np.eye(x.shape[1])
-    covariance = np.linalg.inv(precision)
-    beta = covariance @ (weighted @ y)
-    synthetic = leverage @ beta + y_shared
-    residual = (y - synthetic) * areas.sampled
-
-    penalty = np.asarray(areas.penalty)
-    log_determinant += np.linalg.slogdet(precision)[1] - np.log(penalty[penalty > 0]).sum()
-    squares = (weight * residual) @ (y - x @ beta) + beta @ (penalty * beta)
-    log_likelihood = -float(log_determinant + squares) / 2
-    return Regression(sigma2, beta, covariance, log_likelihood, weight, residual, synthetic, leverage, group_error)
-
-
-def _group_sums(number: Integers, weight: Floats, x: Floats) -> Floats:
-    cells = number[:, None] * x.shape[1] + np.arange(x.shape[1])
-    return np.bincount(cells.ravel(), (weight[:, None] * x).ravel()).astype(float).reshape(-1, x.shape[1])
+    number, tau2 = groups or (None, 0.0)
+    return Mixed(areas, number).regress(sigma2, tau2, areas.penalty)
 
 
 class Estimated(NamedTuple):
@@ -76,7 +97,7 @@ class Estimated(NamedTuple):
 
     areas: Areas
     groups: Groups | None
-    fit: Regression
+    sigma2: float
     height: float
 
 
@@ -89,23 +110,34 @@ def estimate_variances(areas: Areas, shrunk: Mask | None, group: Integers | None
     total = float(np.nanvar(areas.y) + np.nanmedian(areas.psi))
     x_variance = areas.x[areas.sampled][:, shrunk].var(axis=0).sum() or 1.0
     wanted = np.array([True, shrunk.any(), group is not None])
+    model, penalised = Mixed(areas, group), ~areas.free
 
-    def at(logs: Floats) -> Estimated:
+    def variances(logs: Floats) -> tuple[float, float, Floats]:
         shares = np.ones(3)
         shares[wanted] = np.exp(logs)
         sigma2, slopes, tau2 = total * shares
-        penalised = areas._replace(penalty=np.where(shrunk, x_variance / slopes, areas.penalty))
-        groups = None if group is None else Groups(group, tau2)
-        fit = regress(penalised, sigma2, groups)
-        return Estimated(penalised, groups, fit, fit.log_likelihood + float((logs / 2 - np.exp(logs / 2)).sum()))
+        return sigma2, tau2, np.where(shrunk, x_variance / slopes, areas.penalty)
 
-    return at(climb(lambda logs: at(logs).height, np.log([0.3, 0.2, 0.1])[wanted], int(areas.sampled.sum())))
+    def height(logs: Floats) -> float:
+        sigma2, tau2, penalty = variances(logs)
+        prior = np.log(penalty[penalised]).sum() / 2 + (logs / 2 - np.exp(logs / 2)).sum()
+        return model.log_likelihood(sigma2, tau2, penalty) + float(prior)
+
+    logs = climb(height, np.log([0.3, 0.2, 0.1])[wanted], int(areas.sampled.sum()))
+    sigma2, tau2, penalty = variances(logs)
+    return Estimated(
+        areas._replace(penalty=penalty), None if group is None else Groups(group, tau2), sigma2, height(logs)
+    )
 
 
 def climb(height: Callable[[Floats], float], start: Floats, areas: int) -> Floats:
     """The log variances at which a posterior peaks. Dividing by the number of `areas` keeps the first step short."""
-    base, bounds = height(start), [(-20, 8)] * len(start)
-    options = {"ftol": 1e-11, "gtol": 1e-4 / areas, "eps": 1e-6}
-    return np.asarray(
-        optimize.minimize(lambda logs: (base - height(logs)) / areas, start, bounds=bounds, options=options).x
-    )
+    base, steps = height(start), 1e-6 * np.eye(len(start))
+
+    def depth(logs: Floats) -> tuple[float, Floats]:
+        here = height(logs)
+        slopes = np.array([height(logs + step) - here for step in steps]) / 1e-6
+        return (base - here) / areas, -slopes / areas
+
+    options = {"ftol": 1e-11, "gtol": 1e-4 / areas}
+    return np.asarray(optimize.minimize(depth, start, jac=True, bounds=[(-20, 8)] * len(start), options=options).x)

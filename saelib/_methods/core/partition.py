@@ -1,10 +1,12 @@
-"""K-medoids by PAM (Kaufman and Rousseeuw 1990), and silhouettes, from a matrix of distances."""
+"""K-medoids by PAM (Kaufman and Rousseeuw 1990), k-means, and silhouettes."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from saelib._tables.checks import Floats, Integers
+
+_NOWHERE = 1e100  # where a centre with no members is put
 
 
 def _slices(n: int) -> Iterator[slice]:
@@ -43,6 +45,38 @@ def swap_medoids(distance: Floats, start: Integers) -> Integers:
         candidate, replaced = np.argwhere(cost <= cost.min() * (1 + 1e-13))[0]
         medoids[replaced] = candidate
     return medoids
+
+
+def k_means(z: Floats, k: int, starts: int, rng: np.random.Generator) -> Floats:
+    """The centres with the least mean distance, from Lloyd's algorithm at each of many random starts.
+
+    It takes the steps of SciPy's kmeans, but for several starts at once, and so is several times faster.
+    """
+    first = np.array([z[rng.choice(len(z), k, replace=False)] for _ in range(starts)])
+    batches = np.array_split(first, min(starts, 1 + starts * k * len(z) // 40_000))  # each fits the processor's cache
+    centres, distances = (np.concatenate(part) for part in zip(*(_lloyd(z, batch) for batch in batches), strict=True))
+    best = centres[np.argmax(distances <= distances.min() * (1 + 1e-12))]
+    return best[best[:, 0] < _NOWHERE]
+
+
+def _lloyd(z: Floats, centres: Floats) -> tuple[Floats, Floats]:
+    """Move `centres` (starts, k, columns) to their members' means until the mean distance settles."""
+    with_one, squares = np.column_stack([z, np.ones(len(z))]), (z**2).sum(axis=1)
+    columns = np.vstack([-2 * z.T, np.ones(len(z))])
+    centres, distances, moving = centres.copy(), np.full(len(centres), np.inf), np.arange(len(centres))
+    while len(moving):
+        now = centres[moving]
+        apart = np.concatenate([now, (now**2).sum(axis=2, keepdims=True)], axis=2) @ columns  # |z − c|² less |z|²
+        nearest = apart.min(axis=1)
+        totals = (apart == nearest[:, None]).astype(float) @ with_one
+        if totals[:, :, -1].sum() > nearest.size:  # a tie goes to the first centre
+            totals = (apart.argmin(axis=1)[:, None] == np.arange(now.shape[1])[:, None]).astype(float) @ with_one
+        sizes = totals[:, :, -1:]
+        centres[moving] = np.where(sizes > 0, totals[:, :, :-1] / np.maximum(sizes, 1), _NOWHERE)
+        distance = np.sqrt(np.abs(nearest + squares)).mean(axis=1)
+        settled = np.abs(distances[moving] - distance) <= 1e-5
+        distances[moving], moving = distance, moving[~settled]
+    return centres, distances
 
 
 def silhouettes(distance: Floats, labels: Integers) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from saelib._methods.core.area_level import Areas
+from saelib._methods.core.area_level import Areas, fit_at
 from saelib._methods.core.mixed import Estimated, estimate_variances
 from saelib._tables.checks import Floats, Mask
 
@@ -138,9 +138,11 @@ def _with_taming(taming: Taming, x: Floats, y: Floats, psi: Floats) -> Shrunk:
 
 def _statistics(found: Shrunk, z: Floats) -> Floats:
     """The size of each covariate's z statistic, were it added with no shrinkage: |z'Py| / √(z'Pz)."""
-    areas, _, fit, _ = found.estimated
+    areas = found.estimated.areas
+    sample, z = areas.take(areas.sampled), z[areas.sampled]
+    fit = fit_at(sample, found.estimated.sigma2)
     weighted = z.T * fit.weight
-    crossed = weighted @ areas.x
+    crossed = weighted @ sample.x
     information = np.einsum("ji,ij->j", weighted, z) - np.einsum("jk,jk->j", crossed @ fit.covariance, crossed)
     # Its own shrunk slope, which is in the fit already, hides part of what it would explain.
     variance = information * (1 - found.slope_variance * found.inside * information)

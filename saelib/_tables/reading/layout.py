@@ -198,7 +198,7 @@ def _unique(names: list[str], log: Log) -> list[str]:
 
 def _repeated_headers(body: pd.DataFrame, header: list[str], log: Log) -> pd.Index:
     for position, name in enumerate(header):
-        if name:
+        if name and len(body):
             body = body[as_text(body[position]) == name]
     if _count(header) < 2:
         return body.index[:0]
