@@ -54,16 +54,15 @@ def odd(tmp_path_factory):
 @pytest.mark.filterwarnings("ignore::saelib.SaeWarning")
 def test_the_estimates_are_the_librarys(odd):
     areas = pd.read_csv(odd / "areas.csv", dtype={"code": str})
-    areas["variance"] = saelib.smooth_variances(areas, "col.grad", variance="variance")
-    options = {"variance": "variance", "area": "code"}
-    chosen = saelib.select_variables(saelib.formula("col.grad", list(ODD_COLUMNS.values())[:2]), areas, **options)
-    expected = saelib.fay_herriot(chosen.formula, areas, **options).estimates
+    areas["variance"] = saelib.pool_variances(areas, "col.grad", variance="variance", relative=False)
+    model = saelib.formula("col.grad", list(ODD_COLUMNS.values())[:2])
+    expected = saelib.fay_herriot(model, areas, variance="variance", area="code", shrink=True, method="averaged").estimates
     written = pd.read_csv(odd / "out" / "estimates.csv", dtype={"area": str})
     assert list(written) == ["area", "label", *expected, "direct", "direct_rse", "variance_smoothed"]
     assert written.area.tolist() == areas.code.tolist()
     numbers = ["estimate", "mse", "rse", "lower", "upper"]
-    np.testing.assert_allclose(written[numbers], expected[numbers], rtol=1e-8)
-    assert written.area[written.variance_smoothed].tolist() == ["0104"]
+    np.testing.assert_allclose(written[numbers], expected[numbers], rtol=1e-5)  # optimisers stand between
+    assert written.variance_smoothed.tolist() == written.sampled.tolist()
 
 
 def test_the_report_opens_with_the_result_in_the_users_words(odd):
@@ -155,12 +154,12 @@ def test_the_commands_on_the_page_for_your_own_province_run(tmp_path, monkeypatc
     commands = [line for block in re.findall(r"```bash\n(.*?)```", page, re.DOTALL) for line in block.splitlines()]
     monkeypatch.chdir(tmp_path)
     assert [main(shlex.split(command)[1:]) for command in commands] == [0] * 6
-    assert "(REML, log) with cluster effects" in words(tmp_path / "my-study" / "logs")
+    assert re.search(r"unbiased log, shrunk slopes[a-z ]*\) with cluster effects", words(tmp_path / "my-study" / "logs"))
     assert "Simulated data" in words(tmp_path / "all-results" / "second-study")
 
     areas = simulate.direct_estimates(simulate.areas(20), std_error=90_000)
     columns = {"area": "Kode", "direct": "Pengeluaran", "doctors": "Jumlah Penduduk (Ribu)", "farm_share": "% tani"}
-    areas.rename(columns=columns).assign(Kecamatan=areas.area, SE=90_000).to_excel("kecamatan.xlsx", index=False)
+    areas.rename(columns=columns).assign(Kecamatan=areas.area, SE=90_000, Blok=4).to_excel("kecamatan.xlsx", index=False)
     Path("own.yml").write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0], encoding="utf-8")
     assert studies.load("own.yml").covariates == ["Jumlah Penduduk (Ribu)", "% tani"]
 
