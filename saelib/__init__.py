@@ -4,6 +4,7 @@ The public interface is what is listed here, and in `saelib.simulate`, `saelib.s
 """
 
 from saelib import simulate
+from saelib._messages.errors import SaeError, SaeWarning
 from saelib._methods.benchmarking import benchmark
 from saelib._methods.clustering import Clusters, cluster_areas
 from saelib._methods.cross_validation import CrossValidation, cross_validate
@@ -27,7 +28,6 @@ from saelib._methods.smoothing import smooth_variances
 from saelib._methods.spatial import morans_i, spatial_fay_herriot
 from saelib._methods.unit_level import ebp, unit_eblup
 from saelib._tables.boundaries import read_boundaries
-from saelib._tables.errors import SaeError, SaeWarning
 from saelib._tables.formulas import formula
 from saelib._tables.reading import read_table
 from saelib._version import __version__

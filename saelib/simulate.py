@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from saelib._messages.errors import SaeError
 from saelib._tables.checks import Columns, Floats, require_choice, require_count
-from saelib._tables.errors import SaeError
 
 __all__ = ["SCENARIOS", "Covariate", "Province", "areas", "direct_estimates", "households", "province", "survey"]
 

@@ -9,8 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from saelib.studies._notebooks.rerun import OUTPUTS
 from saelib.studies._project import CHAPTERS
-from saelib.studies._run import OUTPUTS
 
 ROOT = Path(__file__).resolve().parents[1]
 UV = [sys.executable, "-m", "uv", "--quiet"]

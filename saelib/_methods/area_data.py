@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError
+from saelib._messages.findings import Finding, caution, warn
 from saelib._methods.clustering import Clusters
 from saelib._methods.core import shrinkage
 from saelib._methods.core.area_level import Areas, from_log_scale
 from saelib._methods.results import coefficient_table, estimates_table, labels
 from saelib._tables.checks import Columns, Floats, Integers, Mask, require_choice
 from saelib._tables.codes import aligned, group_rows
-from saelib._tables.errors import SaeError, listed, warn
 from saelib._tables.formulas import Design, build_design, split_formula, standardising_map
 
 NONSAMPLED_RULES = {"synthetic": "", "cluster-mean": " with cluster means", "cluster-effect": " with cluster effects"}
@@ -140,32 +141,17 @@ def numbered(table: Columns, clusters: str | Clusters) -> tuple[Integers, pd.Ind
     return table.groups(clusters)
 
 
-def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) -> tuple[Integers | None, list[str]]:
+def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) -> tuple[Integers | None, list[Finding]]:
     """Each area's cluster, numbered from 0, if the rule uses clusters; and any warning about them."""
     require_choice("nonsampled", nonsampled, NONSAMPLED_RULES)
     if nonsampled == "synthetic":
         if clusters is None:
             return None, []
-        return None, [warn("The clusters were not used. Set nonsampled to 'cluster-mean' or 'cluster-effect'.")]
+        return None, [warn(caution("clusters-unused"))]
     if clusters is None:
         raise SaeError(f"nonsampled='{nonsampled}' needs clusters: a column name, or the result of cluster_areas.")
     number, names = numbered(data.table, clusters)
     empty = np.bincount(number, data.areas.sampled) == 0
     if not empty.any():
         return number, []
-    message = (
-        f"Cluster {listed(names[empty])} has no sampled area, "
-        f"so the estimate for {data.table.naming(empty[number])} is synthetic."
-    )
-    return number, [warn(message)]
-
-
-def zero_variance_warning(response: str, remedy: str) -> str:
-    return warn(
-        f"The variance between areas was estimated as zero for '{response}', so the estimates rest on the regression "
-        f"alone and their intervals may be too narrow. {remedy}"
-    )
-
-
-def convergence_warning() -> str:
-    return warn("The fit did not converge, so do not publish these estimates. Try a simpler model.")
+    return number, [warn(caution("cluster-unsampled", data.table.labels[empty[number]], clusters=names[empty]))]

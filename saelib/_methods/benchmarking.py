@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError, listed
+from saelib._messages.findings import caution, warn
 from saelib._methods.core.intervals import Z_95
-from saelib._methods.results import Result, estimates_table
+from saelib._methods.results import Result, estimates_table, findings_of, noted
 from saelib._tables.checks import Columns, require_choice
 from saelib._tables.codes import aligned, group_rows, require_match, require_unique
-from saelib._tables.errors import SaeError, listed, warn
 
 BENCHMARK_METHODS = ("ratio", "difference")
 
@@ -72,20 +73,15 @@ def benchmark(
         raise SaeError("A ratio needs the estimates and the target to have the same sign. Use method='difference'.")
     new = estimate * official / current if method == "ratio" else estimate + official - current
     shift = new - estimate
-    notes = list(result.notes)
+    notes = findings_of(result)
     if (far := np.abs(official - current) > 0.25 * np.abs(current)).any():
-        notes.append(
-            warn(
-                f"The official figure for {listed(names[np.unique(group[far])])} is more than 25% from the estimates. "
-                "Check that it is a mean, in the same unit and for the same year."
-            )
-        )
+        notes.append(warn(caution("benchmark-far", groups=names[np.unique(group[far])])))
     if (crossed := (estimate >= 0) & (new < 0)).any():
-        notes.append(warn(f"The estimate for area {listed(old.index[crossed])} became negative. Use method='ratio'."))
+        notes.append(warn(caution("benchmark-negative", old.index[crossed])))
     lower = new - np.hypot(estimate - old.lower.to_numpy(), Z_95 * shift)
     upper = new + np.hypot(old.upper.to_numpy() - estimate, Z_95 * shift)
     estimates = estimates_table(old.index, new, old.mse.to_numpy() + shift**2, (lower, upper), old.sampled.to_numpy())
-    return Result(f"{result.method}, benchmarked by {method}", estimates, tuple(notes))
+    return Result(f"{result.method}, benchmarked by {method}", estimates, **noted(notes))
 
 
 def _targets(table: Columns, target: Any, group: np.ndarray, names: pd.Index) -> np.ndarray:

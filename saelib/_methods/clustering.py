@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
+from saelib._messages.errors import SaeError
+from saelib._messages.findings import caution, warn
 from saelib._methods.core import partition
 from saelib._methods.progress import progress
-from saelib._methods.results import Frozen
+from saelib._methods.results import Frozen, noted
 from saelib._tables.checks import Columns, Floats, Integers, generator, names_of, require_choice, require_count
-from saelib._tables.errors import SaeError, warn
 
 ALGORITHMS = ("k-medoids", "k-means", "ward")
 _MOST_CLUSTERS_TRIED = 8
@@ -101,7 +102,7 @@ def cluster_areas(
     notes = []
     if len(z) > max_areas:
         used = used[np.sort(generator(seed).choice(len(z), max_areas, replace=False))]
-        notes.append(warn(f"The clusters come from a random {max_areas:,} of the {len(z):,} areas."))
+        notes.append(warn(caution("clusters-from-a-sample", used=max_areas, total=len(z))))
     most = min(len(np.unique(z[used], axis=0)), len(used) - 1)
     if k is not None:
         require_count("k", k, 1)
@@ -133,7 +134,7 @@ def cluster_areas(
         silhouette_by_k=by_k,
         medoids=pd.Series(own_distance, table.labels, name="area").groupby(cluster).idxmin(),
         profiles=pd.DataFrame(values, table.labels, names).groupby(cluster).mean(),
-        notes=tuple(notes),
+        **noted(notes),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from saelib._messages.errors import SaeError
 from saelib._methods.area_data import area_data, numbered
 from saelib._methods.clustering import Clusters
 from saelib._methods.core import area_level, mixed
@@ -17,7 +18,6 @@ from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
 from saelib._methods.progress import progress
 from saelib._methods.results import Frozen
 from saelib._tables.checks import Columns, Floats, Integers, Mask, generator, require_count
-from saelib._tables.errors import SaeError
 from saelib._tables.formulas import dependent_columns
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from saelib._messages.errors import SaeError
 from saelib._methods.results import Model
 from saelib._tables.checks import Columns, Floats, names_of
-from saelib._tables.errors import SaeError
 from saelib._tables.formulas import standardising_map
 
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from saelib._messages.errors import SaeError, listed
+from saelib._messages.findings import Finding, caution, warn
 from saelib._methods.core.unit_level import area_sums
-from saelib._methods.results import Result, estimates_table
+from saelib._methods.results import Result, estimates_table, noted
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
 from saelib._tables.codes import crossed
-from saelib._tables.errors import SaeError, counted, listed, warn
 
 LONELY_PSU_POLICIES = ("adjust", "remove", "fail")
 
@@ -92,7 +93,7 @@ def direct(
 
     shares = np.nan_to_num(answered * w[:, None] / total_weight[group])
 
-    notes: list[str] = []
+    notes: list[Finding] = []
     if designed := psu is not None or strata is not None:
         design = _Design.of(table, group, psu, strata, lonely_psu, notes)
         covariance = design.covariance(z)
@@ -130,16 +131,10 @@ def direct(
         supports[name] = pd.DataFrame({key: values[:, d] for key, values in support.items()}, codes)
         columns |= {name: mean[:, d], f"var_{name}": (variance * allowance)[:, d], f"n_{name}": n[:, d].astype(int)}
         if silent := int((~answered[:, d]).sum()):
-            where = listed(codes[np.unique(group[~answered[:, d]])])
-            notes.append(warn(f"'{name}' is missing for {counted(silent, 'household')}, in area {where}."))
+            where = codes[np.unique(group[~answered[:, d]])]
+            notes.append(warn(caution("no-answer", where, response=name, count=silent)))
         if (flagged := unmeasured[:, d] & (n[:, d] > 0)).any():
-            notes.append(
-                warn(
-                    f"The variance of '{name}' cannot be measured in area {listed(codes[flagged])} (one household, "
-                    "one census block or identical answers), so it is missing. "
-                    "pool_variances or smooth_variances can supply one."
-                )
-            )
+            notes.append(warn(caution("variance-unmeasured", codes[flagged], response=name)))
     pairs = {}
     for (a, first), (b, second) in combinations(enumerate(responses), 2):
         name = f"cov_{first}_{second}"
@@ -147,7 +142,9 @@ def direct(
         columns[name] = pairs[name] * np.sqrt(allowance[:, a] * allowance[:, b])
     estimates, rests_on = (t[y] if isinstance(y, str) else pd.concat(t, names=["response"]) for t in (tables, supports))
     joinable, covariances = pd.DataFrame(columns, codes), pd.DataFrame(pairs, codes)
-    return Direct("Direct estimates", estimates, tuple(notes), joinable, covariances, rests_on)
+    return Direct(
+        "Direct estimates", estimates, table=joinable, covariances=covariances, support=rests_on, **noted(notes)
+    )
 
 
 def _bessel(n: Floats) -> Floats:
@@ -175,18 +172,19 @@ class _Design(NamedTuple):
 
     @classmethod
     def of(
-        cls, table: Columns, group: Integers, psu: str | None, strata: str | None, lonely_psu: str, notes: list[str]
+        cls, table: Columns, group: Integers, psu: str | None, strata: str | None, lonely_psu: str, notes: list[Finding]
     ) -> "_Design":
         rows = np.arange(len(group))
         stratum, names = (rows * 0, pd.Index(["(all)"])) if strata is None else table.groups(strata)
         whole_psu, example = crossed(stratum, rows if psu is None else table.groups(psu)[0])
         size = np.bincount(stratum[example]).astype(float)
         if (lonely := size == 1).any():
-            fault = f"Stratum {listed(names[lonely])} has a single PSU."
             if lonely_psu == "fail":
-                raise SaeError(f"{fault} Merge it with a similar stratum, or set lonely_psu='adjust'.")
-            policy = "measured from the area's mean" if lonely_psu == "adjust" else "counted as zero"
-            notes.append(warn(f"{fault} Its variance was {policy}."))
+                raise SaeError(
+                    f"Stratum {listed(names[lonely])} has a single PSU. Merge it with a similar stratum, or set "
+                    "lonely_psu='adjust'."
+                )
+            notes.append(warn(caution(f"lonely-psu-{lonely_psu}", strata=names[lonely])))
         factor = np.where(lonely, lonely_psu == "adjust", _bessel(size))
         unit, unit_row = crossed(group, whole_psu)
         layer, layer_row = crossed(group, stratum)

@@ -6,21 +6,21 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError
+from saelib._messages.findings import caution, warn
 from saelib._methods.area_data import (
     NONSAMPLED_RULES,
     AreaData,
     ClusterSource,
     area_data,
     cluster_numbers,
-    zero_variance_warning,
 )
 from saelib._methods.core import area_level, resampling
 from saelib._methods.core.intervals import half_width
 from saelib._methods.hierarchical_bayes import posterior
 from saelib._methods.multivariate import fit_responses
-from saelib._methods.results import Model, labels
+from saelib._methods.results import Model, labels, noted
 from saelib._tables.checks import Columns, generator, require_choice, require_count
-from saelib._tables.errors import SaeError
 
 METHODS = {"reml": "REML", "ml": "ML", "moments": "moments", "adjusted": "adjusted likelihood"}
 AVERAGED = {"averaged": "averaged over σ²"}
@@ -89,7 +89,7 @@ def fay_herriot(
     how = (METHODS | AVERAGED)[method] if area_variance is None else "σ² given"
     title = f"Fay-Herriot ({how}{prepared.description}){NONSAMPLED_RULES[nonsampled]}"
     if method == "averaged" and area_variance is None:
-        return replace(posterior(prepared, cluster, nonsampled), method=title, notes=tuple(notes))
+        return replace(posterior(prepared, cluster, nonsampled), method=title, **noted(notes))
     if nonsampled == "cluster-effect":
         if (method, mse, area_variance) != ("reml", "analytic", None):
             raise SaeError(
@@ -104,7 +104,7 @@ def fay_herriot(
         fit = area_level.fit_model(sample, method)
         sigma2_variance, sigma2_bias = area_level.sigma2_error(sample, fit, method)
         if fit.sigma2 == 0:
-            notes.append(zero_variance_warning(prepared.response, 'method="adjusted" never gives zero.'))
+            notes.append(warn(caution("zero-variance", response=prepared.response)))
     elif isinstance(area_variance, Real) and 0 <= area_variance < np.inf and mse == "analytic":
         fit, sigma2_variance, sigma2_bias = area_level.fit_at(sample, area_variance), 0.0, 0.0
     else:
@@ -130,7 +130,7 @@ def fay_herriot(
     return Model(
         method=title,
         estimates=prepared.estimates(estimate, error, reach),
-        notes=tuple(notes),
+        **noted(notes),
         coefficients=prepared.coefficients(fit.beta, fit.covariance),
         variance_components=pd.Series([fit.sigma2], labels("area"), dtype=float),
         aic=None if shrink else area_level.aic(fit),

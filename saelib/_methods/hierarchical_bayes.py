@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError
+from saelib._messages.findings import caution, warn
 from saelib._methods.area_data import NONSAMPLED_RULES, AreaData, ClusterSource, area_data, cluster_numbers
 from saelib._methods.core import area_level, bayes, mixed
 from saelib._methods.core.area_level import Areas
-from saelib._methods.results import Model, coefficient_table
+from saelib._methods.results import Model, coefficient_table, noted
 from saelib._tables.checks import Columns, Floats, Integers, generator, require_choice, require_count
-from saelib._tables.errors import SaeError, listed, warn
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,7 +81,7 @@ def hierarchical_bayes(
     name = {bayes.FLAT: "flat", bayes.CAUTIOUS: "cautious"}.get(belief, f"Gamma{belief[:2]}")
     title = f"Hierarchical Bayes ({sampler}, {name} prior{prepared.description}){NONSAMPLED_RULES[nonsampled]}"
     if sampler == "quadrature":
-        return replace(posterior(prepared, cluster, nonsampled, belief), method=title, notes=tuple(notes))
+        return replace(posterior(prepared, cluster, nonsampled, belief), method=title, **noted(notes))
 
     if shrink or nonsampled == "cluster-effect" or belief.cautious:
         raise SaeError("Shrunk slopes, cluster effects and the cautious prior need sampler='quadrature'.")
@@ -96,11 +97,11 @@ def hierarchical_bayes(
     rows = [bayes.convergence(chain) for chain in np.moveaxis(sampled, 2, 0)]
     checks = pd.DataFrame(rows, parameters, ["r_hat", "effective_draws"])
     if len(poor := checks.index[(checks.r_hat > 1.01) | (checks.effective_draws < 400)]):
-        notes.append(warn(f"The chains have not converged for {listed(poor)}. Take more draws, or use quadrature."))
+        notes.append(warn(caution("chains-not-converged", parameters=poor)))
     return replace(
         posterior(prepared, cluster, nonsampled, belief, sigma2_draws=sampled[:, :, -1]),
         method=title,
-        notes=tuple(notes),
+        **noted(notes),
         converged=not len(poor),
         draws=pd.DataFrame(sampled.reshape(chains * draws, -1), index, parameters),
         convergence=checks,

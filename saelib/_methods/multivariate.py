@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError, listed
+from saelib._messages.findings import Finding, caution, warn
 from saelib._methods import area_data as shared
 from saelib._methods.area_data import AreaData, ClusterSource
 from saelib._methods.core import area_level
 from saelib._methods.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks
 from saelib._methods.core.intervals import half_width
-from saelib._methods.results import Model, labels
+from saelib._methods.results import Model, labels, noted
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
-from saelib._tables.errors import SaeError, listed, warn
 
 MAX_CLUSTER_EFFECTS = 1000
 
@@ -93,7 +94,7 @@ def multivariate_fay_herriot(
         [numbers for numbers, _ in found],
         nonsampled,
         title=f"Multivariate Fay-Herriot ({how}){shared.NONSAMPLED_RULES[nonsampled]}",
-        notes=list(dict.fromkeys(note for _, notes in found for note in notes)),
+        notes=[note for _, notes in found for note in notes],
         unstructured=structure == "unstructured",
         adjusted=method == "adjusted",
     )
@@ -147,7 +148,7 @@ def fit_responses(
     nonsampled: str,
     *,
     title: str,
-    notes: list[str],
+    notes: list[Finding],
     unstructured: bool = False,
     adjusted: bool = False,
 ) -> Model:
@@ -194,7 +195,7 @@ def fit_responses(
     log_likelihood = fit.full_log_likelihood - np.isfinite(blocks.y).sum(axis=0) @ np.log(scale)
     return Model(
         method=title,
-        notes=(*notes, *_warnings(responses, fit, converged)),
+        **noted([*notes, *_warnings(responses, fit, converged)]),
         aic=float(-2 * log_likelihood + 2 * (first + len(fit.score))) if parts[0].shrunk is None else None,
         converged=converged,
         **joined,
@@ -224,13 +225,14 @@ def _components(parts: list[AreaData], fit: BlockFit, scale: Floats, d: int, uns
     return pd.Series([*values.values()], labels(*values), dtype=float)
 
 
-def _warnings(responses: list[str], fit: BlockFit, converged: bool) -> list[str]:
-    remedy = 'Fit it alone, with no cluster effect, by method="adjusted", which never gives zero.'
+def _warnings(responses: list[str], fit: BlockFit, converged: bool) -> list[Finding]:
     zero = np.diag(fit.sigma) < 1e-8
-    notes = [shared.zero_variance_warning(name, remedy) for name, flat in zip(responses, zero, strict=True) if flat]
+    found = [caution("zero-variance-joint", response=name) for name, flat in zip(responses, zero, strict=True) if flat]
     if not zero.any() and np.linalg.eigvalsh(fit.sigma)[0] < 1e-8:
-        notes.append(warn("The area effects came out perfectly correlated, so the intervals may be too narrow."))
+        found.append(caution("effects-correlated"))
     for name, tau in zip(responses, fit.tau, strict=False):
         if tau < 1e-8:
-            notes.append(warn(f"The variance between clusters was estimated as zero for '{name}': they add nothing."))
-    return notes if converged else [*notes, shared.convergence_warning()]
+            found.append(caution("zero-cluster-variance", response=name))
+    if not converged:
+        found.append(caution("not-converged"))
+    return [warn(one) for one in found]

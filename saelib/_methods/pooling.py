@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError
 from saelib._methods.core import variances
 from saelib._methods.direct import Direct
 from saelib._tables.checks import Columns, Floats, Mask, names_of, unusable_variances
 from saelib._tables.codes import positions
-from saelib._tables.errors import SaeError
 
 HOUSEHOLDS_IN_A_BLOCK = 10
 

@@ -1,6 +1,7 @@
 """What estimators return: immutable, labelled, and of one shape."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from html import escape
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from saelib._messages.findings import Finding, caution, worded
 from saelib._tables.checks import Floats, Mask
 
 RELIABILITY_CLASSES = ("reliable", "use with caution", "unreliable", "unknown")
@@ -19,6 +21,8 @@ _RELIABILITY = pd.CategoricalDtype(RELIABILITY_CLASSES, ordered=True)
 @dataclass(frozen=True, repr=False, eq=False)
 class Frozen:
     """A record that hands out copies of its tables, so that editing one leaves the record as it was."""
+
+    _findings: tuple[Finding, ...] = field(default=(), kw_only=True)
 
     def __getattribute__(self, name: str) -> Any:
         value = super().__getattribute__(name)
@@ -36,6 +40,18 @@ class Frozen:
             f"<p>{escape(part)}</p>" if isinstance(part, str) else part.to_html(float_format=plain, border=0)
             for part in self._summary()
         )
+
+
+def noted(findings: Iterable[Finding]) -> dict[str, Any]:
+    """The arguments that give a record these findings, and their wording as its ``notes``."""
+    by_wording = {worded(found): found for found in findings}
+    return {"notes": tuple(by_wording), "_findings": tuple(by_wording.values())}
+
+
+def findings_of(record: object) -> list[Finding]:
+    """What lies behind a record's notes. One that a user made may have notes and nothing more."""
+    known = {worded(found): found for found in record._findings} if isinstance(record, Frozen) else {}
+    return [known.get(note) or caution("text", text=note) for note in getattr(record, "notes", ())]
 
 
 def plain(value: float) -> str:

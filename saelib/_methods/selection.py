@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from saelib._messages.errors import SaeError
+from saelib._messages.findings import caution, warn
 from saelib._methods.area_data import read_response
 from saelib._methods.core import area_level
 from saelib._methods.core.area_level import Areas, Fit
 from saelib._methods.fay_herriot import METHODS
-from saelib._methods.results import Frozen
+from saelib._methods.results import Frozen, noted
 from saelib._tables import formulas
 from saelib._tables.checks import Columns, require_choice
-from saelib._tables.errors import SaeError, listed, warn
 
 SPARE_AREAS = 5  # sampled areas kept beyond the coefficients, so that σ² can still be estimated
 
@@ -83,10 +84,10 @@ def select_variables(
         raise SaeError("select_variables chooses among columns: 'y ~ a + b'. Make a column of any computed term.")
     search = _Search(Areas(design.matrices[0], y, psi).take(~np.isnan(y)), design.terms, method)
 
-    notes = [warn(search.left_out)] if search.left_out else []
+    notes = [warn(caution("candidates-redundant", names=search.left_out))] if search.left_out else []
     if direction == "backward" and not search.fits(search.candidates):
         direction = "stepwise"
-        notes.append(warn("There are too many candidates to fit at once, so they were chosen stepwise, from none."))
+        notes.append(warn(caution("too-many-to-drop")))
     chosen = list(search.candidates) if direction == "backward" else []
     fit = search.fit(chosen)
     steps = [("start", "", np.nan, area_level.aic(fit), len(chosen))]
@@ -104,9 +105,9 @@ def select_variables(
         fit = search.fit(chosen)
         steps.append((action, term, p_value, area_level.aic(fit), len(chosen)))
     if search.candidates and not chosen:
-        notes.append(warn(f"No covariate was kept for '{response}', so areas are drawn towards one overall mean."))
+        notes.append(warn(caution("none-selected", response=response)))
     history = pd.DataFrame(steps, columns=["action", "variable", "p_value", "aic", "covariates"]).rename_axis("step")
-    return Selection(formulas.formula(response, chosen), tuple(chosen), history, tuple(notes))
+    return Selection(formulas.formula(response, chosen), tuple(chosen), history, **noted(notes))
 
 
 class _Search:
@@ -119,9 +120,8 @@ class _Search:
         redundant = (
             np.flatnonzero(np.ptp(x, axis=0) == 0)[1:] if len(x) <= len(terms) else formulas.dependent_columns(x)
         )
-        unusable = list(dict.fromkeys(terms[column] for column in redundant))
-        self.left_out = unusable and f"Left out as constant, or a combination of other candidates: {listed(unusable)}."
-        self.candidates = [term for term in dict.fromkeys(terms[1:]) if term not in unusable]
+        self.left_out = list(dict.fromkeys(terms[column] for column in redundant))
+        self.candidates = [term for term in dict.fromkeys(terms[1:]) if term not in self.left_out]
         x[:, 1:] = (x[:, 1:] - x[:, 1:].mean(axis=0)) / np.maximum(x[:, 1:].std(axis=0), np.finfo(float).tiny)
         self.sample = sample._replace(x=x)
         self.columns = {term: np.flatnonzero(self.terms == term) for term in self.candidates}

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from saelib._messages.errors import SaeError
 from saelib._tables.checks import Columns, Floats, Mask, require_choice, unusable_variances
-from saelib._tables.errors import SaeError
 from saelib._tables.formulas import dependent_columns
 
 REPLACEMENTS = ("unusable", "doubtful", "all")

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from saelib._messages.errors import SaeError
+from saelib._messages.findings import Finding, caution, warn
 from saelib._methods import area_data as shared
 from saelib._methods.core import area_level
 from saelib._methods.core.intervals import half_width
 from saelib._methods.core.spatial import MAX_RHO, fit_spatial, predict_spatial
 from saelib._methods.diagnostics import HypothesisTest
-from saelib._methods.results import Model
+from saelib._methods.results import Model, noted
 from saelib._tables.boundaries import area_shapes, touching
 from saelib._tables.checks import Columns
 from saelib._tables.codes import code_keys, positions, require_match
-from saelib._tables.errors import SaeError, listed, warn
 
 MAX_SPATIAL_AREAS = 3000
 Neighbours: TypeAlias = pd.DataFrame | Iterable[tuple[Any, Any]] | Mapping[str, Any]
@@ -55,7 +56,7 @@ def spatial_fay_herriot(
     w = _weights(table.labels, neighbours, strict=True).toarray()
     notes = _unmatched_polygons(table.labels, neighbours)
     if (islands := w.sum(axis=1) == 0).any():
-        notes.append(warn(f"There is no neighbour to borrow from for {table.naming(islands)}."))
+        notes.append(warn(caution("no-neighbour", table.labels[islands])))
 
     ordinary = area_level.fit_model(prepared.sample, "reml")
     unit = float(np.sqrt(np.median(1 / ordinary.weight)))
@@ -63,18 +64,18 @@ def spatial_fay_herriot(
     fit, converged = fit_spatial(areas, w, max(ordinary.sigma2 / unit**2, 0.01))
     estimate, gamma, mse, mse_variance = predict_spatial(areas, w, fit)
     if flat := fit.sigma2 < 1e-8:
-        notes.append(shared.zero_variance_warning(prepared.response, 'Use fay_herriot with method="adjusted".'))
+        notes.append(warn(caution("zero-variance-spatial", response=prepared.response)))
     elif abs(fit.rho) > MAX_RHO - 1e-6:
-        notes.append(warn(f"ρ reached its limit of ±{MAX_RHO}, so the data say little about it. Prefer fay_herriot."))
+        notes.append(warn(caution("rho-at-limit", limit=MAX_RHO)))
     if not converged:
-        notes.append(shared.convergence_warning())
+        notes.append(warn(caution("not-converged")))
 
     standardised = (areas.y - areas.x @ fit.beta) / np.sqrt(max(fit.sigma2, 0) * np.diag(fit.shape) + areas.psi)
     log_likelihood = fit.full_log_likelihood - areas.sampled.sum() * np.log(unit)
     return Model(
         method=f"Spatial Fay-Herriot (REML{prepared.description})",
         estimates=prepared.estimates(unit * estimate, unit**2 * mse, unit * half_width(mse, mse_variance)),
-        notes=tuple(notes),
+        **noted(notes),
         coefficients=prepared.coefficients(unit * fit.beta, unit**2 * fit.covariance),
         variance_components=pd.Series([0.0, 0.0] if flat else [unit**2 * fit.sigma2, fit.rho], ["area", "rho"]),
         aic=None if shrink else float(-2 * log_likelihood + 2 * (len(fit.beta) + 2)),
@@ -111,12 +112,11 @@ def _is_geojson(neighbours: Neighbours) -> TypeGuard[Mapping[str, Any]]:
     return isinstance(neighbours, Mapping) and "features" in neighbours
 
 
-def _unmatched_polygons(areas: pd.Index, neighbours: Neighbours) -> list[str]:
+def _unmatched_polygons(areas: pd.Index, neighbours: Neighbours) -> list[Finding]:
     drawn = pd.Index(area_shapes(neighbours, areas)) if _is_geojson(neighbours) else areas
     if not len(undrawn := areas[positions(areas, drawn) < 0]):
         return []
-    spare = listed(drawn[positions(drawn, areas) < 0]) or "none"
-    return [warn(f"There is no polygon for area {listed(undrawn)}. Polygons that match no area: {spare}.")]
+    return [warn(caution("no-polygon-to-borrow-by", undrawn, spare=drawn[positions(drawn, areas) < 0]))]
 
 
 def _weights(areas: pd.Index, neighbours: Neighbours, *, strict: bool) -> sparse.csr_array:

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from saelib._methods.area_data import require_intercept, zero_variance_warning
+from saelib._messages.errors import SaeError, listed
+from saelib._messages.findings import Finding, caution, warn
+from saelib._methods.area_data import require_intercept
 from saelib._methods.clustering import Clusters
 from saelib._methods.core.unit_level import UnitFit, area_sums, fit_units
 from saelib._methods.core.unit_shrinkage import fit_shrunk
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
-from saelib._methods.results import Model, coefficient_table, estimates_table
+from saelib._methods.results import Model, coefficient_table, estimates_table, noted
 from saelib._tables.checks import Columns, Floats, Integers
 from saelib._tables.codes import aligned, crossed, require_match
-from saelib._tables.errors import SaeError, listed, warn
 from saelib._tables.formulas import Design, build_design, split_formula, standardising_map
 
 
@@ -51,7 +52,7 @@ class Units:
     census_area: Integers
     count: Floats
     size: Floats
-    notes: list[str]
+    notes: list[Finding]
 
     @property
     def sampled_blocks(self) -> Floats:
@@ -84,7 +85,7 @@ class Units:
         found = fit_shrunk(x[:, varies], y, self.area, self.block, means, self._cluster_numbers(clusters))
         terms = ["Intercept", *names[varies], *np.where(varies, names + " (area mean)", names)]
         ranked = (found.taming.ranked and varies.any()) or found.of_areas.taming.ranked
-        parts = ["block effects"] * (self.block is not None) + [
+        parts = ([] if self.block is None else ["block effects"]) + [
             "shrunk slopes, some on ranks" if ranked else "shrunk slopes"
         ]
         return Fitted(
@@ -138,12 +139,14 @@ class Units:
             variance *= design_effect
         if fitted.cluster_variance is not None:
             components["cluster"] = fitted.cluster_variance
-        remedy = "Check whether a covariate stands in for the area."
+        notes = list(self.notes)
+        if fit.area_variance == 0:
+            notes.append(warn(caution("zero-variance-units", response=self.response)))
         scatter = np.sqrt(fit.unit_variance + fit.block_variance)
         return Model(
             method=title + fitted.description,
             estimates=estimates_table(self.codes, estimate, mse, (lower, upper), fit.n > 0),
-            notes=(*self.notes, *([zero_variance_warning(self.response, remedy)] if fit.area_variance == 0 else [])),
+            **noted(notes),
             coefficients=fitted.coefficients,
             variance_components=pd.Series(components),
             random_effects=pd.Series(fit.effect, self.codes, name="random_effect"),
@@ -188,10 +191,7 @@ def read_units(
     x, census_x = design.matrices
     census_mean = counts @ census_x / counts.sum()
     strange = np.abs(census_mean - x.mean(axis=0)) > 3 * x.std(axis=0) + 1e-9 * np.abs(census_mean)
-    notes = [
-        warn(f"The census mean of '{name}' is far outside the sample's values. Check that both use the same unit.")
-        for name in np.array(design.names)[strange]
-    ]
+    notes = [warn(caution("census-unlike-sample", name=name)) for name in np.array(design.names)[strange]]
     block = None if psu is None else _blocks(survey_area, survey.groups(psu)[0], psu, notes)
     return Units(
         response, design, sample.index, codes.rename("area"), y, survey_area, block,
@@ -199,18 +199,13 @@ def read_units(
     )  # fmt: skip
 
 
-def _blocks(area: Integers, psu: Integers, name: str, notes: list[str]) -> Integers | None:
+def _blocks(area: Integers, psu: Integers, name: str, notes: list[Finding]) -> Integers | None:
     """Each household's block, numbered over all areas; or None if a block's effect cannot be told from another."""
     block, example = crossed(area, psu)
     if len(example) == len(area):
-        notes.append(warn(f"Every household has a '{name}' of its own, so no block effect was fitted."))
+        notes.append(warn(caution("blocks-of-one", psu=name)))
         return None
     if len(example) == len(np.unique(area)):
-        notes.append(
-            warn(
-                f"Every area has a single '{name}', so a block's effect cannot be told from its area's, and the "
-                "intervals are too narrow. Check that the column holds census blocks."
-            )
-        )
+        notes.append(warn(caution("one-block-each", psu=name)))
         return None
     return block

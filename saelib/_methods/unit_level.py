@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError
+from saelib._messages.findings import caution, warn
 from saelib._methods.clustering import Clusters
 from saelib._methods.core import best_predictor
 from saelib._methods.core.best_predictor import Indicator, Population
@@ -11,7 +13,6 @@ from saelib._methods.core.unit_level import UnitFit, area_sums, predict_means
 from saelib._methods.results import Model
 from saelib._methods.unit_data import read_units
 from saelib._tables.checks import Floats, generator, require_choice, require_count
-from saelib._tables.errors import SaeError, warn
 
 
 def unit_eblup(
@@ -119,7 +120,7 @@ def ebp(
 
     units = read_units(formula, sample, population, area=area, count=count, psu=psu, logged=True)
     if poverty_line and not units.y.min() < poverty_line < units.y.max():
-        units.notes.append(warn("Every sampled household is on one side of the poverty line. Check the line's unit."))
+        units.notes.append(warn(caution("line-outside-sample")))
     log_y = np.log(units.y)
     fitted = units.fit_shrunk(log_y, clusters) if safeguards else units.fit(log_y)
     fit = fitted.fit

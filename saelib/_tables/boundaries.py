@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from saelib._messages.errors import SaeError, listed, suggestion
 from saelib._tables.codes import code_key, code_keys
-from saelib._tables.errors import SaeError, listed, suggestion
 from saelib._tables.text_files import read_text
 
 MAX_BOUNDARY_BYTES = 500_000_000

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from saelib._messages.errors import SaeError, listed, suggestion
 from saelib._tables.codes import group_rows, require_unique
-from saelib._tables.errors import SaeError, listed, suggestion
 
 Floats = NDArray[np.floating]
 Mask = NDArray[np.bool_]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from saelib._tables.errors import SaeError, listed
+from saelib._messages.errors import SaeError, listed
 
 _WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0+)?")
 

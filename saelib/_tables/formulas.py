@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError, counted, listed
 from saelib._tables.checks import Columns, Floats, names_of
-from saelib._tables.errors import SaeError, counted, listed
 
 _NAME = r"`(?:[^`]|``)+`|[^\W\d][\w.]*"
 _TERM = rf"\s*(?:{_NAME}|1)\s*"

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from saelib._tables.errors import SaeError
+from saelib._messages.errors import SaeError
 
 
 def read_text(path: Path, most_bytes: int, if_too_large: str) -> str:

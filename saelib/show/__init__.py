@@ -17,12 +17,12 @@ from saelib.show._controls import Choice, explorer
 from saelib.show._estimates import View, cluster_map, estimate_map, ranked, reliability_map
 from saelib.show._figure import Figure
 from saelib.show._region import Region
-from saelib.show._tables import actual_errors, coefficients, estimates_table, reliability_table, table
+from saelib.show._tables import actual_errors, coefficients, estimates_table, first_rows, reliability_table, table
 from saelib.show._text import literal, p_value, say
 
 __all__ = [
     "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "bars", "boxes", "chains", "cluster_map",
-    "coefficients", "comparison", "correlation_matrix", "estimate_map", "estimates_table", "explorer", "histograms",
-    "lines", "literal", "normal_plots", "p_value", "precision", "ranked", "reliability_map", "reliability_table",
-    "say", "scatter", "table",
+    "coefficients", "comparison", "correlation_matrix", "estimate_map", "estimates_table", "explorer", "first_rows",
+    "histograms", "lines", "literal", "normal_plots", "p_value", "precision", "ranked", "reliability_map",
+    "reliability_table", "say", "scatter", "table",
 ]  # fmt: skip

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from saelib._messages.errors import SaeError
 from saelib._methods.core.bayes import autocovariance
 from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.hierarchical_bayes import Posterior
-from saelib._tables.errors import SaeError
 from saelib.show import _figure as theme
 from saelib.show._estimates import Estimates, beside, table_of
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, unit_ticks
-from saelib.show._region import Region
+from saelib.show._region import Region, area_names, quantity
 from saelib.show._text import plot_text
 
 _MOST_POINTS = 600
@@ -43,7 +43,7 @@ def _colours(names: Any) -> dict[str, str]:
 
 def _box(region: Region, name: str, values: pd.Series, colour: str) -> Spec:
     values = values.dropna()
-    outliers = {"text": [plot_text(label) for label in region._labels(values.index)], "boxpoints": "outliers"}
+    outliers = {"text": [plot_text(label) for label in area_names(region, values.index)], "boxpoints": "outliers"}
     style = {"marker": {"color": colour, "size": 4}, "showlegend": False, "hoveron": "points", "hoverinfo": "text+y"}
     return {"type": "box", "name": plot_text(name), "y": numbers(values), **outliers, **style}
 
@@ -57,14 +57,14 @@ def precision(region: Region, results: Mapping[str, Estimates], *, measure: str 
     values = {name: beside(series, areas) for name, series in values.items()}
     hover = "RSE %{y:.1f}%" if measure == "rse" else amount_template(region, "y")
     dots = [
-        _points(np.arange(1, len(areas) + 1), series, region._labels(areas), hover, name=plot_text(name))
+        _points(np.arange(1, len(areas) + 1), series, area_names(region, areas), hover, name=plot_text(name))
         for name, series in values.items()
     ]
     for trace, name in zip(dots, values, strict=True):
         trace["marker"]["color"] = colours[name]
     title, ticks = ("RSE", {"ticksuffix": "%"}) if measure == "rse" else ("Root MSE", unit_ticks(region))
     y = axis(title, rangemode="tozero", **ticks)
-    caption = f"{region._quantity}: {title} of each sampled {region.area_type}, as each method reports it."
+    caption = f"{quantity(region)}: {title} of each sampled {region.area_type}, as each method reports it."
     if measure == "rse" and max(series.max() for series in values.values()) > 20:
         dots.append(_guide([1, len(areas)], [25, 25]))
         caption += " The dashed line is the 25% limit for a reliable estimate."
@@ -78,17 +78,17 @@ def against_direct(region: Region, estimates: Estimates, direct: Estimates) -> F
     model = table_of(estimates).estimate
     survey = beside(table_of(direct), model.index).estimate.dropna()
     hover = f"Direct {amount_template(region, 'x')}<br>Model {amount_template(region, 'y')}"
-    dots = _points(survey, model[survey.index], region._labels(survey.index), hover)
+    dots = _points(survey, model[survey.index], area_names(region, survey.index), hover)
     dots |= {"x": numbers(survey, region.decimals), "y": numbers(model[survey.index], region.decimals)}
     ends = [survey.min(), survey.max()]
     axes: Spec = {"xaxis": axis("Direct", **unit_ticks(region)), "yaxis": axis("Model", **unit_ticks(region))}
-    caption = f"{region._quantity}: model against direct. On the dashed line the two are equal."
+    caption = f"{quantity(region)}: model against direct. On the dashed line the two are equal."
     return Figure([panel(region.stamp, [dots, _guide(ends, ends)], height=380, **axes)], caption, region)
 
 
 def scatter(region: Region, frame: pd.DataFrame, caption: str, *, diagonal: bool = False) -> Figure:
     """Each later column against the first. The index names the points."""
-    x, names = frame.iloc[:, 0], region._labels(frame.index)
+    x, names = frame.iloc[:, 0], area_names(region, frame.index)
     panels = []
     for name in frame.columns[1:]:
         traces = [_points(x, frame[name], names), *([_guide(*[[x.min(), x.max()]] * 2)] if diagonal else [])]
@@ -147,7 +147,7 @@ def normal_plots(region: Region, samples: Mapping[str, pd.Series], *, of_areas: 
     for name, values in samples.items():
         ordered = values.sort_values()
         if of_areas:
-            levels, names = (np.arange(len(values)) + 0.5) / len(values), region._labels(ordered.index)
+            levels, names = (np.arange(len(values)) + 0.5) / len(values), area_names(region, ordered.index)
         else:
             levels, names = np.linspace(0.005, 0.995, 100), None
             ordered = ordered.quantile(levels)

@@ -13,11 +13,21 @@ from typing import Any
 
 import numpy as np
 
-from saelib._methods.results import RELIABILITY_CLASSES, Result
-from saelib._tables.errors import SaeWarning
+from saelib._messages.errors import SaeWarning
+from saelib._methods.results import RELIABILITY_CLASSES, findings_of
 from saelib.show import _estimates
 from saelib.show._estimates import View
-from saelib.show._figure import CONFIG, Figure, display_for_each, geometry_script, without_geometry
+from saelib.show._figure import (
+    CONFIG,
+    Figure,
+    display_for_each,
+    geometry_script,
+    lab_bundles,
+    page_html,
+    region_of,
+    without_geometry,
+)
+from saelib.show._region import affixes, quantity, worded_for
 from saelib.show._tables import estimate_rows, html_table
 from saelib.show._text import Html, audiences, callout, json_script
 
@@ -50,7 +60,7 @@ class Choice:
             field = f'<input type="range" name="{name}" {limits} autocomplete="off"><output></output>'
         else:
             options = (
-                f'<option value="{position}"{" selected" * (position == self._start)}>{escape(text)}</option>'
+                f'<option value="{position}"{" selected" if position == self._start else ""}>{escape(text)}</option>'
                 for position, text in enumerate(self._texts)
             )
             field = f'<select name="{name}" autocomplete="off">{"".join(options)}</select>'
@@ -109,7 +119,7 @@ class Explorer:
             states[",".join(map(str, positions))] = _packed_state(self._at(positions), pool)
         first = self._at([choice._start for choice in self._choices.values()])
         choices = self._all_choices(first)
-        shown = [first.region] if isinstance(first, View) else [f._region for f in first if isinstance(f, Figure)]
+        shown = [first.region] if isinstance(first, View) else [region_of(f) for f in first if isinstance(f, Figure)]
         key, geometry = geometry_script(shown[0]) if shown and shown[0].shapes else ("", "")
         data = {
             "controls": {name: choice._texts for name, choice in self._choices.items()},
@@ -179,21 +189,19 @@ def _templates(view: View) -> list[dict[str, Any]]:
 
 
 def _above(view: View) -> str:
-    notes = view.estimates.notes if isinstance(view.estimates, Result) else ()
-    return (f"<p>{escape(view.remark)}</p>" if view.remark else "") + "".join(
-        callout(view.region._with_names(n)) for n in notes
-    )
+    notes = [worded_for(view.region, found) for found in findings_of(view.estimates)]
+    return (f"<p>{escape(view.remark)}</p>" if view.remark else "") + "".join(map(callout, notes))
 
 
 def _below(view: View, header: list[str], rows: list[list[str]]) -> str:
     remarks = _estimates.map_remarks(view.region, _estimates.table_of(view.estimates)) if view.region.shapes else ""
-    caption = f"{view.region._quantity}, with 95% intervals. {remarks}"
+    caption = f"{quantity(view.region)}, with 95% intervals. {remarks}"
     return html_table(view.region.stamp, caption, header, rows, search=True)
 
 
 def _packed_state(shown: Any, pool: _Pool) -> dict[str, Any]:
     if not isinstance(shown, View):
-        parts = (part._html() if isinstance(part, Figure) else part for part in shown)
+        parts = (page_html(part) if isinstance(part, Figure) else part for part in shown)
         return {"above": pool.add(without_geometry("".join(part.body for part in parts)))}
     columns = _estimates.columns_of(shown)
     header = estimate_rows(shown.region, {name: values[:1] for name, values in columns.items()})[0]
@@ -201,7 +209,7 @@ def _packed_state(shown: Any, pool: _Pool) -> dict[str, Any]:
         "above": pool.add(_above(shown)),
         "below": pool.add(_below(shown, header, [])),
         "plots": pool.add(_templates(shown)),
-        "unit": pool.add([*shown.region._affixes, shown.region.decimals]),
+        "unit": pool.add([*affixes(shown.region), shown.region.decimals]),
         "columns": {name: pool.add(values, name) for name, values in columns.items()},
     }
 
@@ -218,5 +226,5 @@ def _bundles(shown: Any, focus: int | None) -> list[dict[str, Any]]:
     return [
         bundle
         for part in shown
-        for bundle in (part._bundles() if isinstance(part, Figure) else [{"text/html": part._repr_html_()}])
+        for bundle in (lab_bundles(part) if isinstance(part, Figure) else [{"text/html": part._repr_html_()}])
     ]

@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError
 from saelib._methods.results import Result
 from saelib._tables.codes import positions
-from saelib._tables.errors import SaeError
 from saelib.show import _figure as theme
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, unit_ticks
-from saelib.show._region import Region
+from saelib.show._region import Region, area_names, described, drawing, plain_amount, quantity
 from saelib.show._text import plot_text
 
 Estimates: TypeAlias = Result | pd.DataFrame
@@ -69,7 +69,7 @@ def columns_of(view: View) -> dict[str, list[Any]]:
     """Every per-area value that the plots and the table need, rounded as it will be shown."""
     region, table = view.region, table_of(view.estimates)
     order = table if view.order is None else beside(table_of(view.order), table.index)
-    labels, names, shapes = region._described(table.index)
+    labels, names, shapes = described(region, table.index)
     columns: dict[str, list[Any]] = {
         **{name: numbers(table[name], region.decimals) for name in ("estimate", "lower", "upper")},
         "rse": numbers(table.rse, 1),
@@ -139,7 +139,7 @@ def _outline(where: tuple[str, int], colour: str, width: float) -> Spec:
 
 
 def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled: bool = True) -> Spec:
-    ids = [feature["id"] for feature in region._geometry["features"]]
+    ids = [feature["id"] for feature in drawing(region).geojson["features"]]
     line = {"line": {"color": "rgba(128,128,128,0.6)", "width": 0.4}}
     ground = {"locations": ids, "z": [0] * len(ids), "colorscale": [[0, theme.FAINT], [1, theme.FAINT]]}
     bar = {
@@ -163,7 +163,7 @@ def _map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled:
         },
         *([_outline(("sampled", 0), "#e6399b", 1.8), _outline(("focus", 1), theme.RED, 3)] if mark_nonsampled else []),
     ]
-    west, south, east, north = region._bounds
+    west, south, east, north = drawing(region).bounds
     height = int(np.clip(120 + 640 * (north - south) / (east - west), 330, 560))
     # Ranges fit the frame to the region; fitbounds would fit it to a square.
     pad = 0.02 * max(east - west, north - south)
@@ -183,7 +183,8 @@ def map_template(view: View) -> Spec:
     layer = {"z": column("estimate"), "zmin": low, "zmax": high, "colorscale": "Viridis", **_hover(view.region, "z")}
     return _map_panel(
         view.region,
-        layer | {"colorbar": {"tickvals": ticks, "ticktext": [plot_text(view.region._amount(tick)) for tick in ticks]}},
+        layer
+        | {"colorbar": {"tickvals": ticks, "ticktext": [plot_text(plain_amount(view.region, tick)) for tick in ticks]}},
     )
 
 
@@ -220,7 +221,7 @@ def ranked_template(view: View) -> Spec:
         traces.insert(0, {"type": "scatter", "mode": "markers", "name": "Direct", "marker": marker, **behind})
     anchor = _anchor(view)
     held = numbers([np.nanmin(anchor), np.nanmax(anchor)])
-    x = axis(region._quantity, **unit_ticks(region) | {"nticks": 4})
+    x = axis(quantity(region), **unit_ticks(region) | {"nticks": 4})
     if view.order is not None:
         x["autorangeoptions"] = {"include": held}
     names: Spec = {"tickvals": column("rank"), "ticktext": column("name")}
@@ -231,8 +232,8 @@ def ranked_template(view: View) -> Spec:
 def subject(region: Region, estimates: Estimates) -> str:
     """What a caption is about: the indicator and, if known, the method."""
     if not isinstance(estimates, Result):
-        return region._quantity
-    return estimates.method if region.indicator == Region.indicator else f"{region._quantity}. {estimates.method}"
+        return quantity(region)
+    return estimates.method if region.indicator == Region.indicator else f"{quantity(region)}. {estimates.method}"
 
 
 def map_remarks(region: Region, table: pd.DataFrame) -> str:
@@ -283,7 +284,7 @@ def reliability_map(region: Region, results: Mapping[str, Estimates]) -> Figure:
         return Figure(
             [panel(region.stamp, bars, xaxis=axis("RSE", type="category"), yaxis=axis("Areas"))], caption, region
         )
-    for spec in panels[: len(panels) * (len(panels) > 1)]:
+    for spec in panels if len(panels) > 1 else []:
         spec["layout"]["height"] = int(0.55 * spec["layout"]["height"] + 70)
     return Figure(panels, f"{caption} Grey areas have none. {map_remarks(region, table)}", region)
 
@@ -297,7 +298,7 @@ def cluster_map(region: Region, labels: pd.Series) -> Figure:
         sizes = panel(region.stamp, [bar], height=260, xaxis=axis("Cluster", type="category"), yaxis=axis("Areas"))
         return Figure([sizes], "The size of each cluster.", region)
     colours = [theme.COLOURS[step % len(theme.COLOURS)] for step in range(len(names))]
-    text = [plot_text(f"{name}: {label}") for name, label in zip(region._labels(labels.index), labels, strict=True)]
+    text = [plot_text(f"{name}: {label}") for name, label in zip(area_names(region, labels.index), labels, strict=True)]
     layer = {"z": number.tolist(), **_steps(colours, names), "text": text, "hoverinfo": "text"}
-    spec = fill(_map_panel(region, layer, mark_nonsampled=False), {"shape": region._described(labels.index)[2]})
+    spec = fill(_map_panel(region, layer, mark_nonsampled=False), {"shape": described(region, labels.index).shapes})
     return Figure([spec], f"The clusters. {region.map_note}", region)

@@ -3,18 +3,18 @@
 A figure is plotly JSON. JupyterLab draws it with plotly's own renderer; a built page draws it with saelib.js.
 """
 
-import hashlib
 import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from textwrap import wrap
 from typing import Any
 
 import numpy as np
 
-from saelib.show._region import Region
+from saelib.show._region import Region, affixes, drawing
 from saelib.show._text import Html, audiences, json_script, plot_text, stamp_html
 
 Spec = dict[str, Any]
@@ -59,12 +59,12 @@ def axis(title: str = "", **settings: Any) -> Spec:
 
 
 def unit_ticks(region: Region) -> Spec:
-    before, after = map(plot_text, region._affixes)
+    before, after = map(plot_text, affixes(region))
     return {"tickprefix": before, "ticksuffix": after, "tickformat": ",~f", "nticks": 5}
 
 
 def amount_template(region: Region, field: str) -> str:
-    before, after = map(plot_text, region._affixes)
+    before, after = map(plot_text, affixes(region))
     return f"{before}%{{{field}:,.{region.decimals}f}}{after}"
 
 
@@ -92,8 +92,7 @@ def panel(stamp: str, traces: list[Spec], title: str = "", height: int = 340, **
 
 def geometry_script(region: Region) -> tuple[str, str]:
     """A name for the region's polygons, and the script that holds them."""
-    key = hashlib.sha256(json_script(region._geometry).encode()).hexdigest()[:12]
-    return key, json_script(region._geometry, f' data-geometry="{key}"')
+    return drawing(region).key, drawing(region).script
 
 
 def without_geometry(html: str) -> str:
@@ -128,32 +127,38 @@ class Figure:
     def _with_geometry(self, spec: Spec) -> Spec:
         if "geo" not in spec["layout"]:
             return spec
-        geometry, traces = self._region._geometry, []
+        geometry, traces = drawing(self._region).geojson, []
         for trace in spec["data"]:
             drawn = set(trace["locations"])
             features = [feature for feature in geometry["features"] if feature["id"] in drawn]
             traces.append(trace | {"geojson": geometry | {"features": features}})
         return spec | {"data": traces}
 
-    def _html(self) -> Html:
-        key, geometry = geometry_script(self._region) if "geo" in self._panels[0]["layout"] else ("", "")
-        label = escape(self._caption)
-        plots = "".join(
-            f'<div class="sae-plot" role="img" aria-label="{label}" data-map="{key}" '
-            f'style="min-height:{spec["layout"]["height"]}px">{json_script(spec | {"config": CONFIG})}</div>'
-            for spec in self._panels
-        )
-        caption = f"<figcaption>{stamp_html(self._region.stamp)}{label}</figcaption>"
-        return Html(f'<figure>{geometry}<div class="sae-panels">{plots}</div>{caption}</figure>')
-
-    def _bundles(self) -> list[dict[str, Any]]:
-        """What JupyterLab shows: each plot, then the caption."""
-        plots = [{PLOTLY_MIME: self._with_geometry(spec) | {"config": CONFIG}} for spec in self._panels]
-        caption = Html(f"<p><small>{escape(self._caption)}</small></p>")._repr_html_()
-        return [*plots, {"text/html": caption}]
-
     def _ipython_display_(self) -> None:
-        display_for_each(self._html, self._bundles)
+        display_for_each(partial(page_html, self), partial(lab_bundles, self))
+
+
+def region_of(figure: Figure) -> Region:
+    return figure._region
+
+
+def page_html(figure: Figure) -> Html:
+    key, geometry = geometry_script(figure._region) if "geo" in figure._panels[0]["layout"] else ("", "")
+    label = escape(figure._caption)
+    plots = "".join(
+        f'<div class="sae-plot" role="img" aria-label="{label}" data-map="{key}" '
+        f'style="min-height:{spec["layout"]["height"]}px">{json_script(spec | {"config": CONFIG})}</div>'
+        for spec in figure._panels
+    )
+    caption = f"<figcaption>{stamp_html(figure._region.stamp)}{label}</figcaption>"
+    return Html(f'<figure>{geometry}<div class="sae-panels">{plots}</div>{caption}</figure>')
+
+
+def lab_bundles(figure: Figure) -> list[dict[str, Any]]:
+    """What JupyterLab shows: each plot, then the caption."""
+    plots = [{PLOTLY_MIME: figure._with_geometry(spec) | {"config": CONFIG}} for spec in figure._panels]
+    caption = Html(f"<p><small>{escape(figure._caption)}</small></p>")._repr_html_()
+    return [*plots, {"text/html": caption}]
 
 
 def display_for_each(page: Callable[[], Html], notebook: Callable[[], list[dict[str, Any]]]) -> None:

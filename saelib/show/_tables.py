@@ -9,11 +9,12 @@ import pandas as pd
 
 from saelib._methods.results import RELIABILITY_CLASSES, Model, plain
 from saelib.show._estimates import Estimates, View, beside, columns_of, subject, table_of
-from saelib.show._region import Region
+from saelib.show._region import Region, area_names, plain_amount, quantity
 from saelib.show._text import Html, stamp_html
 
 _MOST_ROWS_UNSCROLLED = 25
 _MOST_SHRUNK_SLOPES = 20
+_MOST_COLUMNS = 12
 # Inline, so that it also works in JupyterLab, where saelib.js is not loaded.
 SEARCH_BOX = (
     '<input type="search" class="sae-search" placeholder="Search by name" aria-label="Search the table" '
@@ -33,11 +34,12 @@ def html_table(
 ) -> str:
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     rows = list(rows)
+    style, search_box = " sae-words" if wrap else "", SEARCH_BOX if search else ""
     height = "none" if 0 < len(rows) <= _MOST_ROWS_UNSCROLLED else "28rem"
     body = "".join(f"<tr><td>{'<td>'.join(escape(cell, quote=False) for cell in row)}" for row in rows)
     return (
-        f'<div class="sae-table{" sae-words" * wrap}">'
-        f'<p class="sae-caption">{stamp_html(stamp)}{escape(caption)}</p>{SEARCH_BOX * search}'
+        f'<div class="sae-table{style}">'
+        f'<p class="sae-caption">{stamp_html(stamp)}{escape(caption)}</p>{search_box}'
         f'<div class="sae-scroll" tabindex="0" style="max-height:{height};overflow:auto">'
         f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div></div>"
     )
@@ -51,7 +53,7 @@ def _cell(region: Region, value: Any, style: str) -> str:
     if not isinstance(value, int | float | np.number):
         return str(value)
     if style == "amount":
-        return region._amount(float(value))
+        return plain_amount(region, float(value))
     if style == "p":
         return "< 0.001" if value < 0.001 else f"{value:.3f}"
     return format(value, style) if style else plain(float(value))
@@ -79,7 +81,7 @@ def table(
     frame = pd.DataFrame(frame)
     index = frame.index.to_frame(index=False)
     if frame.index.name == "area":
-        index["area"] = region._labels(frame.index)
+        index["area"] = area_names(region, frame.index)
     styles = [{"p_value": "p", **(formats or {})}.get(name, "") for name in frame.columns]
     rows = (
         [*map(str, labels), *(_cell(region, value, style) for value, style in zip(values, styles, strict=True))]
@@ -89,13 +91,25 @@ def table(
     return Html(html_table(region.stamp, caption, header, rows, wrap=wrap))
 
 
+def first_rows(region: Region, frame: pd.DataFrame, caption: str) -> Html:
+    """The first five rows of a table, under the names that code must use. A wide one loses its middle columns."""
+    shown, half = frame.head(), _MOST_COLUMNS // 2
+    caption += f" The first {len(shown)} of {len(frame):,} rows"
+    if frame.shape[1] > _MOST_COLUMNS:
+        shown = shown.iloc[:, np.r_[:half, -half:0]]
+        caption += f", and {_MOST_COLUMNS} of {frame.shape[1]:,} columns"
+    rows = ([_cell(region, value, "") for value in row] for row in shown.itertuples(index=False))
+    return Html(html_table(region.stamp, f"{caption}.", [*map(str, shown.columns)], rows))
+
+
 def coefficients(region: Region, model: Model, caption: str = "The regression's coefficients.") -> Html:
     """A model's coefficients. Shrunk slopes have no p-values, and only the clearest of a long list are shown."""
     rows = model.coefficients.rename(columns={"statistic": "z"})
     if "shrunk" in model.method:
         by_response = rows.index.get_level_values(0) if rows.index.nlevels > 1 else np.zeros(len(rows))
         clearest = rows.z.abs().groupby(by_response).rank(method="first", ascending=False) <= _MOST_SHRUNK_SLOPES
-        caption += " The slopes are shrunk." + " Those on ranks are for a normal score." * ("ranks" in model.method)
+        caption += " The slopes are shrunk."
+        caption += " Those on ranks are for a normal score." if "ranks" in model.method else ""
         caption += "" if clearest.all() else f" These are the clearest of {len(rows):,}."
         rows = rows[clearest].drop(columns="p_value")
     return table(region, rows, caption, {"z": ".2f"})
@@ -105,7 +119,7 @@ def estimate_rows(region: Region, columns: Mapping[str, list[Any]]) -> tuple[lis
     """The table of a `View`: the chosen area, then those with no sample, then the rest by rank. saelib.js agrees."""
 
     def amount(name: str, row: int) -> str:
-        return region._amount(np.nan if columns[name][row] is None else columns[name][row])
+        return plain_amount(region, np.nan if columns[name][row] is None else columns[name][row])
 
     optional = [name for name in ("cluster",) if name in columns]
     header = [_heading(region.area_type), "Estimate", "95% from", "to", "RSE", "Reliability", "Sampled"]
@@ -128,7 +142,8 @@ def estimates_table(region: Region, estimates: Estimates, *, searchable: bool = 
     """Every area's estimate, interval and reliability."""
     header, rows = estimate_rows(region, columns_of(View(region, estimates)))
     mixed = table_of(estimates).sampled.nunique() > 1
-    caption = f"{subject(region, estimates)}, from lowest to highest.{' Areas with no sample come first.' * mixed}"
+    caption = f"{subject(region, estimates)}, from lowest to highest."
+    caption += " Areas with no sample come first." if mixed else ""
     return Html(html_table(region.stamp, caption, header, rows, search=searchable))
 
 
@@ -157,4 +172,4 @@ def actual_errors(region: Region, results: Mapping[str, Estimates], truth: pd.Se
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Areas", "Method"])
     frame = frame.iloc[np.argsort(frame.index.get_level_values(0) != "Sampled", kind="stable")]
     formats = {"Actual root MSE": "amount", "Claimed root MSE": "amount"}
-    return table(region, frame, f"{region._quantity}: error against the known truth, in this one survey.", formats)
+    return table(region, frame, f"{quantity(region)}: error against the known truth, in this one survey.", formats)

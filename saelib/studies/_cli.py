@@ -10,16 +10,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from saelib._tables.errors import SaeError
+from saelib._messages.errors import SaeError
 from saelib._version import __version__
-from saelib.studies import _run
-from saelib.studies._build import build
-from saelib.studies._classroom import write_handouts
-from saelib.studies._examples import write_example
-from saelib.studies._inputs import locate
-from saelib.studies._parallel import run_all
+from saelib.studies._book.build import build
+from saelib.studies._classroom.handouts import write_handouts
+from saelib.studies._notebooks import rerun
+from saelib.studies._notebooks.parallel import run_all
 from saelib.studies._project import CHAPTERS
-from saelib.studies._settings import FILE_KEYS, KEYS, read_study_file
+from saelib.studies._study.examples import write_example
+from saelib.studies._study.inputs import locate
+from saelib.studies._study.settings import FILE_KEYS, KEYS
+from saelib.studies._study.study_file import read_study_file
 
 _OVERRIDES = (
     "chapter", "title", "indicator", "unit", "method", "transform", "nonsampled", "clusters", "cluster_method",
@@ -88,12 +89,14 @@ def _run_studies(arguments: argparse.Namespace) -> int:
         matches = [] if given.exists() or not given.name else sorted(given.parent.glob(given.name))
         paths += [path / "study.yml" if path.is_dir() else path for path in matches or [given]]
     paths = list(dict.fromkeys(paths))
-    folders = dict(zip(paths, _run.output_folders(paths, arguments.out), strict=True))
+    folders = dict(zip(paths, rerun.output_folders(paths, arguments.out), strict=True))
     options: dict[str, Any] = {
         "progress": len(paths) == 1,
         "inputs": [file for path in paths for file in _named_files(path)],
     }
-    jobs = {str(path): partial(_run.run_study, path, folders[path], _overrides(arguments), **options) for path in paths}
+    jobs = {
+        str(path): partial(rerun.run_study, path, folders[path], _overrides(arguments), **options) for path in paths
+    }
     failures = run_all(jobs, "Running studies")
     for path in paths:
         if str(path) in failures:
@@ -110,7 +113,7 @@ def _run_studies(arguments: argparse.Namespace) -> int:
 
 
 def _lab(arguments: argparse.Namespace) -> int:
-    notebook = _run.write_notebook(arguments.study, _overrides(arguments))
+    notebook = rerun.write_notebook(arguments.study, _overrides(arguments))
     print(f"Wrote {notebook}", flush=True)
     if arguments.write_only:
         return 0

@@ -12,9 +12,14 @@ BOOK, DATA, ASSETS = ROOT / "book", ROOT / "data", _PACKAGE / "show" / "assets"
 CHAPTERS = ("south-sulawesi", "jambi", "central-java", "garut", "banyuwangi")
 
 
-def case_file(chapter: str) -> Path:
+def case_folder(chapter: str) -> Path:
+    """The folder with the simulated files of one of the book's chapters, such as "jambi"."""
     require_choice("chapter", chapter, CHAPTERS)
-    return DATA / chapter / "study.yml"
+    return DATA / chapter
+
+
+def case_file(chapter: str) -> Path:
+    return case_folder(chapter) / "study.yml"
 
 
 def plotly_script() -> Path:

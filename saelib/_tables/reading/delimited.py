@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._tables.errors import SaeError
+from saelib._messages.errors import SaeError
 from saelib._tables.reading.grid import Grid, Log, trimmed
 
 SEPARATORS = "\t;|,"  # a tie goes to the one that is rarest inside a value
@@ -58,7 +58,7 @@ def _decode(data: bytes, encoding: str | None, log: Log) -> str:
         # Lines pasted together from two files can be in different encodings.
         with suppress(UnicodeDecodeError):
             text = "".join(map(_utf8_or_cp1252, data.splitlines(keepends=True)))
-            log.note(f"{problem}, so such lines were read as cp1252. If names look odd, set `encoding`.", caution=True)
+            log.note("lines-as-cp1252", line=line, caution=True)
             return text
     raise SaeError(f"{log.file}: {problem}. Save the file as 'CSV UTF-8', or set `encoding` to the one it has.")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from saelib._tables.errors import SaeError, listed, suggestion
+from saelib._messages.errors import SaeError, listed, suggestion
 from saelib._tables.reading.delimited import read_delimited
 from saelib._tables.reading.grid import Grid, Log, trimmed
 
@@ -108,7 +108,7 @@ def _choose_sheet(book: Any, sheet: str | None, log: Log) -> Any:
         names = listed(repr(item.name) for item in tables)
         raise SaeError(f"{log.file} has tables on the sheets {names}. Set `sheet` to the one to read.")
     if len(about) > 1:
-        log.note(f"read the sheet '{tables[0].name}', the only visible one with a table.", caution=len(used) > 1)
+        log.note("only-sheet", sheet=tables[0].name, caution=len(used) > 1)
     return tables[0]
 
 
@@ -141,7 +141,7 @@ def _read_dbf(path: Path, encoding: str | None, log: Log) -> pd.DataFrame:
         except UnicodeDecodeError:
             if encoding:
                 raise SaeError(f"{log.file} is not valid {encoding}. Set `encoding` to the one it has.") from None
-    log.note("the file was read as cp1252. If names look wrong, set `encoding`.", caution=True)
+    log.note("file-as-cp1252", caution=True)
     return read("cp1252")
 
 

@@ -1,11 +1,13 @@
 """The cells of a file as each format hands them over, and the notes taken while reading them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from saelib._tables.errors import listed
+from saelib._messages.errors import listed
+from saelib._messages.findings import Finding, Gravity, finding
 
 LARGEST_EXACT_INTEGER = 2**53
 PADDING = " \t\r\n\u00a0\u2002\u2003\u2007\u2009\u200b\u202f\u3000\ufeff"
@@ -13,22 +15,21 @@ PADDING = " \t\r\n\u00a0\u2002\u2003\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 @dataclass
 class Log:
-    """What was done to one file. `cautions` are the notes that could alter a result."""
+    """What was done to one file."""
 
     file: str
     row_word: str = "row"
-    notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
-    def note(self, text: str, *, caution: bool = False) -> None:
-        sentence = f"{self.file}: {text}"
-        if sentence not in self.notes:
-            self.notes.append(sentence)
-            if caution:
-                self.cautions.append(sentence)
+    def note(self, kind: str, *, caution: bool = False, **figures: Any) -> None:
+        """A `caution` is one that could alter a result."""
+        gravity = Gravity.CAUTION if caution else Gravity.REMARK
+        found = finding(gravity, kind, (), file=self.file, row_word=self.row_word, **figures)
+        if found not in self.findings:
+            self.findings.append(found)
 
     def at(self, *rows: object) -> str:
-        return f"{self.row_word}{'s' * (len(rows) > 1)} {listed(rows)}"
+        return f"{self.row_word}{'s' if len(rows) > 1 else ''} {listed(rows)}"
 
 
 @dataclass

@@ -6,7 +6,7 @@ from statistics import median
 
 import pandas as pd
 
-from saelib._tables.errors import SaeError, listed
+from saelib._messages.errors import SaeError
 from saelib._tables.reading.grid import Grid, Log, as_text, is_filled
 from saelib._tables.reading.numerals import AREA_WORDS, MISSING, names_a_code
 
@@ -40,7 +40,7 @@ def find_table(grid: Grid, log: Log) -> tuple[pd.DataFrame, str]:
     kept = [i for i in cells.columns if has_data[i] or any(top[row][i] for row in header)]
     names = _join_header([[top[row][i] for i in kept] for row in header])
     if len(header) > 1:
-        log.note(f"joined the header in {log.at(*header)} into one name for each column.")
+        log.note("header-joined", rows=header)
     heading = " ".join(cell for row in top if row <= last for cell in top[row])
     return body[kept].set_axis(_unique(names, log), axis=1), heading
 
@@ -84,11 +84,11 @@ def _find_header(top: Rows, log: Log) -> tuple[list[int], int]:
         start -= 1
     if start:
         valued = any(_is_number(cell) and not _is_year(cell) for row in rows[:start] for cell in row)
-        log.note(f"left out the title in {log.at(*numbers[:start])}.", caution=valued)
+        log.note("title-left-out", rows=numbers[:start], caution=valued)
     last = numbers[end]
     if end + 1 < len(rows) and _numbers_the_columns(rows[end + 1], rows[end + 2 :]):
         last = numbers[end + 1]
-        log.note(f"left out the column numbers in {log.at(last)}.")
+        log.note("column-numbers-left-out", rows=[last])
     return numbers[start : end + 1], last
 
 
@@ -184,14 +184,14 @@ def _join_header(layers: list[list[str]]) -> list[str]:
 
 def _unique(names: list[str], log: Log) -> list[str]:
     names = [" ".join(name.split()) for name in names]
-    if unnamed := [f"'column {i + 1}'" for i, name in enumerate(names) if not name]:
-        log.note(f"columns without a name are called {listed(unnamed)}.", caution=all(names[:1]))
+    if unnamed := [f"column {i + 1}" for i, name in enumerate(names) if not name]:
+        log.note("columns-unnamed", names=unnamed, caution=all(names[:1]))
     names = [name or f"column {i + 1}" for i, name in enumerate(names)]
     for name, count in Counter(names).items():
         if count > 1:
             # Every copy is renamed, so that asking for the bare name cannot pick one by chance.
             free = [new for i in range(2 * len(names)) if (new := f"{name} ({i + 1})") not in names][:count]
-            log.note(f"{count} columns are named '{name}'. They are now {listed(map(repr, free))}.", caution=True)
+            log.note("columns-renamed", count=count, name=name, names=free, caution=True)
             names = [free.pop(0) if other == name else other for other in names]
     return names
 
@@ -203,7 +203,7 @@ def _repeated_headers(body: pd.DataFrame, header: list[str], log: Log) -> pd.Ind
     if _count(header) < 2:
         return body.index[:0]
     if len(body):
-        log.note(f"left out the header repeated in {log.at(*body.index)}.", caution=True)
+        log.note("header-repeated", rows=body.index, caution=True)
     return body.index
 
 
@@ -211,7 +211,7 @@ def _rules(rows: Rows, header_end: int, log: Log) -> list[int]:
     """Rows of nothing but dashes or other punctuation."""
     rules = [number for number, row in rows.items() if number > header_end and not re.search(r"[^\W_]", "".join(row))]
     if rules:
-        log.note(f"left out {log.at(*rules)}, with no code, name or value.", caution=True)
+        log.note("rule-left-out", rows=rules, caution=True)
     return rules
 
 
@@ -238,10 +238,10 @@ def _footers(bottom: Rows, log: Log) -> list[int]:
         return []
     if footers:
         texts = [" ".join(filter(None, bottom[number])) for number in sorted(footers)]
-        shown = listed((f"'{text[:40]}'" for text in texts), 3)
-        log.note(f"left out the footer in {log.at(*sorted(footers))}: {shown}.", caution=not FOOTER.match(texts[0]))
+        starts = [text[:40] for text in texts]
+        log.note("footer-left-out", rows=sorted(footers), texts=starts, caution=not FOOTER.match(texts[0]))
     if apart := [number for number in undecided if number - 1 not in bottom]:
-        log.note(f"kept {log.at(*apart[::-1])}, with a name but no values. Delete it if it is a note.", caution=True)
+        log.note("row-without-values", rows=apart[::-1], caution=True)
     return footers
 
 
@@ -255,4 +255,4 @@ def _check_field_counts(counts: pd.Series, header: list[int], filled: pd.DataFra
             "Put quotation marks around a value that contains the separator, or name the extra column."
         )
     if len(short := found.index[found < min(expected, found.max())]):
-        log.note(f"too few fields in {log.at(*short)}; the last columns were taken as blank.", caution=True)
+        log.note("too-few-fields", rows=short, caution=True)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saelib._tables.errors import SaeError, counted, suggestion, warn
+from saelib._messages.errors import SaeError, suggestion
+from saelib._messages.findings import Gravity, warn, worded
 from saelib._tables.reading.formats import load
 from saelib._tables.reading.grid import LARGEST_EXACT_INTEGER, Log, as_text
 from saelib._tables.reading.layout import find_table
@@ -16,7 +17,7 @@ from saelib._tables.reading.totals import total_rows
 
 
 class Table:
-    """The data rows of a file. `notes` grows as columns are typed; `cautions` are those that could alter a result."""
+    """The data rows of a file. `findings` grows as columns are typed."""
 
     def __init__(
         self, cells: pd.DataFrame, totals: list[int], decimal: str | None, separator: str | None, log: Log
@@ -26,7 +27,7 @@ class Table:
         self._decimal, self._separator, self._log = decimal, separator, log
         self.columns: list[str] = list(cells.columns)
         self.rows: list[int] = self._cells.index.tolist()
-        self.notes, self.cautions = log.notes, log.cautions
+        self.findings = log.findings
 
     def text(self, name: str) -> pd.Series:
         """The column as it was typed, with blanks missing."""
@@ -49,8 +50,8 @@ class Table:
         column = Numerals(cells)
         if column.is_word.any():
             if column.mostly_numbers():
-                stray = self._first(column, column.is_word)
-                self._log.note(f"column '{name}' stays text, because {stray} is not a number.", caution=True)
+                row = column.is_word.idxmax()
+                self._log.note("stays-text", column=name, cell=_cell(column, row), rows=[row], caution=True)
             return self.text(name)
         too_long = pd.api.types.is_integer_dtype(cells) and column.stored.abs().max() >= LARGEST_EXACT_INTEGER
         if too_long or holds_codes(name, column):
@@ -66,7 +67,7 @@ class Table:
 
     def _first(self, column: Numerals, among: pd.Series) -> str:
         row = among.idxmax()
-        return f"'{column.typed[row] or column.stored[row]}' in {self._log.at(row)}"
+        return f"'{_cell(column, row)}' in {self._log.at(row)}"
 
     def _parse(self, name: str, column: Numerals) -> pd.Series:
         numbers = column.read(self._decimal_mark(name, column))
@@ -76,12 +77,9 @@ class Table:
         if (percent := column.typed.str.endswith("%")).any():
             if column.stored.notna().any():  # a spreadsheet stores the 12.5% that it shows as 0.125
                 raise SaeError(f"{where} the text {self._first(column, percent)} among numbers. Retype it as a number.")
-            self._log.note(f"column '{name}' is in percent: 12.5% was read as 12.5.")
+            self._log.note("in-percent", column=name)
         if dashes := int(column.typed.isin(DASHES).sum()):
-            self._log.note(
-                f"column '{name}' has a dash in {counted(dashes, 'row')}, read as missing. Type 0 where it means zero.",
-                caution=True,
-            )
+            self._log.note("dashes", column=name, count=dashes, caution=True)
         return numbers.rename(name).reset_index(drop=True)
 
     def _decimal_mark(self, name: str, column: Numerals) -> str:
@@ -93,18 +91,15 @@ class Table:
                 f"{self._first(column, proof[','])}. Write all its numbers in one way."
             )
         for mark, cells in proof.items():
+            row = cells.idxmax()
             if self._decimal not in (None, mark):
-                self._log.note(
-                    f"column '{name}' was read with the decimal mark '{mark}' despite `decimal`, "
-                    f"because it has {self._first(column, cells)}.",
-                    caution=True,
-                )
+                cell = _cell(column, row)
+                self._log.note("decimal-overruled", column=name, mark=mark, cell=cell, rows=[row], caution=True)
             elif mark == "," and (column.stored % 1 > 0).any() and not column.typed.str.contains(",").any():
+                other = (column.stored % 1 > 0).idxmax()
+                cell, number = _cell(column, row), _cell(column, other)
                 self._log.note(
-                    f"column '{name}' has both the text {self._first(column, cells)} and the number "
-                    f"{self._first(column, column.stored % 1 > 0)}. Check that the spreadsheet did not take a "
-                    "thousands mark for a decimal mark.",
-                    caution=True,
+                    "text-and-numbers", column=name, cell=cell, number=number, rows=[row, other], caution=True
                 )
             return mark
         if self._decimal or (ambiguous := column.ambiguous()).empty:
@@ -123,11 +118,8 @@ class Table:
             )
         mark = marks.pop()
         if not mark == written == "." or self._separator != ",":  # an ordinary CSV file needs no remark
-            self._log.note(
-                f"read '{column.typed[row]}' in column '{name}' as {readings[mark]}, going by how the file writes "
-                "its numbers. Set `decimal` if that is wrong.",
-                caution=mark == written == ".",
-            )
+            cell, doubtful = column.typed[row], mark == written == "."
+            self._log.note("decimal-guessed", column=name, cell=cell, value=readings[mark], caution=doubtful)
         return mark
 
     @cached_property
@@ -135,6 +127,10 @@ class Table:
         """The decimal marks that each column proves. A code such as 15.01 proves nothing."""
         columns = ((name, Numerals(self._with_totals[name])) for name in self.columns)
         return {name: set(c.proof()) for name, c in columns if c.mostly_numbers() and not holds_codes(name, c)}
+
+
+def _cell(column: Numerals, row: object) -> object:
+    return column.typed[row] or column.stored[row]
 
 
 def open_table(
@@ -193,7 +189,8 @@ def read_table(
     """
     table = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding)
     frame = pd.DataFrame({name: table.values(name) for name in table.columns})
-    frame.attrs["notes"] = list(table.notes)
-    for caution in table.cautions:
-        warn(caution)
+    frame.attrs["notes"] = [worded(found) for found in table.findings]
+    for found in table.findings:
+        if found.gravity > Gravity.REMARK:
+            warn(found)
     return frame

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from saelib._tables.errors import listed
 from saelib._tables.reading.grid import Log, as_text
 from saelib._tables.reading.numerals import Numerals, names_a_code
 
@@ -23,7 +22,7 @@ PROVINCE = (
 ALSO_A_CITY = {"bengkulu", "gorontalo", "jambi"}
 PROVINCE_CODE = r"(?:1[1-9]|21|3[1-6]|5[1-3]|6[1-5]|7[1-6]|8[12]|9[1-7])"
 CODE_LENGTHS = (2, 4, 7)  # of a province, a regency and a sub-district
-Finding = tuple[list[int], str, bool]  # rows, what they look like, and whether that is sure
+Suspect = tuple[list[int], str, bool]  # rows, the sign of a total that they show, and whether that is sure
 
 
 def total_rows(cells: pd.DataFrame, heading: str, log: Log) -> list[int]:
@@ -31,26 +30,24 @@ def total_rows(cells: pd.DataFrame, heading: str, log: Log) -> list[int]:
         return []
     leading = {str(name): as_text(column) for name, column in cells.iloc[:, :LABEL_COLUMNS].items()}
     labels = [text for text in leading.values() if _has_words(text.head(SAMPLE_ROWS)) or _has_words(text.tail(1))]
-    findings = [finding for text in labels for finding in _by_name(text, heading.lower())]
+    suspects = [suspect for text in labels for suspect in _by_name(text, heading.lower())]
     for position, (name, text) in enumerate(leading.items()):
         if position == 0 or names_a_code(name):
-            findings += _by_code(name, text)
-    named = {row for rows, _, sure in findings if sure for row in rows}
-    findings += _by_sum(cells.drop(list(named)) if named else cells, labels)
+            suspects += _by_code(name, text)
+    named = {row for rows, _, sure in suspects if sure for row in rows}
+    suspects += _by_sum(cells.drop(list(named)) if named else cells, labels)
     left_out: set[int] = set()
     seen: set[int] = set()
     grouped: dict[tuple[str, bool], set[int]] = {}
-    for rows, reason, sure in sorted(findings, key=lambda finding: not finding[2]):
-        grouped.setdefault((reason, sure), set()).update(rows)
-    for (reason, sure), found in grouped.items():
+    for rows, sign, sure in sorted(suspects, key=lambda suspect: not suspect[2]):
+        grouped.setdefault((sign, sure), set()).update(rows)
+    for (sign, sure), found in grouped.items():
         if rows := sorted(found - seen):
             names = (next((t[row] for t in [*labels[::-1], *leading.values()] if t[row]), "") for row in rows[:11])
-            which = f"{log.at(*rows)} ({listed(dict.fromkeys(map(repr, names)))})"
+            kind = f"total-by-{sign}" if sure else f"maybe-total-by-{sign}"
+            log.note(kind, rows=rows, names=dict.fromkeys(names), caution=True)
             if sure:
-                log.note(f"left out {which} as a total, not an area: {reason}.", caution=True)
                 left_out.update(rows)
-            else:
-                log.note(f"kept {which}, but {reason}. Delete it from the file if it is a total.", caution=True)
             seen.update(rows)
     return sorted(left_out)
 
@@ -59,7 +56,7 @@ def _has_words(text: pd.Series) -> bool:
     return bool(text.str.contains("[A-Za-z]{3}").any())
 
 
-def _by_name(text: pd.Series, heading: str) -> Iterator[Finding]:
+def _by_name(text: pd.Series, heading: str) -> Iterator[Suspect]:
     positions, labels = pd.factorize(text)  # a household file repeats a few names many times
     distinct = labels.str.lower().str.replace(r"^[\d.\[\] ]+|[ *:)]+$", "", regex=True)
     names = pd.Series(distinct.take(positions), index=text.index)
@@ -76,7 +73,7 @@ def _by_name(text: pd.Series, heading: str) -> Iterator[Finding]:
     others = names.drop(totals)
     one_row_each = others.nunique() > 0.8 * len(others) and len(totals) < len(others)
     if totals and len(totals) <= len(others):
-        yield totals, "its name is that of a total", one_row_each or alone_at_edge(totals)
+        yield totals, "name", one_row_each or alone_at_edge(totals)
     if not one_row_each or len(others) < 3:
         return
     declared, bare = matching(PROVINCE_PREFIX), matching(PROVINCE)
@@ -88,16 +85,16 @@ def _by_name(text: pd.Series, heading: str) -> Iterator[Finding]:
             placed = alone_at_edge([*declared, *bare]) or len(bare) >= 5
             sure = row in declared or (clear and placed and not of_provinces)
             if sure or not declared:
-                yield [row], "it names a province among smaller areas", sure
+                yield [row], "province", sure
     regencies = matching(r"(?:kota|kab(?:upaten)?)\b.+")
     if alone_at_edge(regencies) and re.search("kecamatan|kelurahan|desa", heading):
         name = names[regencies[0]]
         if not re.search("(?i)kab", str(text.name)):  # sub-districts can be called Kota something, too
             sure = name.startswith("kab") or name in heading
-            yield regencies, "it names the regency or city around the other rows", sure
+            yield regencies, "regency", sure
 
 
-def _by_code(name: str, text: pd.Series) -> Iterator[Finding]:
+def _by_code(name: str, text: pd.Series) -> Iterator[Suspect]:
     """BPS pads the code of an enclosing area with zeros (6300, 6301000) or cuts it short (63)."""
     if not text[text != ""].is_unique:
         return
@@ -118,10 +115,10 @@ def _by_code(name: str, text: pd.Series) -> Iterator[Finding]:
     at_edge = len(parents) == 1 and parents[0] in (text.index[0], text.index[-1])
     area_code = names_a_code(name) and not re.search(r"(?i)(?:^|[ _])id$|rt$|ruta", name)
     if parents and (area_code or at_edge):
-        yield parents, "its code is that of an area around other rows", area_code or codes.str[:2].nunique() == 1
+        yield parents, "code", area_code or codes.str[:2].nunique() == 1
 
 
-def _by_sum(cells: pd.DataFrame, labels: list[pd.Series]) -> Iterator[Finding]:
+def _by_sum(cells: pd.DataFrame, labels: list[pd.Series]) -> Iterator[Suspect]:
     if len(cells) < 3:
         return
     # A sample, parsed in one go, rules out nearly every column: a sum is at least the sum of some of its parts.
@@ -141,4 +138,4 @@ def _by_sum(cells: pd.DataFrame, labels: list[pd.Series]) -> Iterator[Finding]:
         nameless = bool(labels) and not any(text[row] for text in labels)
         counts = [count for count in counts if count >= (2 if nameless else 3)]
         if counts:
-            yield [row], "it equals the sum of the other rows", nameless or len(counts) > 1 or counts[0] >= 5
+            yield [row], "sum", nameless or len(counts) > 1 or counts[0] >= 5

@@ -1,0 +1,88 @@
+"""A finding is data. Checks make findings, and only the step that shows one turns it into words."""
+
+import inspect
+import string
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+from saelib._messages.errors import SaeWarning, counted, listed
+from saelib._messages.sentences import SENTENCES
+
+
+class Gravity(IntEnum):
+    REMARK = 0  # something was done that the user may like to know
+    CAUTION = 1  # it could alter a result
+    ALARM = 2  # the estimates must not be published as they are
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`kind` is a key of `SENTENCES`, `areas` are codes, and `response` is set if it concerns one of several."""
+
+    kind: str
+    gravity: Gravity
+    areas: tuple[Any, ...]
+    figures: Mapping[str, Any]
+    response: str | None = None
+
+
+def finding(gravity: Gravity, kind: str, areas: Iterable[Any] = (), **figures: Any) -> Finding:
+    """Any collection among the figures becomes a tuple, so that findings can be compared."""
+    plain = {
+        name: tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+        for name, value in figures.items()
+    }
+    return Finding(kind, gravity, tuple(areas), plain)
+
+
+def remark(kind: str, areas: Iterable[Any] = (), **figures: Any) -> Finding:
+    return finding(Gravity.REMARK, kind, areas, **figures)
+
+
+def caution(kind: str, areas: Iterable[Any] = (), **figures: Any) -> Finding:
+    return finding(Gravity.CAUTION, kind, areas, **figures)
+
+
+def warn(found: Finding) -> Finding:
+    """Warn at the first caller outside saelib, and hand the finding back for the result's notes."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("saelib."):
+        frame, level = frame.f_back, level + 1
+    warning = SaeWarning(worded(found))
+    warning.finding = found
+    warnings.warn(warning, stacklevel=level)
+    return found
+
+
+class _Formatter(string.Formatter):
+    """Python's formats, and the two that `SENTENCES` describes."""
+
+    def convert_field(self, value: Any, conversion: str | None) -> Any:
+        if isinstance(value, tuple) and conversion == "r":
+            return tuple(map(repr, value))
+        return super().convert_field(value, conversion)
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, tuple):
+            return listed(value, int(format_spec or 10)) or "none"
+        if format_spec.startswith("#"):
+            return counted(round(value), format_spec[1:])
+        return str(super().format_field(value, format_spec))
+
+
+def worded(found: Finding, names: Callable[[Iterable[Any]], Iterable[Any]] = tuple, area_type: str = "area") -> str:
+    """A finding in English. `names` turns the codes of areas into what the reader calls them."""
+    areas, figures = tuple(names(found.areas)), found.figures
+    fields = {
+        "area_type": area_type,
+        "areas": areas,
+        "these_areas": f"{'areas' if len(areas) > 1 else 'area'} {listed(areas)}",
+        "counted_areas": f"{counted(len(areas), area_type)} ({listed(areas, 25)})",
+    }
+    if rows := figures.get("rows"):
+        fields["these_rows"] = f"{figures['row_word']}{'s' if len(rows) > 1 else ''} {listed(rows)}"
+    sentence = _Formatter().format(SENTENCES[found.kind], **fields, **figures)
+    return f"{found.response}: {sentence}" if found.response else sentence

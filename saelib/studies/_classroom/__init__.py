@@ -1,0 +1,1 @@
+"""Make a class's hand-outs, and check students' answers."""

@@ -1,0 +1,90 @@
+"""Run cells through papermill, in a fresh kernel of this very Python."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
+from nbformat import NotebookNode
+
+from saelib._messages.errors import SaeError
+from saelib.show._text import AUDIENCE_VARIABLE
+from saelib.studies._notebooks.cells import notebook_of
+from saelib.studies._results.opening import HANDOVER_VARIABLE, hand_over
+from saelib.studies._study.loaded import Loaded
+
+# Small matrices gain nothing from threads, and several kernels share the cores.
+_QUIET = {"TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_ARGUMENTS = [
+    "--log-level=CRITICAL",
+    "--HistoryManager.enabled=False",
+    "--IPKernelApp.exec_lines=__import__('saelib.studies') and None",
+]
+
+
+class Kernel:
+    """Starts on entering a `with` block, and imports saelib while the caller reads its files.
+
+    `audiences` are whom its outputs are for: "page", "notebook" or both.
+    """
+
+    def __init__(self, audiences: str = "notebook") -> None:
+        self._audiences = audiences
+        self._manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+
+    def __enter__(self) -> Self:
+        # Household records pass through here, so it is the user's private folder and not the one for outputs.
+        self._private = tempfile.TemporaryDirectory(prefix="saelib-", ignore_cleanup_errors=True)
+        self._handover = Path(self._private.name) / "study"
+        variables = {**os.environ, **_QUIET, AUDIENCE_VARIABLE: self._audiences, HANDOVER_VARIABLE: str(self._handover)}
+        run_sync(self._manager.start_kernel)(env=variables, extra_arguments=_ARGUMENTS)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._private:
+            run_sync(self._manager.shutdown_kernel)(now=True)
+
+    def hand_over(self, study: Loaded, output: Path) -> None:
+        """Give the notebook its study ready-made, and the folder for its estimates."""
+        hand_over(study, output, self._handover)
+
+    def execute(
+        self,
+        cells: Iterable[NotebookNode],
+        name: str,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        progress: bool = False,
+    ) -> list[NotebookNode]:
+        import papermill
+
+        logging.getLogger("papermill").setLevel(logging.ERROR)
+        try:
+            done = papermill.execute_notebook(
+                notebook_of(cells),
+                None,
+                parameters=dict(parameters or {}),
+                progress_bar={"desc": name, "unit": "cell", "leave": False} if progress else False,
+                request_save_on_cell_execute=False,
+                km=self._manager,
+                store_widget_state=False,
+                iopub_timeout=300,  # large figures on a busy computer
+            )
+        except papermill.PapermillExecutionError as error:
+            if error.ename == "SaeError" and not name.endswith(".md"):  # a fault in the data needs no code beside it
+                raise SaeError(error.evalue) from error
+            source = "\n".join(f"    {line}" for line in error.source.splitlines()[:8])
+            raise SaeError(
+                f"{name} failed in code cell {error.exec_count}:\n{source}\n{error.ename}: {error.evalue}"
+            ) from error
+        except RuntimeError as error:
+            raise SaeError(f"The kernel running {name} stopped ({error}). It may have run out of memory.") from error
+        code = [cell for cell in done.cells if cell.cell_type == "code"]
+        if unfinished := [cell for cell in code if cell.metadata.papermill.status != "completed"]:
+            raise KeyboardInterrupt(f"{name} stopped with {len(unfinished)} cells to go")  # papermill swallows Ctrl-C
+        return list(notebook_of(done.cells).cells)

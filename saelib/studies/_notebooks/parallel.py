@@ -1,0 +1,40 @@
+"""Run independent jobs side by side, with a progress bar. One failure does not stop the others."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor, as_completed
+
+from tqdm import tqdm
+
+from saelib._messages.errors import SaeError
+
+
+def _attempt(job: Callable[[], None]) -> str | None:
+    try:
+        job()
+    except SaeError as error:
+        return str(error)
+    except Exception as error:  # a fault of ours, or of the disk, must not lose the other jobs
+        return f"{type(error).__name__}: {error}"
+    return None
+
+
+def run_all(jobs: Mapping[str, Callable[[], None]], task: str) -> dict[str, str]:
+    """Returns why each failed job failed. Jobs must be picklable, since processes are spawned, as on Windows."""
+    if len(jobs) <= 1:
+        outcomes = {name: _attempt(job) for name, job in jobs.items()}
+    else:
+        workers = min(len(jobs), os.cpu_count() or 1, 8)
+        pool = ProcessPoolExecutor(workers, mp_context=multiprocessing.get_context("spawn"))
+        outcomes = dict.fromkeys(jobs)
+        try:
+            futures = {pool.submit(_attempt, job): name for name, job in jobs.items()}
+            with tqdm(total=len(jobs), desc=task) as bar:
+                for future in as_completed(futures):
+                    outcomes[futures[future]] = str(future.exception() or "") or future.result()
+                    bar.set_postfix_str(futures[future], refresh=False)
+                    bar.update()
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return {name: failure for name, failure in outcomes.items() if failure}

@@ -1,0 +1,42 @@
+"""All that a chapter's run came to, gathered once for its summary and its files."""
+
+from typing import Any, NamedTuple
+
+from saelib._messages.findings import Finding
+from saelib._methods.diagnostics import HypothesisTest, anderson_darling, brown_test
+from saelib._methods.results import Model, Result, findings_of
+from saelib.show._region import worded_for
+from saelib.studies._study import doubts
+from saelib.studies._study.loaded import Loaded, of_response
+
+
+class Outcome(NamedTuple):
+    study: Loaded
+    final: Result
+    model: Model
+    steps: list[Any]
+    checks: dict[str, HypothesisTest]
+    extras: dict[str, Result]
+    findings: list[Finding]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(worded_for(self.study.region, found) for found in self.findings))
+
+
+def outcome_of(
+    study: Loaded,
+    final: Result,
+    model: Model,
+    steps: list[Any],
+    tests: dict[str, HypothesisTest],
+    extras: dict[str, Result],
+) -> Outcome:
+    checks = {"Model against direct estimates": brown_test(model)}
+    for name in study.regions:
+        title = f"Normality of the residuals of {name}" if len(study.regions) > 1 else "Normality of the residuals"
+        checks[title] = anderson_darling(of_response(model.standardised_residuals, name))
+    checks |= tests
+    raised = [found for step in [*steps, final, *extras.values()] for found in findings_of(step)]
+    findings = [*doubts.safeguards_off(study), *doubts.doubts(study, final, model, checks), *raised, *study.findings]
+    return Outcome(study, final, model, steps, checks, extras, findings)

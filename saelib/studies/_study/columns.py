@@ -1,0 +1,124 @@
+"""Which columns a study reads from which of its tables."""
+
+from itertools import combinations
+
+import pandas as pd
+
+from saelib._messages.findings import Finding, caution
+from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
+from saelib.studies._study.inputs import Input
+from saelib.studies._study.problems import Problems
+from saelib.studies._study.settings import Settings
+
+_REGENCY_COLUMNS = ("regency", "kabupaten", "kabupaten/kota", "kabkota", "kab")
+FROM_CODES = "first four digits of the code"
+
+
+def read_columns(
+    settings: Settings, inputs: dict[str, Input], problems: Problems, findings: list[Finding]
+) -> list[str]:
+    """Fill each input's frame. Returns the columns that group the areas."""
+    _check_roles(settings, problems)
+    areas, households, population = (inputs.get(key) for key in ("areas", "households", "population"))
+    if areas:
+        areas.read_area_codes(settings.area)
+    for table in filter(None, [households, population]):
+        table.read("area", settings.area or None, "text")
+        table.read("village", settings.village, "text")
+    if survey := households or areas:
+        survey.read("response", settings.response, "numbers", complete=False)
+    if households:
+        households.read("weight", settings.weight, "numbers")
+        for key in ("psu", "strata"):
+            households.read(key, getattr(settings, key), "text")
+        _require_positive(households, "weight", settings.weight, "A survey weight")
+    if population:
+        population.read("count", settings.count, "numbers")
+    for table in filter(None, [population, None if settings.village else households] if population else [areas]):
+        table.read("auxiliary", settings.auxiliary, "covariate")
+    if survey and settings.response and (population or (settings.transform == "log" and not households)):
+        for name in settings.response:
+            _require_positive(survey, "response", name, "A model of logs")
+
+    if (described := areas or population) is None:
+        return []
+    for key in ("variance", "std_error", "rse", "covariance", "blocks", "sample_size"):
+        described.read(key, getattr(settings, key), "numbers", complete=False)
+    for key in ("variance", "std_error", "rse"):
+        for name in set(getattr(settings, key)) & set(described.frame):
+            with problems.collect(key):
+                described.checks.refuse((described.frame[name] < 0).to_numpy(), name, "is negative", "Correct it.")
+    described.read("label", settings.label, "text", complete=False)
+    described.read("truth", settings.truth, "numbers")
+    if asked := settings.benchmark:
+        described.read("benchmark", asked.size, "numbers")
+        described.read("benchmark", asked.by, "text")
+        described.read("benchmark", [t for t in asked.target if isinstance(t, str)], "numbers", complete=False)
+    return _read_groups(described, settings, findings)
+
+
+def _read_groups(table: Input, settings: Settings, findings: list[Finding]) -> list[str]:
+    column = [settings.clusters] if isinstance(settings.clusters, str) and settings.clusters != "auto" else []
+    table.read("clusters", column, "text", complete=False)
+    table.read("groups", settings.groups, "text", complete=False)
+    groups = [name for name in dict.fromkeys([*column, *settings.groups]) if name in table.frame]
+    regency = _read_regency(table, settings)
+    if regency and regency.casefold() not in map(str.casefold, groups):
+        groups.append(regency)
+    for name in groups:
+        if (blank := table.frame[name].isna()).any():
+            findings.append(caution("group-blank", table.frame[settings.area][blank].dropna().unique(), column=name))
+            table.frame[name] = table.frame[name].fillna("(blank)")
+    return groups
+
+
+def _read_regency(table: Input, settings: Settings) -> str | None:
+    """The column of regencies, if there is one that can be fitted. Failing a name, official codes begin with it."""
+    usual = [found for name in _REGENCY_COLUMNS for found in table.matches(name)]
+    name = settings.regency or next(iter(usual), None)
+    table.read("regency", name, "text", complete=False)
+    if settings.area not in table.frame:
+        return None
+    codes = pd.Series(table.frame[settings.area].dropna().unique())
+    if name is None and len(codes) and codes.str.fullmatch(r"[1-9]\d{5,6}").all() and codes.str.len().nunique() == 1:
+        name = FROM_CODES
+        table.frame[name] = table.frame[settings.area].str[:4]
+    most = min(len(codes) / 2, MAX_CLUSTER_EFFECTS / len(settings.response or [""]))
+    return name if name in table.frame and 1 < table.frame[name].nunique() <= most else None
+
+
+def _require_positive(table: Input, key: str, name: str | None, purpose: str) -> None:
+    if name in table.frame:
+        with table.problems.collect(key):
+            table.checks.positive(str(name), purpose, allow_missing=True)
+
+
+def _check_roles(settings: Settings, problems: Problems) -> None:
+    """Refuse a column in two roles that cannot be one, and names that saelib gives to its own columns."""
+    responses = settings.response
+    own = {"Intercept", "σ²", *(f"{kind}_{name}" for name in responses for kind in ("var", "n"))}
+    own |= {f"cov_{a}_{b}" for a, b in combinations(responses, 2)}
+    roles = [
+        "area",
+        "weight",
+        "psu",
+        "strata",
+        "variance",
+        "std_error",
+        "rse",
+        "count",
+        "auxiliary",
+        "clusters",
+        "groups",
+        "regency",
+        "blocks",
+    ]
+    for key in roles:
+        value = getattr(settings, key)
+        for name in [value] if isinstance(value, str) else value if isinstance(value, tuple) else []:
+            if name.casefold() in map(str.casefold, responses):
+                problems.add(f"{key}: '{name}' is the response, so it cannot serve here too.")
+            elif key == "auxiliary" and name.casefold() == settings.area.casefold():
+                problems.add(f"auxiliary: '{name}' is the area code, so remove it here.")
+            elif key in ("area", "auxiliary", "clusters", "groups") and name in own:
+                problems.add(f"{key}: saelib uses the name '{name}' itself. Rename that column.")

@@ -1,0 +1,87 @@
+"""Reasons to distrust a study's estimates, found after the fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from saelib._messages.findings import Finding, Gravity, caution, finding
+from saelib._methods.diagnostics import HypothesisTest
+from saelib._methods.fay_herriot import METHODS
+from saelib._methods.results import Model, Result
+from saelib.show._estimates import beside
+from saelib.studies._study.loaded import Loaded, of_response
+
+LEVEL = 0.05
+
+
+def alarms(study: Loaded, final: Result, model: Model) -> list[Finding]:
+    """What is so wrong that the counts of reliable areas would mislead."""
+    kinds = [] if model.converged else ["alarm-not-converged"]
+    for name in study.regions:
+        if of_response(model.variance_components, name)["area"] < 1e-8 * of_response(model.residuals, name).var():
+            kinds.append("alarm-zero-variance")
+        if len(_impossible(study, name, of_response(final.estimates, name)[["estimate"]])):
+            kinds.append("alarm-out-of-range")
+    return [finding(Gravity.ALARM, kind) for kind in dict.fromkeys(kinds)]
+
+
+def safeguards_off(study: Loaded) -> list[Finding]:
+    """What the intervals leave out, where the study has turned a safeguard off."""
+    if study.population is not None:
+        return [] if study.plan.shrink else [caution("normal-households")]
+    found = [] if study.settings.smooth == "pooled" else [caution("known-variances")]
+    return found if study.plan.shrink else [*found, caution("selected-covariates")]
+
+
+def doubts(study: Loaded, final: Result, model: Model, checks: dict[str, HypothesisTest]) -> list[Finding]:
+    found = []
+    for title, test in checks.items():
+        if test.p_value < LEVEL:
+            relation, shown = ("=", test.p_value) if test.p_value > 0.001 else ("<", 0.001)
+            found.append(caution("test-failed", title=title, test=test.name, relation=relation, p_value=shown))
+    if METHODS["adjusted"] in model.method and study.plan.method != "adjusted":
+        found.append(caution("adjusted-instead", method=study.settings.method))
+    for name in study.regions:
+        table = of_response(final.estimates, name)
+        outside = _impossible(study, name, table[["estimate"]])
+        by_kind = {
+            "estimate-out-of-range": outside,
+            "interval-out-of-range": _impossible(study, name, table[["lower", "upper"]]).difference(outside),
+            "extrapolated": _extrapolated(study, name, model),
+        }
+        own = [caution(kind, areas) for kind, areas in by_kind.items() if len(areas)] + _drift(study, name, table)
+        found += [replace(one, response=name) for one in own] if len(study.regions) > 1 else own
+    return found
+
+
+def _impossible(study: Loaded, response: str, values: pd.DataFrame) -> pd.Index:
+    """Areas with a value below 0, or a share above its top, when the direct estimates respect those limits."""
+    direct, top = of_response(study.direct.estimates, response).estimate, np.inf
+    if direct.max() <= 1:
+        top = 1
+    elif direct.max() <= 100 and study.regions[response].unit == "%":
+        top = 100
+    return values.index[((values < 0) | (values > top)).any(axis=1) & (direct.min() >= 0)]
+
+
+def _extrapolated(study: Loaded, response: str, model: Model) -> pd.Index:
+    """Non-sampled areas beyond the sampled range of a covariate in the model, by over a quarter of that range."""
+    slopes = of_response(model.coefficients, response)
+    if study.plan.shrink:  # among hundreds of covariates, most areas are extreme on one that does not matter
+        slopes = slopes[slopes.p_value < LEVEL]
+    used = [name for name in study.candidates if name in slopes.index or f"{name} (area mean)" in slopes.index]
+    x = study.areas.set_index(study.settings.area)[used]
+    seen = x[of_response(study.direct.estimates, response).sampled.to_numpy()]
+    margin = (seen.max() - seen.min()) / 4
+    return x.index[((x < seen.min() - margin) | (x > seen.max() + margin)).any(axis=1)]
+
+
+def _drift(study: Loaded, response: str, table: pd.DataFrame) -> list[Finding]:
+    """Shrinkage should move as much up as down. It does not when the higher estimates have the larger variances."""
+    direct = of_response(study.direct.estimates, response).estimate.dropna()
+    moves = beside(table.estimate, direct.index) - direct
+    share = moves.mean() / direct.abs().mean()
+    if study.settings.benchmark is None and abs(share) > 0.01 and abs(moves.mean()) > 3 * moves.sem():
+        return [caution("drift-up" if share > 0 else "drift-down", share=abs(share))]
+    return []

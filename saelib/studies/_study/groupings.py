@@ -1,0 +1,72 @@
+"""The groupings of a study's areas that its controls and its cross-validation try."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+
+from saelib._messages.errors import SaeWarning
+from saelib._methods.clustering import ALGORITHMS, Clusters, cluster_areas
+from saelib.show._estimates import beside
+
+MOST_CLUSTERED_AREAS = 2000  # a study tries many clusterings, so it samples sooner than the library does
+_COUNTS = (2, 3, 4, 5)
+
+
+def most_clusters(areas: pd.DataFrame, columns: Sequence[str]) -> int:
+    return min(len(areas[list(columns)].drop_duplicates()), len(areas) - 1)
+
+
+class Groupings(Mapping[str, Clusters | str]):
+    """Clusterings by every algorithm into 2 to 5 clusters, and the study's columns of groups, each by name.
+
+    Attributes
+    ----------
+    algorithms, counts : list
+        The options for controls. A column of groups counts as an algorithm.
+    k : int
+        The study's own number of clusters.
+    """
+
+    def __init__(self, areas: pd.DataFrame, area: str, columns: Sequence[str], groups: Sequence[str], k: int) -> None:
+        self._areas, self._area, self._columns = areas.set_index(area, drop=False), area, columns
+        most = most_clusters(areas, columns)
+        self.counts = sorted({min(count, most) for count in (*_COUNTS, k)})
+        self.k = min(k, most)
+        self.algorithms = [*ALGORITHMS, *groups]
+        self._made: dict[str, Clusters | str] = {name: name for name in groups}
+        self._recipes = {self.name(method, count): (method, count) for method in ALGORITHMS for count in self.counts}
+        self._names = [*groups, *self._recipes]
+
+    def name(self, algorithm: str, k: int) -> str:
+        """The name of one grouping."""
+        return f"{algorithm}, {min(k, self.counts[-1])} clusters" if algorithm in ALGORITHMS else algorithm
+
+    def options(self, name: str) -> tuple[str, int]:
+        """The algorithm and count that give a grouping, to start controls at."""
+        return self._recipes.get(name, (name, self.k))
+
+    def pick(self, algorithm: str, k: int) -> Clusters | str:
+        """One grouping, as the ``clusters`` argument of an estimator."""
+        return self[name] if (name := self.name(algorithm, k)) in self._names else algorithm
+
+    def labels(self, algorithm: str, k: int) -> pd.Series:
+        """The group of each area."""
+        grouping = self.pick(algorithm, k)
+        return self._areas[grouping] if isinstance(grouping, str) else beside(grouping.labels, self._areas.index)
+
+    def __getitem__(self, name: str) -> Clusters | str:
+        if name not in self._made:
+            method, k = self._recipes[name]
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", SaeWarning)  # the chapter's own clustering has said if it samples
+                self._made[name] = cluster_areas(
+                    self._areas, self._columns, area=self._area, k=k, method=method, max_areas=MOST_CLUSTERED_AREAS
+                )
+        return self._made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

@@ -1,0 +1,84 @@
+"""A study that has been read and checked: data and findings, with nothing yet in words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from saelib._messages.findings import Finding
+from saelib._methods.direct import Direct
+from saelib._methods.results import Result
+from saelib.show._region import Region
+from saelib.studies._study.plan import Plan
+from saelib.studies._study.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loaded:
+    """The attributes that `saelib.studies.Study` shares are described there."""
+
+    raw: Mapping[str, Any]  # the study file's keys, as typed
+    named: frozenset[str]  # those that it does not leave to saelib
+    settings: Settings
+    plan: Plan
+    files: dict[Path, str]  # with their checksums
+    areas: pd.DataFrame  # a row for each, with its covariates
+    table: pd.DataFrame  # the same, with direct estimates and mended variances
+    mended: pd.DataFrame  # for each response, where the variance was changed
+    groups: tuple[str, ...]  # the columns that group the areas
+    candidates: list[str]
+    covariates: list[str]
+    survey: Direct | None  # from the households, before any variance was mended
+    direct: Result
+    households: pd.DataFrame | None
+    population: pd.DataFrame | None
+    neighbours: list[tuple[Any, Any]] | None
+    regions: dict[str, Region]
+    findings: tuple[Finding, ...]
+
+    @property
+    def response(self) -> str:
+        return self.settings.response[0]
+
+    @property
+    def region(self) -> Region:
+        return self.regions[self.response]
+
+    @property
+    def all_sampled(self) -> bool:
+        return bool(self.direct.estimates.sampled.all())
+
+    @property
+    def grouping(self) -> str:
+        """The study's column of groups if it names one, and otherwise its clustering algorithm."""
+        return str(self.settings.clusters) if self.settings.clusters in self.groups else self.settings.cluster_method
+
+    @property
+    def joint_columns(self) -> dict[str, Any]:
+        names = self.settings.response
+        covariance = {(a, b): f"cov_{a}_{b}" for a, b in combinations(names, 2)}
+        return {"variance": [f"var_{name}" for name in names], "covariance": covariance, "area": self.settings.area}
+
+    @property
+    def conditions(self) -> dict[str, bool]:
+        """Which cells of a chapter apply, by tag."""
+        return {
+            "with-households": self.households is not None,
+            "with-estimates": self.households is None,
+            "with-nonsampled": not self.all_sampled,
+            "with-clustering": self.grouping not in self.groups,
+            "with-groupings": bool(self.groups) or not self.all_sampled,
+            "with-selection": not self.plan.shrink,
+            "with-shrinking": self.plan.shrink,
+            "with-truth": bool(self.settings.truth),
+            "with-neighbours": self.neighbours is not None,
+            "with-poverty": self.settings.poverty_line is not None,
+        }
+
+
+def of_response(table: Any, response: str) -> Any:
+    """One response's rows of a table that may hold several."""
+    return table.loc[response] if table.index.nlevels > 1 else table

@@ -1,0 +1,189 @@
+"""Turn a study's keys into checked data, before any notebook starts."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from saelib._messages.errors import SaeError, SaeWarning, counted, listed
+from saelib._messages.findings import Finding
+from saelib._methods.benchmarking import benchmark
+from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS, multivariate_fay_herriot
+from saelib._methods.results import Result
+from saelib._methods.unit_level import unit_eblup
+from saelib._tables.codes import group_rows, require_match
+from saelib._tables.formulas import formula
+from saelib.studies._study import census, columns, covariates, direct
+from saelib.studies._study.geography import Geography
+from saelib.studies._study.inputs import MAX_AREAS, Input, checksum, locate
+from saelib.studies._study.loaded import Loaded
+from saelib.studies._study.plan import Plan, make_plan
+from saelib.studies._study.problems import Problems
+from saelib.studies._study.study_file import read_settings, read_study_file, tidy_keys
+
+FEWEST_SAMPLED_AREAS = 10
+
+
+def load_file(path: Path, overrides: Mapping[str, Any]) -> Loaded:
+    return load_keys(read_study_file(path) | tidy_keys(overrides), path.parent)
+
+
+def load_keys(raw: Mapping[str, Any], folder: Path) -> Loaded:
+    return _Loader(raw, folder).load()
+
+
+class _Loader:
+    """Works in stages, since a later check needs what an earlier one read. Each stage reports all that it finds."""
+
+    def __init__(self, raw: Mapping[str, Any], folder: Path) -> None:
+        self.raw, self.folder, self.problems = raw, folder, Problems()
+        self.findings: list[Finding] = []
+        self.settings, self.named = read_settings(raw, self.problems, self.findings)
+        sources = {key: getattr(self.settings, key) for key in ("areas", "households", "population", "neighbours")}
+        self.inputs = {
+            key: Input(folder, source, self.settings, self.problems) for key, source in sources.items() if source
+        }
+
+    def load(self) -> Loaded:
+        settings, problems = self.settings, self.problems
+        groups = columns.read_columns(settings, self.inputs, problems, self.findings)
+        areas = self._area_list()
+        geography = Geography(settings, self.inputs, self.folder, problems, self.findings)
+        region = geography.region(areas)
+        neighbours = geography.neighbours(areas, region)
+        self._match_codes(areas)
+        problems.stop()
+
+        households, population = self._frame("households"), self._frame("population")
+        with problems.collect():
+            survey = direct.from_households(households, settings)
+            reported = direct.reported_table(areas, settings, survey)
+            plan = make_plan(settings, self.named, reported, households)
+            self._require_estimates(reported, plan)
+            mended = direct.mend(reported, settings, survey, on_logs=plan.transform is not None)
+        problems.stop()
+
+        sampled = reported[list(settings.response)].notna().all(axis=1)
+        if households is not None and population is not None:
+            with problems.collect("population"):
+                self.findings += census.check_size(households, population, settings, self._file("population"))
+        with problems.collect("auxiliary"):
+            if households is not None and population is not None:
+                households = census.completed(households, population, settings, self._file("population"))
+                names = self._numeric({self._file("households"): households, self._file("population"): population})
+                sample = households.dropna(subset=list(settings.response))
+                areas = census.with_area_means(areas, population, names, settings)
+            else:
+                names = self._numeric({"the areas": areas})
+                sample = pd.concat([areas[names], reported[list(settings.response)]], axis=1)[sampled]
+            candidates = covariates.varying(sample, names, self.findings)
+            if plan.shrink:  # it uses every candidate, so what a plain regression must leave out is no news
+                plain = covariates.usable(sample, candidates, settings.response, [], int(sampled.sum()))
+            else:
+                plain = covariates.usable(sample, candidates, settings.response, self.findings, len(sample))
+        problems.stop()
+
+        regions = geography.by_response(region, reported)
+        paths = [source.path for source in self.inputs.values()]
+        paths += [locate(self.folder, settings.boundaries)] if settings.boundaries else []
+        reading = [found for source in self.inputs.values() if source.table for found in source.table.findings]
+        loaded = Loaded(
+            raw=self.raw,
+            named=frozenset(self.named),
+            settings=settings,
+            plan=plan,
+            files={path: checksum(path) for path in paths},
+            areas=areas,
+            table=direct.joined(areas, mended.columns),
+            mended=mended.changed,
+            groups=tuple(groups),
+            candidates=candidates,
+            covariates=plain,
+            survey=survey,
+            direct=direct.direct_result(mended, settings, survey),
+            households=households,
+            population=population,
+            neighbours=neighbours,
+            regions=regions,
+            findings=(*mended.findings, *direct.design_findings(survey, settings), *self.findings, *reading),
+        )
+        _rehearse(loaded, problems)
+        problems.stop()
+        return loaded
+
+    def _frame(self, key: str) -> pd.DataFrame | None:
+        return self.inputs[key].frame if key in self.inputs else None
+
+    def _file(self, key: str) -> str:
+        return self.inputs[key].path.name
+
+    def _numeric(self, tables: dict[str, pd.DataFrame]) -> list[str]:
+        return covariates.spread_categories(self.settings.auxiliary, tables, self.findings)
+
+    def _area_list(self) -> pd.DataFrame:
+        """A row per area, from the table of areas or else from the census. Empty if the codes could not be read."""
+        settings = self.settings
+        source = self.inputs.get("areas") or self.inputs.get("population")
+        if source is None or settings.area not in source.frame or source.frame[settings.area].isna().any():
+            return pd.DataFrame()
+        if "areas" in self.inputs:
+            return source.frame.reset_index(drop=True)
+        by_area = source.frame.groupby(group_rows(source.frame[settings.area])[0])
+        if by_area.ngroups > MAX_AREAS:
+            self.problems.add(f"{source.path.name} has {by_area.ngroups:,} areas; a study takes {MAX_AREAS:,}.")
+            self.problems.stop()
+        areas = by_area.first()
+        if settings.benchmark and settings.benchmark.size in areas:
+            areas[settings.benchmark.size] = by_area[settings.benchmark.size].sum()
+        return areas
+
+    def _match_codes(self, areas: pd.DataFrame) -> None:
+        area, listing = self.settings.area, self.inputs.get("areas") or self.inputs.get("population")
+        for key in ("households", "population"):
+            if listing and len(areas) and key in self.inputs and area in self.inputs[key].frame:
+                own, known = pd.Index(self.inputs[key].frame[area].dropna().unique()), pd.Index(areas[area])
+                with self.problems.collect("area"):
+                    require_match(own, known, self._file(key), listing.path.name)
+                    if key == "population":
+                        require_match(known, own, listing.path.name, self._file(key))
+
+    def _require_estimates(self, reported: pd.DataFrame, plan: Plan) -> None:
+        estimates = reported[list(self.settings.response)]
+        if plan.transform and (flat := (estimates <= 0).any(axis=1)).any():
+            codes = listed(reported[self.settings.area][flat])
+            raise SaeError(f"transform: log needs estimates above zero, unlike {codes}.")
+        complete = estimates.dropna()
+        if len(complete) < FEWEST_SAMPLED_AREAS or complete.nunique().min() < 2:
+            raise SaeError(
+                f"A study needs at least {FEWEST_SAMPLED_AREAS} sampled areas whose estimates differ; "
+                f"this one has {counted(len(complete), 'sampled area')}."
+            )
+
+
+def _rehearse(study: Loaded, problems: Problems) -> None:
+    """Let the estimators make their own checks now, on the cheapest call that reaches them."""
+    settings, table = study.settings, study.table
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SaeWarning)
+        with problems.collect():
+            if study.population is not None and study.households is not None:
+                unit_eblup(
+                    formula(study.response, study.covariates), study.households.dropna(subset=study.response),
+                    area=settings.area, population=study.population, count=settings.count,
+                    psu=census.block_column(settings),
+                )  # fmt: skip
+            elif len(settings.response) > 1:
+                multivariate_fay_herriot([formula(y, []) for y in settings.response], table, **study.joint_columns)
+        for name in study.groups:
+            if table[name].nunique() * len(settings.response) > MAX_CLUSTER_EFFECTS:
+                problems.add(f"groups: '{name}' has too many groups. Use a coarser grouping.")
+        if asked := settings.benchmark:
+            ones = Result("", study.direct.estimates.assign(estimate=1.0), ())
+            for name, target in zip(settings.response, asked.target, strict=True):
+                with problems.collect("benchmark"):
+                    benchmark(
+                        ones, table, target=target, size=asked.size, area=settings.area, by=asked.by,
+                        method="difference", response=name,
+                    )  # fmt: skip

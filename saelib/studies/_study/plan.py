@@ -1,0 +1,106 @@
+"""Settle what a study leaves to saelib: the scale, and the handling of covariates and of σ²."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from saelib._messages.findings import Finding, remark, worded
+from saelib._tables.checks import unusable_variances
+from saelib.studies._study.direct import estimates_and_variances
+from saelib.studies._study.settings import CLUSTERED, Settings
+
+_SKEWED = 0.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arguments that a study's estimators get. Each is a safeguard, unless the study file names something else.
+
+    Attributes
+    ----------
+    shrink : bool
+        Whether all candidates are kept with shrunk slopes, instead of being selected as in the chapter's paper.
+    transform, method, prior
+        As the chapter's estimator takes them.
+    nonsampled : str
+        A rule, or "auto" to let `Study.decide` go by the evidence.
+    """
+
+    shrink: bool
+    transform: str | None
+    method: str
+    prior: tuple[float, float] | str | None
+    nonsampled: str
+    _scale: Finding = field(repr=False)
+
+    @property
+    def scale(self) -> str:
+        """Which scale is modelled and why, in words."""
+        return f"{worded(self._scale)} We model {'logs' if self.transform else 'the original scale'}."
+
+
+def make_plan(settings: Settings, named: Collection[str], table: pd.DataFrame, households: pd.DataFrame | None) -> Plan:
+    """`named` are the keys that the study sets, and `table` has the direct estimates with their own variances."""
+    paper = settings.recipe == "paper"
+    logs, why = _on_logs(settings, table, households)
+    if not logs:
+        transform = None
+    elif settings.smooth != "pooled" and (paper or settings.transform == "log"):
+        transform = "log"  # a paper takes the variances as known and logs as they come, and so may a study
+    else:
+        transform = "unbiased-log"
+
+    if paper or "method" in named:
+        method = settings.method
+    elif len(settings.response) > 1:
+        method = "adjusted"
+    else:
+        method = "averaged"
+
+    if "nonsampled" in named:
+        nonsampled = settings.nonsampled
+    elif paper and "recipe" in named:
+        nonsampled = settings.nonsampled if settings.chapter in CLUSTERED else "synthetic"
+    else:
+        nonsampled = "auto"
+    prior = settings.prior if paper or "prior" in named else "cautious"
+    return Plan(not paper, transform, method, prior, nonsampled, remark(why))
+
+
+def _on_logs(settings: Settings, table: pd.DataFrame, households: pd.DataFrame | None) -> tuple[bool, str]:
+    """Whether to model logs, and the kind of finding that says why."""
+    if settings.population:
+        return True, "scale-of-households"
+    if settings.transform != "auto":
+        return settings.transform == "log", "scale-named"
+    if settings.recipe == "paper" and settings.chapter != "jambi":
+        return False, "scale-of-recipe"
+    if settings.prior:
+        return False, "scale-of-prior"
+    responses = list(settings.response)
+    if (table[responses] <= 0).any(axis=None):
+        return False, "scale-not-positive"
+    if households is not None:
+        if (households[responses] < 0).any(axis=None):
+            return False, "scale-households-negative"
+        if households[responses].skew().max() > _SKEWED:
+            return True, "scale-skewed"
+        return False, "scale-not-skewed"
+    pairs = [estimates_and_variances(table, name) for name in responses]
+    if any((psi > 4 * y**2).any() for y, psi in pairs):
+        return False, "scale-near-zero"
+    if all(_errors_stay_level(y, psi) for y, psi in pairs):
+        return False, "scale-errors-level"
+    return True, "scale-errors-grow"
+
+
+def _errors_stay_level(y: np.ndarray, psi: np.ndarray) -> bool:
+    """Whether ψ clearly grows more slowly than y², the pace of a skewed variable, and may not grow at all."""
+    usable = ~np.isnan(y) & ~unusable_variances(y, psi)
+    if usable.sum() < 5 or np.ptp(y[usable]) == 0:
+        return False
+    (power, _), covariance = np.polyfit(np.log(y[usable] / y[usable].mean()), np.log(psi[usable]), 1, cov=True)
+    error = np.sqrt(covariance[0, 0])
+    return bool(power < min(1, 2 * error, 2 - 2 * error))

@@ -1,0 +1,181 @@
+"""The keys of a study file. Their meanings here also make the book's reference and the comments of `saelib new`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from saelib._messages.errors import listed
+from saelib._methods.area_data import NONSAMPLED_RULES
+from saelib._methods.clustering import ALGORITHMS
+from saelib._methods.direct import LONELY_PSU_POLICIES
+from saelib._methods.fay_herriot import METHODS
+from saelib._methods.smoothing import REPLACEMENTS
+from saelib.studies._project import CHAPTERS
+from saelib.studies._study.values import (
+    Benchmark,
+    Source,
+    read_benchmark,
+    read_clusters,
+    read_one_of,
+    read_positive,
+    read_prior,
+    read_source,
+    read_text,
+    read_texts,
+    read_yes_or_no,
+)
+
+AREA_LEVEL = tuple(chapter for chapter in CHAPTERS if chapter != "garut")
+CLUSTERED = ("jambi", "central-java")
+AUTOMATIC = ("recipe", "smooth", "transform", "method", "nonsampled")  # keys that saelib settles unless they are named
+
+
+def _key(read: Callable[[Any], Any], meaning: str, default: Any = None, chapters: tuple[str, ...] = CHAPTERS) -> Any:
+    return field(default=default, metadata={"read": read, "meaning": meaning, "chapters": chapters})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A study file's keys, checked, with their defaults filled in."""
+
+    chapter: str = _key(read_one_of(CHAPTERS), f"The analysis to run, one of {listed(CHAPTERS)}.", "")
+    title: str = _key(read_text, "The region's name.", "")
+    indicator: tuple[str, ...] = _key(read_texts, "What is estimated, in words; a list for several responses.", ())
+    unit: tuple[str, ...] = _key(read_texts, "Its unit, such as Rp, years or %; a list if the responses differ.", ())
+    area_type: str = _key(read_text, "What one area is called, such as sub-district.", "area")
+    areas: Source | None = _key(read_source, "A table with a row for every area, sampled or not. Optional for garut.")
+    area: str = _key(read_text, "The column of area codes, in every table.", "")
+    label: str | None = _key(read_text, "The column of area names.")
+    regency: str | None = _key(
+        read_text, "The column of the level above the areas. One named regency or kabupaten is found unasked."
+    )
+    response: tuple[str, ...] = _key(
+        read_texts, "The column of direct estimates, or of the households' values. A list for central-java.", ()
+    )
+    variance: tuple[str, ...] = _key(
+        read_texts, "The direct estimates' variances, a column per response.", (), AREA_LEVEL
+    )
+    std_error: tuple[str, ...] = _key(read_texts, "Their standard errors, in place of variance.", (), AREA_LEVEL)
+    rse: tuple[str, ...] = _key(read_texts, "Their RSEs in percent, in place of variance.", (), AREA_LEVEL)
+    covariance: tuple[str, ...] = _key(
+        read_texts, "Their sampling covariances, for the pairs 1-2, 1-3, 2-3 and so on.", (), ("central-java",)
+    )
+    blocks: str | None = _key(
+        read_text, "The column of sampled census blocks, which says how far to trust each variance.", None, AREA_LEVEL
+    )
+    sample_size: str | None = _key(
+        read_text, "The column of sampled households. Without blocks, ten are taken to make a block.", None, AREA_LEVEL
+    )
+    households: Source | None = _key(read_source, "A table of sampled households, in place of ready direct estimates.")
+    weight: str | None = _key(read_text, "The households' column of survey weights.")
+    psu: str | None = _key(read_text, "Their column of census blocks. Without it, the intervals are too narrow.")
+    strata: str | None = _key(read_text, "Their column of strata.")
+    lonely_psu: str = _key(
+        read_one_of(LONELY_PSU_POLICIES), "For a stratum of one block: adjust, remove or fail.", "adjust"
+    )
+    population: Source | None = _key(
+        read_source, "The census: covariates by household or by village.", None, ("garut",)
+    )
+    count: str | None = _key(
+        read_text, "The census's column of households, if its rows are villages.", None, ("garut",)
+    )
+    village: str | None = _key(
+        read_text, "A column of village codes in both tables, to take covariates from the census.", None, ("garut",)
+    )
+    poverty_line: float | None = _key(read_positive, "Adds the poverty headcount and gap.", None, ("garut",))
+    auxiliary: tuple[str, ...] = _key(
+        lambda names: tuple(dict.fromkeys(read_texts(names))),
+        "The columns of candidate covariates, however many. Words become categories.",
+        (),
+    )
+    boundaries: str | None = _key(read_text, "GeoJSON in longitude and latitude. Without it, plots replace the maps.")
+    boundary_code: str | None = _key(read_text, "The GeoJSON property with the area code, if saelib cannot tell.")
+    neighbours: Source | None = _key(
+        read_source,
+        "Two columns of codes that pair neighbours; by default, areas that touch.",
+        None,
+        ("south-sulawesi",),
+    )
+    recipe: str = _key(
+        read_one_of(("auto", "safeguarded", "paper")),
+        "safeguarded shrinks the covariates' slopes, and gives the auto settings below their safeguards. paper selects "
+        "covariates and fits as the chapter's paper does; its intervals are too narrow on most surveys. auto means "
+        "safeguarded, unless the study has at most 50 candidates, takes its variances as known by smooth, and names a "
+        "method, prior or structure.",
+        "safeguarded",
+    )
+    smooth: str = _key(
+        read_one_of(("auto", "pooled", *REPLACEMENTS)),
+        "pooled, which auto means, treats the sampling variances as estimates. The others take them as known, after "
+        "replacing those that are unusable (zero or missing), doubtful (also those a hundred times too small) or all.",
+        "pooled",
+    )
+    method: str = _key(
+        read_one_of(("auto", *METHODS)),
+        "One estimate of σ² by reml, ml, moments or adjusted. auto averages over every value that it might have.",
+        "reml",
+        ("jambi", "south-sulawesi"),
+    )
+    transform: str = _key(
+        read_one_of(("auto", "log", "none")),
+        "log, none, or auto for logs if the response is positive and may be skewed.",
+        "auto",
+        AREA_LEVEL,
+    )
+    structure: str = _key(
+        read_one_of(("unstructured", "diagonal")),
+        "Of the area effects: unstructured, or diagonal, whose intervals are too narrow if they are in fact related.",
+        "unstructured",
+        ("central-java",),
+    )
+    nonsampled: str = _key(
+        read_one_of(("auto", *NONSAMPLED_RULES)),
+        "The rule for areas with no sample: synthetic, cluster-mean or cluster-effect. auto fits the effect of the "
+        "regency or of another grouping, if cross-validation favours one.",
+        "cluster-mean",
+    )
+    clusters: int | str = _key(
+        read_clusters, "A number of clusters, auto to go by silhouette, or a column of groups.", "auto"
+    )
+    cluster_method: str = _key(read_one_of(ALGORITHMS), "k-medoids, k-means or ward.", "k-medoids")
+    groups: tuple[str, ...] = _key(read_texts, "Further columns of groups to cross-validate.", ())
+    prior: tuple[float, float] | None = _key(
+        read_prior,
+        "flat, or [a, b] for Gamma(a, b) on 1/σ², in the response's unit. By default, flat but cautious near zero.",
+        None,
+        ("banyuwangi",),
+    )
+    benchmark: Benchmark | None = _key(
+        read_benchmark,
+        "Match an official mean. Indented keys: target (a number or a column; a list for several responses), "
+        "size (the column of weights), and optionally by (the column of regencies) and method (ratio or difference).",
+    )
+    sheet: str | None = _key(read_text, "The sheet to read, in a workbook with several.")
+    decimal: str | None = _key(read_one_of((".", ",")), 'The decimal mark, "." or ",", where a file leaves it open.')
+    encoding: str | None = _key(read_text, "The encoding of text files, if not UTF-8, UTF-16 or cp1252.")
+    simulated: bool = _key(read_yes_or_no, "true stamps every output as simulated.", False)
+    truth: tuple[str, ...] = _key(read_texts, "For simulated data, the column of true values.", (), AREA_LEVEL)
+
+    @property
+    def design(self) -> dict[str, Any]:
+        """The arguments of `saelib.direct` that describe the survey."""
+        return {"weight": self.weight, "psu": self.psu, "strata": self.strata, "lonely_psu": self.lonely_psu}
+
+
+KEYS = {key.name: key for key in fields(Settings)}
+FILE_KEYS = ("areas", "households", "population", "neighbours", "boundaries")
+
+
+def key_reference() -> pd.DataFrame:
+    """Every key of a study file, with its meaning, its default and the chapters that use it."""
+    rows = {
+        name: {
+            "meaning": key.metadata["meaning"],
+            "default": "auto" if name in AUTOMATIC else key.default if isinstance(key.default, str) else "",
+            "chapters": "all" if key.metadata["chapters"] == CHAPTERS else ", ".join(key.metadata["chapters"]),
+        }
+        for name, key in KEYS.items()
+    }
+    return pd.DataFrame(rows).T.rename_axis("key")

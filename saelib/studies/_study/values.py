@@ -1,0 +1,101 @@
+"""Read the value of one key of a study file, or say what is wrong with it."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+from saelib._messages.errors import SaeError, listed, suggestion
+from saelib._methods.benchmarking import BENCHMARK_METHODS
+
+
+class Source(NamedTuple):
+    file: str
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class Benchmark(NamedTuple):
+    target: tuple[float | str, ...]
+    size: str
+    by: str | None = None
+    method: str = "ratio"
+
+
+def read_text(value: Any) -> str:
+    if isinstance(value, list | tuple | dict):
+        raise SaeError("expected one value. If it holds brackets, braces or a colon, put it in quotes.")
+    return str(value).strip()
+
+
+def read_texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(read_text, value if isinstance(value, list | tuple) else [value]))
+
+
+def read_one_of(choices: Collection[str]) -> Callable[[Any], str]:
+    def read(value: Any) -> str:
+        text = read_text(value).casefold()
+        if text not in choices:
+            raise SaeError(f"'{read_text(value)}' is not known. {suggestion(text, choices)}")
+        return text
+
+    return read
+
+
+def _number_or_text(value: Any) -> float | str:
+    text = read_text(value)
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    whole, _, fraction = text.partition(".")
+    if len(fraction) == 3 and fraction.isdigit() and 0 < len(whole) <= 3 and not whole.startswith("0"):
+        raise SaeError(f"'{text}' could be two numbers. Write {whole}{fraction} or {text}0.")
+    return number if math.isfinite(number) else text
+
+
+def read_positive(value: Any) -> float:
+    number = _number_or_text(value)
+    if isinstance(number, str) or number <= 0:
+        raise SaeError(f"'{value}' is not a number above zero. Write it with no thousands marks, as in 450000.")
+    return number
+
+
+def read_prior(value: Any) -> tuple[float, float] | None:
+    parts = read_texts(value)
+    if [part.casefold() for part in parts] == ["flat"]:
+        return None
+    if len(parts) != 2:
+        raise SaeError("expected flat, or two numbers as in [0.001, 0.001].")
+    return read_positive(parts[0]), read_positive(parts[1])
+
+
+def read_clusters(value: Any) -> int | str:
+    text = read_text(value)
+    if text.lstrip("-").isdecimal() and not 2 <= int(text) <= 50:
+        raise SaeError(f"{text} is out of range. Ask for 2 to 50 clusters.")
+    return int(text) if text.isdecimal() else "auto" if text.casefold() == "auto" else text
+
+
+def _record(kind: Any, readers: Mapping[str, Callable[[Any], Any]], value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise SaeError(f"expected indented keys: {listed(kind._fields)}.")
+    for key in value:
+        if key not in kind._fields:
+            raise SaeError(f"'{key}' is not one of its keys. {suggestion(key, kind._fields)}")
+    if missing := [key for key in kind._fields if key not in value and key not in kind._field_defaults]:
+        raise SaeError(f"it also needs {listed(missing)}.")
+    return kind(**{key: readers.get(key, read_text)(item) for key, item in value.items()})
+
+
+def read_source(value: Any) -> Source:
+    return _record(Source, {}, value if isinstance(value, dict) else {"file": value})
+
+
+def read_benchmark(value: Any) -> Benchmark:
+    readers = {"target": lambda v: tuple(map(_number_or_text, read_texts(v))), "method": read_one_of(BENCHMARK_METHODS)}
+    return _record(Benchmark, readers, value)
+
+
+def read_yes_or_no(value: Any) -> bool:
+    return read_one_of(("true", "false", "yes", "no"))(value) in ("true", "yes")

@@ -1,0 +1,1 @@
+"""What maintainers run, as in python -m scripts.timing.benchmark."""

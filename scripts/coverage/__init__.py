@@ -1,0 +1,1 @@
+"""Measure bias and coverage against known truths."""

@@ -1,0 +1,195 @@
+"""Run the chapters on repeated two-stage surveys of known provinces, and compare what they publish with the truth.
+
+A run of every row rewrites the tables in docs/surveys.md. A run of chosen rows only prints them.
+"""
+
+import argparse
+import contextlib
+import os
+import sys
+import tempfile
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import saelib
+from saelib.studies._notebooks.cells import tags
+from saelib.studies._notebooks.chapters import parameters_of, rerun_cells
+from saelib.studies._results.study import study_of
+from saelib.studies._study.loading import load_file
+from scripts.coverage.survey_worlds import Province, as_software_reports
+from scripts.doc_tables import markdown_table, replace_results
+
+TABLE = {"chapter": "jambi", "response": "direct", "variance": "variance"}
+HOUSEHOLDS = {"households": "households.csv", "response": "spending", "weight": "weight", "psu": "block"}
+ROUTES: dict[str, dict[str, Any]] = {
+    "bare table": TABLE,
+    "table with sample_size": TABLE | {"sample_size": "sampled"},
+    "table with blocks": TABLE | {"blocks": "blocks"},
+    "exact variances": TABLE | {"response": "ideal", "variance": "exact"},
+    "households, jambi": HOUSEHOLDS | {"chapter": "jambi"},
+    "households, south-sulawesi": HOUSEHOLDS | {"chapter": "south-sulawesi"},
+    "households, banyuwangi": HOUSEHOLDS | {"chapter": "banyuwangi"},
+    "households, central-java": HOUSEHOLDS | {"chapter": "central-java", "response": ["food", "other"]},
+    "census, garut": HOUSEHOLDS | {"chapter": "garut", "population": "census.csv", "count": "households"},
+}
+# What each paper would have had: its recipe, and for Garut no blocks.
+ROUTES |= {
+    f"{name}, recipe: paper": ROUTES[name] | {"recipe": "paper"} | ({"psu": None} if "garut" in name else {})
+    for name in list(ROUTES)
+}
+MAIN = ["bare table", "households, jambi", "households, central-java", "census, garut"]
+AGAINST_THE_PAPER = ["bare table", "bare table, recipe: paper"]
+
+
+class Section(NamedTuple):
+    province: Province
+    routes: list[str]
+    surveys: int = 20
+
+
+SECTIONS = {
+    "120 areas, 4 blocks each": Section(
+        Province(),
+        [
+            *(name for name in ROUTES if "paper" not in name and "exact" not in name),
+            *(f"{name}, recipe: paper" for name in MAIN),
+        ],
+        30,
+    ),
+    "2 blocks each": Section(Province(blocks=2, seed=1), MAIN),
+    "Very skewed, with very uneven weights": Section(Province(tail=0.45, uneven_weights=0.6, seed=2), MAIN),
+    "36 areas": Section(Province(areas=36, seed=3), MAIN, 40),
+    "300 skewed covariates that say nothing": Section(Province(idle=300, seed=4), AGAINST_THE_PAPER),
+    "Large samples: 60 areas, 30 blocks each": Section(
+        Province(areas=60, blocks=30, blocks_in_an_area=250, seed=5), [*AGAINST_THE_PAPER, "table with blocks"]
+    ),
+    "Normal errors with exact variances": Section(Province(seed=6), ["exact variances"]),
+}
+HEADER = ["Route", "Bias, %", "Error / direct", "Error / plain FH", "Coverage, %", "1 or 2 blocks", "Poorest fifth"]
+HEADER.append("No sample")
+
+
+def write_study(province: Province, route: str, seed: int, folder: Path) -> tuple[Path, pd.DataFrame]:
+    """The study file and its tables, and each area's truth, direct estimate, variance and number of blocks."""
+    settings, sample = ROUTES[route], province.survey(seed)
+    target = "other" if settings["chapter"] == "central-java" else "spending"
+    known = as_software_reports(sample, target).reindex(province.table.index).assign(truth=province.table[target])
+    areas = province.table[["regency", *province.covariates]].join(known.drop(columns="truth"))
+    if settings["response"] == "ideal":
+        known["variance"] = (0.25 * known.truth) ** 2 / known.blocks
+        known["direct"] = np.random.default_rng(seed).normal(known.truth, known.variance.fillna(0) ** 0.5)
+        known["direct"] = known.direct.where(known.blocks.notna())
+        areas = areas.assign(ideal=known.direct, exact=known.variance)
+    areas.to_csv(folder / "areas.csv", float_format="%.10g")
+    if "households" in settings:
+        sample.join(areas.filter(like="idle"), on="area").to_csv(folder / "households.csv", index=False)
+    if "population" in settings:
+        census = province.census.value_counts(["area", "schooling", "shops"]).rename("households").reset_index()
+        census.join(areas.filter(like="idle"), on="area").to_csv(folder / "census.csv", index=False)
+    shared = {"title": "Test", "areas": "areas.csv", "area": "area", "auxiliary": province.covariates, "decimal": "."}
+    (folder / "study.yml").write_text(yaml.safe_dump(shared | settings), encoding="utf-8")
+    return folder / "study.yml", known
+
+
+def published(path: Path) -> pd.DataFrame:
+    """What `saelib run` would publish, from the chapter's own cells, which are run here until they have it."""
+    loaded = load_file(path, {})
+    cells, study = rerun_cells(loaded), study_of(loaded)
+    names: dict[str, Any] = {**parameters_of(loaded, cells), "study": study, "plan": study.plan, "region": study.region}
+    with contextlib.redirect_stdout(None):
+        for cell in cells:
+            if cell.cell_type == "code" and not tags(cell) & {"parameters", "study"} and "final" not in names:
+                exec(cell.source, names)
+    table = names["final"].estimates
+    table = table.loc["other"] if table.index.nlevels > 1 else table
+    return table.set_axis(table.index.astype(int))
+
+
+def plain_fay_herriot(province: Province, known: pd.DataFrame) -> pd.Series:
+    """REML on the original scale with the variances as reported, and the covariates that do matter."""
+    data = province.table[["schooling", "shops"]].join(known)
+    data["variance"] = saelib.smooth_variances(data, "direct", variance="variance")
+    return saelib.fay_herriot("direct ~ schooling + shops", data, variance="variance").estimates.estimate
+
+
+def one_survey(province: Province, route: str, seed: int) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", saelib.SaeWarning)  # a run that warns counts like any other
+        path, known = write_study(province, route, seed, Path(folder))
+        rows = known.join(published(path)[["estimate", "lower", "upper"]])
+        rows["plain"] = plain_fay_herriot(province, known)
+    return rows.assign(survey=seed, poorest=rows.estimate.rank(pct=True) <= 0.2)
+
+
+class Scores(NamedTuple):
+    """Percentages and ratios for the sampled areas, but for the last. `noise` is the standard error of `coverage`."""
+
+    bias: float
+    against_direct: float
+    against_plain: float
+    coverage: float
+    noise: float
+    few_blocks: float
+    poorest: float
+    no_sample: float
+
+
+def score(rows: pd.DataFrame) -> Scores:
+    held, sampled = 100.0 * rows.truth.between(rows.lower, rows.upper), rows.blocks.notna()
+    seen = rows[sampled]
+    error = {name: np.sqrt(((seen[name] / seen.truth - 1) ** 2).mean()) for name in ("estimate", "direct", "plain")}
+    return Scores(
+        # Direct estimates are unbiased, and measuring from them takes out most of the surveys' luck.
+        bias=100 * (seen.estimate - seen.direct).sum() / seen.truth.sum(),
+        against_direct=error["estimate"] / error["direct"],
+        against_plain=error["estimate"] / error["plain"],
+        coverage=held[sampled].mean(),
+        noise=held[sampled].groupby(seen.survey).mean().sem(),
+        few_blocks=held[rows.blocks <= 2].mean(),
+        poorest=held[rows.poorest].mean(),
+        no_sample=held[~sampled].mean(),
+    )
+
+
+def measure(province: Province, route: str, seeds: range) -> Scores:
+    return score(pd.concat([one_survey(province, route, seed) for seed in seeds], ignore_index=True))
+
+
+def cells(scores: Scores) -> list[str]:
+    parts = ("–" if np.isnan(value) else f"{value:.0f}" for value in scores[-3:])
+    ratios = f"{scores.against_direct:.2f}", f"{scores.against_plain:.2f}"
+    return [f"{scores.bias:+.1f}", *ratios, f"{scores.coverage:.1f} ± {scores.noise:.1f}", *parts]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="run only the rows whose section and route hold all these words")
+    parser.add_argument("--seed", type=int, default=0, help="each seed gives other surveys")
+    options = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = os.environ["TQDM_DISABLE"] = "1"
+    parts = []
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for title, (province, routes, surveys) in SECTIONS.items():
+            chosen = [name for name in routes if all(w.lower() in f"{title} {name}".lower() for w in options.words)]
+            seeds = range(1000 * options.seed, 1000 * options.seed + surveys)
+            if found := list(pool.map(partial(measure, province, seeds=seeds), chosen)):
+                table = markdown_table(HEADER, [[name, *cells(one)] for name, one in zip(chosen, found, strict=True)])
+                parts.append(f"### {title}\n\n{surveys} surveys.\n\n{table}")
+                print(parts[-1], end="\n\n", flush=True)
+    if not parts:
+        parser.error(f"no row matches; the sections are: {'; '.join(SECTIONS)}")
+    if not options.words:
+        command = " ".join(["python -m scripts.coverage.survey_study", *sys.argv[1:]])
+        replace_results("surveys.md", "\n\n".join([f"From `{command}`.", *parts]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Make the book's simulated data and its maps."""

@@ -1,0 +1,228 @@
+"""What the benchmark times. To add a job, write a function that makes its data and returns the call, and list it."""
+
+import atexit
+import importlib.util
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import saelib
+from scripts.coverage.model_worlds import (
+    CENTRAL_JAVA,
+    GARUT,
+    JAMBI,
+    POVERTY_LINE,
+    Areas,
+    Households,
+    Lattice,
+    Survey,
+    World,
+    terms,
+)
+
+Call = Callable[[], object]
+
+
+class PeerUnavailableError(Exception):
+    """The peer is not installed, or did not finish."""
+
+
+class Job(NamedTuple):
+    """`prepare(size)` makes the data, which is not timed, and returns the call, which is.
+
+    The targets are in seconds and in megabytes for the whole process. A `tenfold` job is run again at ten times the
+    size. Each of `peers` takes the size and returns either a call to time or the seconds that it measured itself.
+    """
+
+    name: str
+    prepare: Callable[[int], Call]
+    size: int
+    seconds: float | None = None
+    megabytes: int | None = None
+    tenfold: bool = False
+    peers: tuple[tuple[str, Callable[[int], Call | float]], ...] = ()
+
+
+def draw(world: World) -> Survey:
+    return world(np.random.default_rng(1))
+
+
+def area_world(size: int, covariates: int = 5) -> Areas:
+    return replace(JAMBI, sampled=size, nonsampled=0, covariates=covariates, log=False, cluster_variance=0.005)
+
+
+def area_level(function: Callable[..., object], size: int, **options: Any) -> Call:
+    data, _, arguments = draw(area_world(size))
+    return partial(function, data=data, **arguments, **options)
+
+
+def two_response_survey(size: int, nonsampled: int = 3) -> Survey:
+    return draw(replace(CENTRAL_JAVA, sampled=size - nonsampled, nonsampled=nonsampled, cluster_variance=0.005))
+
+
+def two_responses(size: int, **options: Any) -> Call:
+    data, _, arguments = two_response_survey(size)
+    return partial(saelib.multivariate_fay_herriot, data=data, **arguments, **options)
+
+
+def spatial(size: int) -> Call:
+    data, _, arguments = draw(Lattice(size - 3, 3, 5, 5.0, JAMBI.sigma2, JAMBI.psi, width=round(size**0.5)))
+    return partial(saelib.spatial_fay_herriot, data=data, **arguments)
+
+
+def stepwise(size: int, **options: Any) -> Call:
+    """Ten of the forty candidates matter."""
+    data, _, arguments = draw(area_world(size, 10))
+    noise = np.random.default_rng(2).standard_normal((30, size))
+    data = data.assign(**{f"x{number}": values for number, values in enumerate(noise, 11)})
+    arguments = {**arguments, "formula": f"y ~ {terms(40)}"}
+    return partial(saelib.select_variables, data=data, **arguments, direction="stepwise", **options)
+
+
+def census_survey(size: int, *, by_village: bool = False, varied: bool = False) -> Survey:
+    """Garut's proportions, with a census row for every household. If `varied`, no two households are alike."""
+    scale = size // GARUT.census
+    survey = draw(replace(GARUT, sampled=42 * scale, nonsampled=0, households=1126 * scale, census=size))
+    if by_village:
+        return survey
+    villages = survey.arguments["population"]
+    census = villages.drop(columns=["count", "number", "regression"]).iloc[villages.index.repeat(villages["count"])]
+    if varied:
+        census = census.assign(x1=census.x1 + np.random.default_rng(2).normal(0, 0.3, size))
+    return survey._replace(arguments={**survey.arguments, "population": census.reset_index(drop=True), "count": None})
+
+
+def unit_level(
+    function: Callable[..., object], size: int, *, by_village: bool = False, varied: bool = False, **options: Any
+) -> Call:
+    data, _, arguments = census_survey(size, by_village=by_village, varied=varied)
+    return partial(function, sample=data, **arguments, **options)
+
+
+def direct(size: int) -> Call:
+    data, _, arguments = draw(Households(replace(JAMBI, sampled=size // 30), skewed=True, blocks=(2, 4)))
+    return partial(saelib.direct, data, **arguments, weight="weight", psu="psu", strata="regency")
+
+
+def benchmarking(size: int) -> Call:
+    data, _, arguments = draw(area_world(size))
+    model, target = saelib.fay_herriot(data=data, **arguments), data.y.groupby(data.regency).mean()
+    return partial(saelib.benchmark, model, data, target=target, size="people", area="area", by="regency")
+
+
+def clustering(size: int, method: str) -> Call:
+    """Covariates with no real clusters, on which the searches take longest."""
+    data = area_world(size, 8).table
+    return partial(saelib.cluster_areas, data, list(data.columns[:8]), area="area", method=method)
+
+
+def rerun(size: int) -> Call:
+    """The whole command, from start-up to the four outputs, with ten covariates, a map and a regency column."""
+    folder, width = Path(tempfile.mkdtemp()), round(size**0.5)
+    atexit.register(shutil.rmtree, folder)
+    data = draw(replace(area_world(size - size // 50, 10), nonsampled=size // 50, log=True)).data
+    data.to_csv(folder / "areas.csv", index=False)
+    turns = np.linspace(0, 2 * np.pi, 50)  # about as many points as a simplified official polygon has
+    rings = [np.c_[n % width + np.cos(turns) / 2, n // width + np.sin(turns) / 2] / 20 for n in range(size)]
+    features = [
+        {"properties": {"code": code}, "geometry": {"type": "Polygon", "coordinates": [ring.round(4).tolist()]}}
+        for code, ring in zip(data.area, rings, strict=True)
+    ]
+    (folder / "map.json").write_text(json.dumps({"features": features}), encoding="utf-8")
+    study = {"chapter": "jambi", "title": "Benchmark", "areas": "areas.csv", "area": "area", "response": "y"}
+    study |= {"variance": "v", "auxiliary": f"[{terms(10).replace(' +', ',')}]", "boundaries": "map.json"}
+    (folder / "study.yml").write_text("".join(f"{key}: {value}\n" for key, value in study.items()), encoding="utf-8")
+    command = [sys.executable, "-m", "saelib", "run", "study.yml", "--out", "out"]
+    return partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+
+
+def samplics_fay_herriot(size: int) -> Call:
+    if importlib.util.find_spec("samplics") is None:
+        raise PeerUnavailableError("samplics is not installed")
+    models, data = importlib.import_module("samplics.sae"), draw(area_world(size)).data
+    x, area = data.iloc[:, :5].to_numpy(), data.area.to_numpy(dtype=str)
+
+    def fit_and_predict() -> None:
+        model = models.EblupAreaModel()
+        model.fit(data.y.to_numpy(), x, area, np.sqrt(data.v.to_numpy()))
+        model.predict(x, area)
+
+    return fit_and_predict
+
+
+def in_r(package: str, job: str, size: int) -> float:
+    if not shutil.which("Rscript"):
+        raise PeerUnavailableError("R is not installed")
+    if subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode:
+        raise PeerUnavailableError(f"R's {package} is not installed")
+    survey = two_response_survey(size, nonsampled=0) if job == "two_responses" else draw(area_world(size))
+    with tempfile.TemporaryDirectory() as folder:
+        survey.data.to_csv(path := Path(folder) / "data.csv", index=False)
+        command = ["Rscript", str(Path(__file__).with_name("peers.R")), job, str(path)]
+        try:
+            return float(subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=45).stdout)
+        except subprocess.TimeoutExpired:
+            raise PeerUnavailableError("stopped after 45 s") from None
+        except subprocess.CalledProcessError:
+            raise PeerUnavailableError("R reported an error") from None
+
+
+fay_herriot = partial(area_level, saelib.fay_herriot)
+bayes = partial(area_level, saelib.hierarchical_bayes)
+ebp = partial(unit_level, saelib.ebp)
+CLUSTER_EFFECT = {"nonsampled": "cluster-effect", "clusters": "cluster"}
+JAGS = ("JAGS, 4 × 2,500 sweeps", partial(in_r, "rjags", "hierarchical_bayes"))
+
+JOBS = [
+    Job("Direct, cluster design, 30,000 households", direct, 30_000, tenfold=True),
+    Job(
+        "Fay-Herriot, 1,000 areas", fay_herriot, 1000, seconds=0.005, tenfold=True,
+        peers=(("samplics", samplics_fay_herriot), ("metafor", partial(in_r, "metafor", "fay_herriot"))),
+    ),
+    Job("Fay-Herriot, 84,000 areas", fay_herriot, 84_000, seconds=0.3, megabytes=300, tenfold=True),
+    Job("Fay-Herriot, jackknife, 141 areas", partial(fay_herriot, mse="jackknife"), 141, tenfold=True),
+    Job("Fay-Herriot, 200 bootstrap replicates, 141 areas", partial(fay_herriot, mse="bootstrap"), 141, tenfold=True),
+    Job("Fay-Herriot, 4 cluster effects, 576 areas", partial(fay_herriot, **CLUSTER_EFFECT), 576, tenfold=True),
+    Job(
+        "Two responses, 576 areas", two_responses, 576, seconds=0.04, tenfold=True,
+        peers=(("metafor, without MSE", partial(in_r, "metafor", "two_responses")),),
+    ),
+    Job("Two responses, unstructured, 576 areas", partial(two_responses, structure="unstructured"), 576, seconds=0.04),
+    Job("Two responses, 4 cluster effects each, 576 areas", partial(two_responses, **CLUSTER_EFFECT), 576),
+    Job("Stepwise by p-value, 40 covariates, 576 areas", stepwise, 576, seconds=1, tenfold=True),
+    Job("Stepwise by AIC, 40 covariates, 576 areas", partial(stepwise, criterion="aic"), 576, seconds=1),
+    Job("Hierarchical Bayes, quadrature, 141 areas", bayes, 141, seconds=0.02, tenfold=True, peers=(JAGS,)),
+    Job("Hierarchical Bayes, Gibbs, 141 areas", partial(bayes, sampler="gibbs"), 141, tenfold=True, peers=(JAGS,)),
+    Job("Unit-level EBLUP, 651,000 census rows", partial(unit_level, saelib.unit_eblup), 651_000),
+    Job("EBP, analytic MSE, 651,000 census rows", ebp, 651_000, seconds=0.2, tenfold=True),
+    Job("EBP, analytic MSE, the same census by village", partial(ebp, by_village=True), 651_000, seconds=0.2),
+    Job("EBP, 200 bootstrap replicates, 651,000 census rows", partial(ebp, mse="bootstrap"), 651_000, seconds=15),
+    Job("EBP, 200 replicates, 651,000 unlike rows", partial(ebp, mse="bootstrap", varied=True), 651_000, seconds=15),
+    Job(
+        "EBP poverty gap, 200 replicates, 651,000 census rows",
+        partial(ebp, indicator="poverty_gap", poverty_line=POVERTY_LINE), 651_000, seconds=15,
+    ),
+    Job("Spatial Fay-Herriot, 144 areas", spatial, 144, tenfold=True),
+    Job("Spatial Fay-Herriot, 576 areas", spatial, 576, seconds=3),
+    Job(
+        "Cross-validation, 10 folds, 4 clusters, 576 areas",
+        partial(area_level, saelib.cross_validate, clusters=["cluster"]), 576, tenfold=True,
+    ),
+    Job("Benchmarking to 44 regencies, 576 areas", benchmarking, 576, tenfold=True),
+    Job("K-medoids, k by silhouette, 730 areas", partial(clustering, method="k-medoids"), 730),
+    *(
+        Job(f"{method.capitalize()}, k by silhouette, 7,300 areas", partial(clustering, method=method), 7300, 60, 2000)
+        for method in ["k-medoids", "k-means", "ward"]
+    ),
+    Job("saelib run, 154 areas", rerun, 154, seconds=20),
+    Job("saelib run, 7,300 areas", rerun, 7300, seconds=120),
+]  # fmt: skip

@@ -1,0 +1,20 @@
+"""Figures are valid plotly, and carry their stamp."""
+
+import saelib
+from saelib import show, studies
+
+
+def test_figures_are_valid_plotly():
+    study = studies.case("banyuwangi")
+    fit = saelib.hierarchical_bayes("expenditure ~ 1", study.area_table(), **study.columns(), sampler="gibbs")
+    region, numbers = study.region, study.area_table()[study.covariates]
+    figures = [
+        show.estimate_map(region, fit), show.reliability_map(region, {"A": fit, "B": study.direct}),
+        show.ranked(region, fit, direct=study.direct), show.precision(region, {"Direct": study.direct, "A": fit}),
+        show.against_direct(region, fit, study.direct), show.chains(region, fit, "σ²"),
+        show.cluster_map(region, fit.estimates.sampled), show.normal_plots(region, {"A": fit.residuals}),
+        show.histograms(region, numbers, ""), show.correlation_matrix(region, numbers),
+        show.scatter(region, numbers, ""), show.lines(region, numbers, "", y=""), show.bars(region, numbers, "", x=""),
+        show.comparison(region, study.cross_validation([])),
+    ]  # fmt: skip
+    assert all("Simulated" in plot.layout.title.text for figure in figures for plot in figure.to_plotly())

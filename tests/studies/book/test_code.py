@@ -1,0 +1,79 @@
+"""A reader can retype the book's code: what a page shows runs by itself, and spells its arguments out."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+
+from saelib.studies._book.build import with_exercises
+from saelib.studies._notebooks.cells import applicable, read_cells, tags
+from saelib.studies._notebooks.chapters import parameters_of, study_call
+from saelib.studies._project import BOOK, CHAPTERS, case_file
+from saelib.studies._study.loading import load_file
+from saelib.studies._study.settings import KEYS
+
+OUT_OF_SIGHT = {"remove-input", "hide-input", "remove-cell", "solution"}
+
+
+def code_cells(name):
+    conditions = load_file(case_file(name), {}).conditions if name in CHAPTERS else {}
+    cells = with_exercises(applicable(read_cells(BOOK / f"{name}.md"), conditions | {"report": False}), name)
+    return [cell for cell in cells if cell.cell_type == "code"]
+
+
+def unfolded(name):
+    text = (BOOK / f"{name}.md").read_text(encoding="utf-8")
+    if not text.startswith("---\njupytext"):
+        return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    return [cell.source for cell in code_cells(name) if not tags(cell) & OUT_OF_SIGHT]
+
+
+@pytest.mark.parametrize("name", [*CHAPTERS, "primer", "which-method", "library", "../README"])
+def test_a_pages_unfolded_code_runs_in_order_in_a_fresh_python(name, tmp_path):
+    code = unfolded(name)
+    assert code
+    (tmp_path / "page.py").write_text("\n".join(code), encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "-X", "utf8", "page.py"], cwd=tmp_path, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_no_other_page_shows_code_that_could_be_run():
+    tested = {*CHAPTERS, "primer", "which-method", "library"}
+    assert [path.stem for path in BOOK.glob("*.md") if path.stem not in tested and unfolded(path.stem)] == []
+
+
+@pytest.mark.parametrize("path", sorted(BOOK.rglob("*.md")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_arguments_are_spelt_out_and_a_chapters_sentences_hold_no_conditions(path):
+    for cell in read_cells(path) if "code-cell" in path.read_text(encoding="utf-8") else []:
+        for node in ast.walk(ast.parse(cell.source if cell.cell_type == "code" else "")):
+            assert not (isinstance(node, ast.keyword) and node.arg is None), cell.source
+            assert not (isinstance(node, ast.Name) and node.id == "globals"), cell.source
+            if isinstance(node, ast.JoinedStr) and path.parent == BOOK:
+                assert not any(isinstance(inner, ast.IfExp) for inner in ast.walk(node)), cell.source
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_a_case_shows_the_parameters_that_it_runs_on_and_leaves_them_alone(chapter):
+    cells = code_cells(chapter)
+    (parameters,), (study,) = ([cell for cell in cells if tag in tags(cell)] for tag in ("parameters", "study"))
+    _, *assignments = ast.parse(parameters.source).body
+    shown = {line.targets[0].id: ast.literal_eval(line.value) for line in assignments}
+    loaded = load_file(case_file(chapter), {})
+    assert load_file(case_file(chapter), shown).settings == loaded.settings
+    assert set(parameters_of(loaded, cells)) <= set(shown)
+    assert study.source == study_call(shown)
+
+    assigned, pending = set(), [ast.parse(cell.source) for cell in cells if cell is not parameters]
+    own_scope = ast.FunctionDef | ast.Lambda | ast.ListComp | ast.DictComp | ast.SetComp | ast.GeneratorExp
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            assigned.add(node.id)
+        if not isinstance(node, own_scope):
+            pending += ast.iter_child_nodes(node)
+    assert "study" in assigned
+    assert assigned & {*KEYS, "folder"} == set()

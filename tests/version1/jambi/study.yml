@@ -1,0 +1,111 @@
+# Run with: saelib run study.yml --out results
+# The example tables are simulated. Put your own files in this folder and name them below.
+
+# The analysis to run, one of south-sulawesi, jambi, central-java, garut and banyuwangi.
+chapter: jambi
+
+# The region's name.
+title: Example Province
+
+# What is estimated, in words; a list for several responses.
+indicator: monthly expenditure per person
+
+# Its unit, such as Rp, years or %; a list if the responses differ.
+unit: Rp
+
+# What one area is called, such as sub-district.
+area_type: sub-district
+
+# A table with a row for every area, sampled or not. Optional for garut.
+areas: areas.csv
+
+# The column of area codes, in every table.
+area: code
+
+# The column of area names.
+label: name
+
+# The column of direct estimates, or of the households' values. A list for central-java.
+response: direct
+
+# The direct estimates' variances, a column per response.
+variance: variance
+
+# The column of sample sizes, which improves smoothing.
+sample_size: households
+
+# The columns of candidate covariates. Words become categories.
+auxiliary: [schooling, paved]
+
+# GeoJSON in longitude and latitude. Without it, plots replace the maps.
+boundaries: boundaries.geojson
+
+# ---- Optional. Remove the # before a key to use it. ----
+
+# Their standard errors, in place of variance.
+#std_error: se
+
+# Their RSEs in percent, in place of variance.
+#rse: rse
+
+# A table of sampled households, in place of ready direct estimates.
+#households: households.csv
+
+# The households' column of survey weights.
+#weight: weight
+
+# Their column of census blocks.
+#psu: psu
+
+# Their column of strata.
+#strata: stratum
+
+# For a stratum of one block: adjust, remove or fail.
+#lonely_psu: adjust
+
+# The GeoJSON property with the area code, if saelib cannot tell.
+#boundary_code: code
+
+# Variances to replace: unusable (zero or missing), doubtful (also those a hundred times too small)
+# or all. auto means all if a typical area has under 50 census blocks or households in the household
+# table, and otherwise doubtful.
+#smooth: auto
+
+# How σ² is estimated: reml, ml, moments or adjusted. south-sulawesi defaults to ml, as in its
+# paper.
+#method: reml
+
+# log, none, or auto to let a test of normality decide.
+#transform: auto
+
+# The rule for areas with no sample: synthetic, cluster-mean or cluster-effect.
+#nonsampled: cluster-mean
+
+# A number of clusters, auto to go by silhouette, or a column of groups.
+#clusters: 4
+
+# k-medoids, k-means or ward.
+#cluster_method: k-medoids
+
+# Columns of groups to cross-validate. One named regency or kabupaten is tried unasked.
+#groups: [regency]
+
+# Match an official mean. Indented keys: target (a number or a column; a list for several
+# responses), size (the column of weights), and optionally by (the column of regencies) and method
+# (ratio or difference).
+#benchmark: {target: 1050000, size: population}
+
+# The sheet to read, in a workbook with several.
+#sheet: Sheet1
+
+# The decimal mark, "." or ",", where a file leaves it open.
+#decimal: ","
+
+# The encoding of text files, if not UTF-8, UTF-16 or cp1252.
+#encoding: cp1252
+
+# true stamps every output as simulated.
+#simulated: false
+
+# For simulated data, the column of true values.
+#truth: truth
