@@ -37,7 +37,7 @@ def worth_trying(study: Loaded, groupings: Groupings) -> dict[str, Clusters | st
 def decide(study: Loaded, validation: CrossValidation | None, groupings: Groupings) -> Decision:
     asked = study.plan.nonsampled
     if asked == "synthetic":
-        decision = Decision(_why=remark("grouping-none-asked"))
+        decision = Decision(_why=remark("grouping-none-asked")) if "nonsampled" in study.named else Decision()
     elif asked != "auto":
         name = groupings.name(study.grouping, groupings.k)
         decision = Decision(asked, groupings[name], name, remark("grouping-asked", rule=asked, name=name))
