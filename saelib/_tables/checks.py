@@ -107,7 +107,7 @@ class Columns:
             text = column.map(lambda value: isinstance(value, str)).to_numpy(dtype=bool)
             not_numbers = text | (pd.to_numeric(column, errors="coerce").isna() & column.notna()).to_numpy()
             self.refuse(not_numbers, name, "holds text, not numbers,", "read_table converts written numbers.")
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+        values = column.to_numpy() if column.dtype == float else column.to_numpy(dtype=float, na_value=np.nan)
         if not np.isfinite(values).all():
             self.refuse(np.isinf(values), name, "is infinite", "Correct those values.")
             if not allow_missing:

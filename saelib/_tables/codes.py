@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +22,14 @@ def code_key(code: object) -> str:
 
 
 def code_keys(codes: Iterable[object]) -> list[str]:
-    listing = codes.to_numpy(dtype=object).tolist() if isinstance(codes, pd.Index | pd.Series) else codes
-    # Most codes are their own key already, which is far quicker to see than to work out.
-    return [code if type(code) is str and code.isalnum() and code[0] != "0" else code_key(code) for code in listing]
+    listing: list[Any] = (
+        codes.to_numpy(dtype=object).tolist() if isinstance(codes, pd.Index | pd.Series) else list(codes)
+    )
+    # Most lists of codes are their own keys already, which is far quicker to see than to work out.
+    with suppress(TypeError):  # unless all are text
+        if "".join(listing).isalnum() and " 0" not in " " + " ".join(listing):
+            return listing
+    return [code_key(code) for code in listing]
 
 
 def require_unique(codes: pd.Index, where: str) -> None:

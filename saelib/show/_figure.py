@@ -168,7 +168,7 @@ def display_for_each(page: Callable[[], Html], notebook: Callable[[], list[dict[
     if audiences() != ["page"]:
         for bundle in notebook():
             if audiences() and PLOTLY_MIME in bundle:  # papermill copies a notebook often, and text copies quickest
-                bundle = {"text/plain": json.dumps(bundle[PLOTLY_MIME])}
+                bundle = {"text/plain": json.dumps(bundle[PLOTLY_MIME], separators=(",", ":"), check_circular=False)}
                 display(bundle, raw=True, metadata={"saelib": "notebook", "packed": PLOTLY_MIME})
             else:
                 display(bundle, raw=True, metadata={"saelib": "notebook"})

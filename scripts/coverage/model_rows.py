@@ -76,6 +76,14 @@ def from_households(transform: str | None, *, smooth: bool) -> Estimator:
     return estimator
 
 
+def safeguarded(survey: Survey) -> pd.DataFrame:
+    """The same chain as a rerun has it."""
+    direct = saelib.direct(survey.data, **survey.arguments, weight="weight")
+    data = JAMBI.table.join(direct.table, on="area")
+    data["v"] = saelib.pool_variances(data, "y", area="area", design=direct)
+    return saelib.fay_herriot(data=data, **JAMBI.arguments, transform="unbiased-log", **AVERAGED).estimates
+
+
 def as_if_sampled(survey: Survey) -> pd.DataFrame:
     """The leading term of msaeDB's MSE: g1, with the cluster's mean sampling variance standing in for a sample."""
     data = survey.data
@@ -104,6 +112,7 @@ def printed_variance(survey: Survey, *, logged: bool = False) -> pd.DataFrame:
 
 CLUSTER_MEAN = {"nonsampled": "cluster-mean", "clusters": "cluster"}
 CLUSTER_EFFECT = {"nonsampled": "cluster-effect", "clusters": "cluster"}
+AVERAGED = {"method": "averaged", "shrink": True}
 RULES = {"synthetic": {}, "cluster mean": CLUSTER_MEAN, "cluster effect": CLUSTER_EFFECT}
 METHODS = {"REML": "reml", "ML": "ml", "Moments": "moments", "Adjusted": "adjusted"}
 RESAMPLES = 40  # in place of the default 200, to afford more surveys
@@ -141,12 +150,14 @@ SECTIONS: dict[str, list[Row]] = {
     "South Sulawesi size with a tenth of the area variance": [
         Row("REML, analytic", FAINT_EFFECTS, fay_herriot(), 300),
         Row("Adjusted, analytic", FAINT_EFFECTS, fay_herriot(method="adjusted"), 300),
+        Row("Averaged, slopes shrunk", FAINT_EFFECTS, fay_herriot(**AVERAGED), 300),
     ],
     "Empirical and hierarchical Bayes, Banyuwangi size": [
         Row("REML, analytic", BANYUWANGI, fay_herriot(), 600),
         Row("REML, jackknife", BANYUWANGI, fay_herriot(mse="jackknife"), 400),
         Row("REML, bootstrap", BANYUWANGI, fay_herriot(**BOOTSTRAP), 150),
         Row("Adjusted, analytic", BANYUWANGI, fay_herriot(method="adjusted"), 400),
+        Row("Averaged, slopes shrunk", BANYUWANGI, fay_herriot(**AVERAGED), 400),
         Row("Flat prior, quadrature", BANYUWANGI, call(saelib.hierarchical_bayes), 500),
         Row("Flat prior, Gibbs", BANYUWANGI, call(saelib.hierarchical_bayes, **GIBBS), 120),
         Row("Gamma(0.001, 0.001) prior, quadrature", BANYUWANGI, call(saelib.hierarchical_bayes, **VAGUE), 500),
@@ -171,6 +182,7 @@ SECTIONS: dict[str, list[Row]] = {
         Row("EBLUP, normal households", replace(GARUT, log=False), call(saelib.unit_eblup), 300),
         Row("EBP mean, analytic", GARUT, call(saelib.ebp), 1200),
         Row("EBP mean, analytic, no bias correction", GARUT, call(saelib.ebp, bias_correction=False), 1200),
+        Row("EBP mean, safeguarded", GARUT, call(saelib.ebp, safeguards=True), 300),
         Row("EBP mean, bootstrap", GARUT, call(saelib.ebp, **BOOTSTRAP), 80),
         Row("EBP mean, bootstrap, no bias correction", GARUT, call(saelib.ebp, bias_correction=False, **BOOTSTRAP), 80),
         *(
@@ -196,7 +208,8 @@ SECTIONS: dict[str, list[Row]] = {
         Row(f"{scale}, variances {how}", Households(JAMBI, True), from_households(transform, smooth=smooth), 150)
         for scale, transform in [("Log scale", "log"), ("Original scale", None)]
         for how, smooth in [("as estimated", False), ("all smoothed", True)]
-    ],
+    ]
+    + [Row("Unbiased logs, variances pooled, slopes shrunk", Households(JAMBI, True), safeguarded, 150)],
     "Formulas that saelib does not use": [
         Row("Non-sampled as if sampled, Central Java size", CENTRAL_JAVA, as_if_sampled, 40),
         Row("Printed variance of σ̂², Jambi size", JAMBI, partial(printed_variance, logged=True), 200),

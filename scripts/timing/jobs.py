@@ -2,6 +2,7 @@
 
 import atexit
 import importlib.util
+import itertools
 import json
 import shutil
 import subprocess
@@ -113,6 +114,25 @@ def direct(size: int) -> Call:
     return partial(saelib.direct, data, **arguments, weight="weight", psu="psu", strata="regency")
 
 
+def pooling(size: int) -> Call:
+    """A bare table, whose blocks must be guessed, which is the slowest route."""
+    data = draw(area_world(size)).data
+    data["v"] *= np.random.default_rng(2).chisquare(3, size) / 4
+    return partial(saelib.pool_variances, data, "y", variance="v", area="area")
+
+
+def shrunk(size: int, covariates: int) -> Call:
+    """The last shrinking is kept for a page's controls, so each call gets estimates that differ by a hair."""
+    data, _, arguments = draw(area_world(size, covariates))
+    calls = itertools.count()
+
+    def call() -> object:
+        nudged = data.assign(y=data.y + 1e-9 * next(calls))
+        return saelib.fay_herriot(data=nudged, **arguments, method="averaged", shrink=True)
+
+    return call
+
+
 def benchmarking(size: int) -> Call:
     data, _, arguments = draw(area_world(size))
     model, target = saelib.fay_herriot(data=data, **arguments), data.y.groupby(data.regency).mean()
@@ -188,6 +208,9 @@ JOBS = [
         "Fay-Herriot, 1,000 areas", fay_herriot, 1000, seconds=0.005, tenfold=True,
         peers=(("samplics", samplics_fay_herriot), ("metafor", partial(in_r, "metafor", "fay_herriot"))),
     ),
+    Job("Pooling the variances of a bare table, 154 areas", pooling, 154, tenfold=True),
+    Job("Fay-Herriot, averaged, 10 shrunk slopes, 154 areas", partial(shrunk, covariates=10), 154, tenfold=True),
+    Job("Fay-Herriot, averaged, 500 shrunk slopes, 154 areas", partial(shrunk, covariates=500), 154),
     Job("Fay-Herriot, 84,000 areas", fay_herriot, 84_000, seconds=0.3, megabytes=300, tenfold=True),
     Job("Fay-Herriot, jackknife, 141 areas", partial(fay_herriot, mse="jackknife"), 141, tenfold=True),
     Job("Fay-Herriot, 200 bootstrap replicates, 141 areas", partial(fay_herriot, mse="bootstrap"), 141, tenfold=True),
@@ -205,6 +228,7 @@ JOBS = [
     Job("Unit-level EBLUP, 651,000 census rows", partial(unit_level, saelib.unit_eblup), 651_000),
     Job("EBP, analytic MSE, 651,000 census rows", ebp, 651_000, seconds=0.2, tenfold=True),
     Job("EBP, analytic MSE, the same census by village", partial(ebp, by_village=True), 651_000, seconds=0.2),
+    Job("EBP, safeguarded, 651,000 census rows", partial(ebp, safeguards=True), 651_000),
     Job("EBP, 200 bootstrap replicates, 651,000 census rows", partial(ebp, mse="bootstrap"), 651_000, seconds=15),
     Job("EBP, 200 replicates, 651,000 unlike rows", partial(ebp, mse="bootstrap", varied=True), 651_000, seconds=15),
     Job(

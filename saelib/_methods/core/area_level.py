@@ -23,7 +23,7 @@ class Areas(NamedTuple):
     @property
     def free(self) -> Mask:
         """The coefficients that are not shrunk."""
-        return np.broadcast_to(self.penalty, self.x.shape[1]) == 0
+        return self.penalty + np.zeros(self.x.shape[1]) == 0
 
     @property
     def sampled(self) -> Mask:
@@ -57,7 +57,9 @@ class Prediction(NamedTuple):
 def fit_at(sample: Areas, sigma2: float) -> Fit:
     weight = 1 / (sigma2 + sample.psi)
     weighted = sample.x.T * weight
-    covariance = np.linalg.inv(weighted @ sample.x + sample.penalty * np.eye(len(weighted)))
+    precision = weighted @ sample.x
+    precision.flat[:: len(precision) + 1] += sample.penalty  # along the diagonal
+    covariance = np.linalg.inv(precision)
     beta = covariance @ (weighted @ sample.y)
     residual = sample.y - sample.x @ beta
     return Fit(sigma2, beta, covariance, weight, residual, float(weight @ residual**2 + beta @ (sample.penalty * beta)))

@@ -10,6 +10,7 @@ Cells say by their tags whom they are for. A tag on a Markdown cell that starts 
 """
 
 import json
+import secrets
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from html import escape
@@ -82,12 +83,17 @@ def for_page(cells: Iterable[NotebookNode]) -> list[NotebookNode]:
 
 
 def write(cells: Iterable[NotebookNode], path: Path) -> None:
-    notebook = notebook_of(cells)
+    """Unindented, or the maps' coordinates would take a line each."""
+    notebook, mark, packed = notebook_of(cells), secrets.token_hex(), []
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if kind := output.get("metadata", {}).pop("packed", None):
-            output["data"] = {kind: json.loads(output.data["text/plain"])}
-    # Unindented, or the maps' coordinates would take a line each.
-    path.write_text(json.dumps(notebook, ensure_ascii=False), encoding="utf-8")
+            packed.append(output.data["text/plain"])
+            output["data"] = {kind: mark}
+    # A packed figure is JSON already. Parsing it only to write it again would take longer than the analysis.
+    pieces = json.dumps(notebook, ensure_ascii=False).split(f'"{mark}"')
+    with path.open("w", encoding="utf-8") as file:
+        for piece, figure in zip(pieces, [*packed, ""], strict=True):
+            file.writelines([piece, figure])
 
 
 def output_html(output: NotebookNode) -> str:

@@ -20,10 +20,11 @@ from saelib.studies._study.loaded import Loaded
 
 # Small matrices gain nothing from threads, and several kernels share the cores.
 _QUIET = {"TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# Freezing what was imported spares the garbage collector from going through it again for every large map.
 _ARGUMENTS = [
     "--log-level=CRITICAL",
     "--HistoryManager.enabled=False",
-    "--IPKernelApp.exec_lines=__import__('saelib.studies') and None",
+    "--IPKernelApp.exec_lines=__import__('saelib.studies') and __import__('gc').freeze()",
 ]
 
 
