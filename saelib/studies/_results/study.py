@@ -35,7 +35,7 @@ class Study:
 
     Attributes
     ----------
-    settings
+    settings : Settings
         The study file's keys, as attributes.
     plan : Plan
         What they come to for the estimators.

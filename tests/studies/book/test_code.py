@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from saelib.studies._book.build import with_exercises
@@ -14,6 +15,7 @@ from saelib.studies._project import BOOK, CHAPTERS, case_file
 from saelib.studies._study.loading import load_file
 from saelib.studies._study.settings import KEYS
 
+PAGES_WITH_CODE = [*CHAPTERS, "primer", "which-method", "library", "reading-files"]
 OUT_OF_SIGHT = {"remove-input", "hide-input", "remove-cell", "solution"}
 
 
@@ -30,10 +32,12 @@ def unfolded(name):
     return [cell.source for cell in code_cells(name) if not tags(cell) & OUT_OF_SIGHT]
 
 
-@pytest.mark.parametrize("name", [*CHAPTERS, "primer", "which-method", "library", "../README"])
+@pytest.mark.parametrize("name", [*PAGES_WITH_CODE, "../README"])
 def test_a_pages_unfolded_code_runs_in_order_in_a_fresh_python(name, tmp_path):
     code = unfolded(name)
     assert code
+    if name == "reading-files":  # its code opens the reader's own workbook
+        pd.DataFrame({"area": ["A"], "poor": ["7,5"]}).to_excel(tmp_path / "kemiskinan.xlsx", sheet_name="Maret")
     (tmp_path / "page.py").write_text("\n".join(code), encoding="utf-8")
     done = subprocess.run(
         [sys.executable, "-X", "utf8", "page.py"], cwd=tmp_path, capture_output=True, encoding="utf-8"
@@ -42,8 +46,7 @@ def test_a_pages_unfolded_code_runs_in_order_in_a_fresh_python(name, tmp_path):
 
 
 def test_no_other_page_shows_code_that_could_be_run():
-    tested = {*CHAPTERS, "primer", "which-method", "library"}
-    assert [path.stem for path in BOOK.glob("*.md") if path.stem not in tested and unfolded(path.stem)] == []
+    assert [path.stem for path in BOOK.glob("*.md") if path.stem not in PAGES_WITH_CODE and unfolded(path.stem)] == []
 
 
 @pytest.mark.parametrize("path", sorted(BOOK.rglob("*.md")), ids=lambda path: f"{path.parent.name}/{path.stem}")
