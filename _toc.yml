@@ -11,6 +11,9 @@ parts:
       - file: garut
       - file: banyuwangi
       - file: which-method
+  - caption: Beyond the papers
+    chapters:
+      - file: rates
   - caption: Use
     chapters:
       - file: your-province

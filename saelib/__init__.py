@@ -18,11 +18,13 @@ from saelib._methods.diagnostics import (
     vif,
 )
 from saelib._methods.direct import Direct, direct
+from saelib._methods.effective_sizes import effective_sizes
 from saelib._methods.fay_herriot import fay_herriot
 from saelib._methods.hierarchical_bayes import Posterior, hierarchical_bayes
 from saelib._methods.multivariate import multivariate_fay_herriot
 from saelib._methods.pooling import pool_variances
-from saelib._methods.results import Model, Result
+from saelib._methods.rate_model import rate_model
+from saelib._methods.results import Model, RateModel, Result
 from saelib._methods.selection import Selection, select_variables
 from saelib._methods.smoothing import smooth_variances
 from saelib._methods.spatial import morans_i, spatial_fay_herriot
@@ -33,9 +35,10 @@ from saelib._tables.reading import read_table
 from saelib._version import __version__
 
 __all__ = [
-    "Clusters", "CrossValidation", "Direct", "HypothesisTest", "Model", "Posterior", "Result", "SaeError",
+    "Clusters", "CrossValidation", "Direct", "HypothesisTest", "Model", "Posterior", "RateModel", "Result", "SaeError",
     "SaeWarning", "Selection", "__version__", "anderson_darling", "benchmark", "brown_test", "cluster_areas",
-    "correlations", "cross_validate", "direct", "ebp", "fay_herriot", "formula", "hierarchical_bayes", "kmo",
-    "kolmogorov_smirnov", "morans_i", "multivariate_fay_herriot", "pool_variances", "read_boundaries", "read_table",
-    "select_variables", "simulate", "smooth_variances", "spatial_fay_herriot", "unit_eblup", "vif",
+    "correlations", "cross_validate", "direct", "ebp", "effective_sizes", "fay_herriot", "formula",
+    "hierarchical_bayes", "kmo", "kolmogorov_smirnov", "morans_i", "multivariate_fay_herriot", "pool_variances",
+    "rate_model", "read_boundaries", "read_table", "select_variables", "simulate", "smooth_variances",
+    "spatial_fay_herriot", "unit_eblup", "vif",
 ]  # fmt: skip

@@ -58,7 +58,8 @@ _ESTIMATING = {
     "no-answer": "'{response}' is missing for {count:#household}, in area {areas}.",
     "variance-unmeasured": (
         "The variance of '{response}' cannot be measured in area {areas} (one household, one census block or identical "
-        "answers), so it is missing. pool_variances or smooth_variances can supply one."
+        "answers), so it is missing. pool_variances or smooth_variances can supply one. For a rate, use "
+        "effective_sizes."
     ),
     "lonely-psu-adjust": "Stratum {strata} has a single PSU. Its variance was measured from the area's mean.",
     "lonely-psu-remove": "Stratum {strata} has a single PSU. Its variance was counted as zero.",
@@ -92,6 +93,14 @@ _ESTIMATING = {
     "one-block-each": (
         "Every area has a single '{psu}', so a block's effect cannot be told from its area's, and the intervals are "
         "too narrow. Check that the column holds census blocks."
+    ),
+    "no-design-effect": (
+        "With sample sizes alone, the households count as independent. If they were sampled in census blocks, the "
+        "intervals are too narrow: give the variances too, or a design_effect to effective_sizes."
+    ),
+    "design-effect-odd": (
+        "The variances imply a design effect of {effect:.2g}, where most surveys have 1 to 4. They were believed. "
+        "Check that they are variances, and that the sample sizes count what the rates do."
     ),
     "line-outside-sample": "Every sampled household is on one side of the poverty line. Check the line's unit.",
 }
@@ -163,6 +172,34 @@ _LOADING = {
     ),
     "no-covariance": "No sampling covariance of {responses} was given, so it is taken as zero. It seldom is.",
     "estimate-zero": "The direct estimate is exactly 0 in {counted_areas}. If 0 means no sample, leave the cell blank.",
+    "answers-coded": "In column {column}, {yes!r} counts as yes, and {no!r} as no.",
+    "counts-people": "The rate counts people: each household counts as many times as it has members.",
+    "counts-rows": "The rate counts rows. If those are households, name members to count people, as BPS does.",
+    "design-effect": (
+        "The design effect was pooled. A typical {area_type}'s is {effect:.2f}, and its sample size is divided by that."
+    ),
+    "design-effect-assumed": (
+        "With no variances, the design effect was taken to be {effect}, which is usual for blocks of ten households. "
+        "Give the variances if you have them, or set design_effect."
+    ),
+    "sizes-guessed": (
+        "With no sample sizes, they were guessed from the variances: a typical sample is worth {size:#household}. Name "
+        "a sample_size column to take the guesswork out."
+    ),
+    "shares-as-percent": "The samples are too small for rates of under 1%, so a rate such as 0.07 was read as 7%.",
+    "no-area-size": (
+        "The study names no area_size, so every {area_type} is taken to be very large. In one of under a few thousand "
+        "households, the interval is then too narrow."
+    ),
+    "area-size-from-weights": "With no area_size, each {area_type}'s size was taken from the weights.",
+    "run-as-a-rate": (
+        "The response is a rate, so it was run through the model for rates. Write chapter: rates in the study file."
+    ),
+    "is-a-rate": (
+        "The response is a rate. This model does not know its range, and its intervals are too narrow for one. Use "
+        "chapter: rates."
+    ),
+    "may-be-a-rate": "Every direct estimate is between 0 and 1. If the response is a rate, use chapter: rates.",
     "reveals-households": "The direct estimate rests on one or two households in {counted_areas}, and may reveal them.",
 }
 
@@ -171,6 +208,7 @@ _CHOSEN = (
 )
 _DECIDING = {
     "scale-of-households": "The model is of the households' logs.",
+    "scale-of-rate": "The response is a rate.",
     "scale-named": "The study names the scale.",
     "scale-of-recipe": "The study follows a recipe that models the original scale.",
     "scale-of-prior": "The study's prior is in the response's own unit.",
@@ -188,6 +226,7 @@ _DECIDING = {
     ),
     "grouping-better": _CHOSEN,
     "grouping-a-little-better": _CHOSEN + " That may be chance, but the effect is shrunk, so it costs little if it is.",
+    "grouping-lower": "The grouping '{name}' is used, with the {rule} rule: it lowered the error in cross-validation.",
     "grouping-shared": "The grouping '{name}' is used too, as the responses are fitted together.",
 }
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from saelib._messages.errors import SaeError, listed
 from saelib._messages.findings import caution, warn
 from saelib._methods.core.intervals import Z_95
-from saelib._methods.results import Result, estimates_table, findings_of, noted
+from saelib._methods.results import RateModel, Result, estimates_table, findings_of, noted
 from saelib._tables.checks import Columns, require_choice
 from saelib._tables.codes import aligned, group_rows, require_match, require_unique
 
@@ -48,7 +49,8 @@ def benchmark(
     by
         The column of larger areas, such as the regency.
     method
-        "ratio" multiplies a group's estimates by one factor. "difference" adds one amount.
+        "ratio" multiplies a group's estimates by one factor. "difference" adds one amount. For a `rate_model`, both
+        multiply the odds by one factor, which keeps every rate in range.
     response
         Which response to adjust, if the result has several.
     """
@@ -69,9 +71,16 @@ def benchmark(
     group, weight, estimate = group[rows], table.positive(size, "A size")[rows], old.estimate.to_numpy()
     current = (np.bincount(group, weight * estimate) / np.bincount(group, weight))[group]
 
-    if method == "ratio" and (current * official <= 0).any():
+    if isinstance(result, RateModel):
+        require_rates(official, result.whole)
+        method = "odds"
+        new = result.whole * _by_odds(estimate / result.whole, official / result.whole, weight, group)
+    elif method == "difference":
+        new = estimate + official - current
+    elif (current * official > 0).all():
+        new = estimate * official / current
+    else:
         raise SaeError("A ratio needs the estimates and the target to have the same sign. Use method='difference'.")
-    new = estimate * official / current if method == "ratio" else estimate + official - current
     shift = new - estimate
     notes = findings_of(result)
     if (far := np.abs(official - current) > 0.25 * np.abs(current)).any():
@@ -80,8 +89,26 @@ def benchmark(
         notes.append(warn(caution("benchmark-negative", old.index[crossed])))
     lower = new - np.hypot(estimate - old.lower.to_numpy(), Z_95 * shift)
     upper = new + np.hypot(old.upper.to_numpy() - estimate, Z_95 * shift)
+    if isinstance(result, RateModel):
+        lower, upper = np.maximum(lower, 0), np.minimum(upper, result.whole)
     estimates = estimates_table(old.index, new, old.mse.to_numpy() + shift**2, (lower, upper), old.sampled.to_numpy())
     return Result(f"{result.method}, benchmarked by {method}", estimates, **noted(notes))
+
+
+def require_rates(official: np.ndarray, whole: int) -> None:
+    if ((official <= 0) | (official >= whole)).any():
+        raise SaeError(f"The official rate must lie between 0 and {whole}, in the same unit as the estimates.")
+
+
+def _by_odds(rate: np.ndarray, official: np.ndarray, weight: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """Add to a group's logits the one amount that makes its mean official, which is found by bisection."""
+    low, high = np.full(len(rate), -40.0), np.full(len(rate), 40.0)
+    for _ in range(60):
+        step = (low + high) / 2
+        new = special.expit(special.logit(rate) + step)
+        short = (np.bincount(group, weight * new) / np.bincount(group, weight))[group] < official
+        low, high = np.where(short, step, low), np.where(short, high, step)
+    return np.asarray(new)
 
 
 def _targets(table: Columns, target: Any, group: np.ndarray, names: pd.Index) -> np.ndarray:

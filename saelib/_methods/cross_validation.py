@@ -16,6 +16,7 @@ from saelib._methods.core.area_level import Areas
 from saelib._methods.core.blocks import Blocks, fit_blocks
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
 from saelib._methods.progress import progress
+from saelib._methods.rate_data import normal_response
 from saelib._methods.results import Frozen
 from saelib._tables.checks import Columns, Floats, Integers, Mask, generator, require_count
 from saelib._tables.formulas import dependent_columns
@@ -51,13 +52,15 @@ def cross_validate(
     formula: str,
     data: pd.DataFrame,
     *,
-    variance: str,
+    variance: str | None = None,
     clusters: Sequence[str | Clusters] | Mapping[str, str | Clusters],
     area: str | None = None,
     transform: str | None = None,
     folds: int = 10,
     seed: int = 0,
     shrink: bool = False,
+    effective: str | None = None,
+    percent: bool | None = None,
 ) -> CrossValidation:
     r"""Compare the synthetic estimate with cluster means and cluster effects, on areas left out of the fit.
 
@@ -75,9 +78,12 @@ def cross_validate(
         gives them names of your own.
     folds, seed
         The sampled areas are dealt at random into this many folds. As many folds as areas leaves one out at a time.
+    effective, percent
+        For a rate, in place of `variance`: as in `rate_model`. The work is then done on the scale of its logit.
     """
     require_count("folds", folds, 2)
-    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink)
+    columns, variance = normal_response(formula, Columns.of_areas(data, area), variance, effective, percent, transform)
+    prepared = area_data(formula, columns, variance, transform, shrink)
     if isinstance(clusters, str | Clusters):
         clusters = [clusters]
     if not clusters:

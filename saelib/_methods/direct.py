@@ -11,6 +11,7 @@ from scipy import special
 
 from saelib._messages.errors import SaeError, listed
 from saelib._messages.findings import Finding, caution, warn
+from saelib._methods.core.intervals import rate_interval
 from saelib._methods.core.unit_level import area_sums
 from saelib._methods.results import Result, estimates_table, noted
 from saelib._tables.checks import Columns, Floats, Integers, require_choice
@@ -61,6 +62,7 @@ def direct(
     linearised variance of R's survey package with `psu` or `strata`. Where it cannot be measured (one household,
     one PSU, or identical answers) it is missing, never zero. Households with no response are counted in the notes
     and their PSUs stay in the design. The interval's degrees of freedom are the area's PSUs less its strata.
+    A column of 0 and 1 gets Korn and Graubard's interval, which stays between 0 and 1.
 
     Parameters
     ----------
@@ -127,6 +129,9 @@ def direct(
     allowance = shortfall if designed else np.ones_like(n)
     for d, name in enumerate(responses):
         interval = mean[:, d] - reach[:, d], mean[:, d] + reach[:, d]
+        if set(np.unique(values[answered[:, d], d])) == {0, 1}:
+            unbiased, blocks = (variance * shortfall)[:, d], support["blocks"][:, d]
+            interval = _of_a_rate(mean[:, d], unbiased, n[:, d], degrees[:, d], blocks)
         tables[name] = estimates_table(codes, mean[:, d], variance[:, d], interval, n[:, d] > 0)
         supports[name] = pd.DataFrame({key: values[:, d] for key, values in support.items()}, codes)
         columns |= {name: mean[:, d], f"var_{name}": (variance * allowance)[:, d], f"n_{name}": n[:, d].astype(int)}
@@ -145,6 +150,13 @@ def direct(
     return Direct(
         "Direct estimates", estimates, table=joinable, covariances=covariances, support=rests_on, **noted(notes)
     )
+
+
+def _of_a_rate(rate: Floats, variance: Floats, n: Floats, degrees: Floats, blocks: Floats) -> tuple[Floats, Floats]:
+    """With no variance to go by, each block counts as one household, which is the worst case."""
+    few_degrees = (special.stdtrit(np.maximum(n - 1, 1), 0.975) / special.stdtrit(degrees, 0.975)) ** 2
+    size = np.minimum(rate * (1 - rate) / variance * few_degrees, n)
+    return rate_interval(rate, np.where(np.isnan(variance), blocks, size))
 
 
 def _bessel(n: Floats) -> Floats:

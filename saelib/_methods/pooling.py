@@ -78,7 +78,7 @@ def pool_variances(
     for (a, first), (b, second) in combinations(zip(responses, found, strict=True), 2):
         if design is not None:
             column = f"cov_{a}_{b}" if f"cov_{a}_{b}" in design.covariances else f"cov_{b}_{a}"
-            given = _beside(design.covariances[column], table)
+            given = by_area(design.covariances[column], table)
         elif frozenset((a, b)) in named:
             given = table.numbers(named.pop(frozenset((a, b))), allow_missing=True)
         else:
@@ -102,14 +102,20 @@ class Pooling(NamedTuple):
     basis: str
 
 
-def from_design(table: Columns, response: str, design: Direct, *, relative: bool) -> Pooling:
+def design_columns(table: Columns, response: str, design: Direct) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each area of the table, the variance that `design` reports, and the three columns of its ``support``."""
     if not isinstance(design, Direct) or design.support is None or f"var_{response}" not in design.table:
         raise SaeError(f"design must be the result of saelib.direct for '{response}'.")
     support, estimates = (t.loc[response] if t.index.nlevels > 1 else t for t in (design.support, design.estimates))
-    reported = _beside(estimates.mse, table)
-    blocks, degrees, shortfall = (_beside(support[name], table) for name in ("blocks", "degrees", "shortfall"))
+    reported = by_area(estimates.mse, table)
+    blocks, degrees, shortfall = (by_area(support[name], table) for name in ("blocks", "degrees", "shortfall"))
     y = table.numbers(response, allow_missing=True)
     table.refuse(~np.isnan(y) & np.isnan(blocks), response, "has no households in design", "Use the same survey.")
+    return reported, blocks, degrees, shortfall
+
+
+def from_design(table: Columns, response: str, design: Direct, *, relative: bool) -> Pooling:
+    reported, blocks, degrees, shortfall = design_columns(table, response, design)
     scale = _Scale.of(table, response, reported, response, relative)
     seen = scale.sampled
     found = variances.pool(scale.reported * shortfall[seen], blocks[seen], degrees[seen], scale.luck)
@@ -175,5 +181,5 @@ def pooled_covariance(given: Floats, first: Pooling, second: Pooling, weight: Fl
     return np.clip(np.where(known, weight * own + (1 - weight) * common, common), -1, 1) * scale
 
 
-def _beside(values: pd.Series, table: Columns) -> Floats:
+def by_area(values: pd.Series, table: Columns) -> Floats:
     return np.append(values.to_numpy(dtype=float), np.nan)[positions(table.labels, values.index)]

@@ -132,6 +132,22 @@ class Model(Result):
         return [self.coefficients, self.variance_components.to_frame("variance component"), *aic]
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class RateModel(Model):
+    """A `Model` of a rate. The variances in ``direct`` are those that the samples have at the estimated rates.
+
+    Attributes
+    ----------
+    effective_sizes : Series
+        The number of independent households that each area's sample is worth.
+    whole : int
+        The top of the range: 100 for rates in percent, and 1 for shares.
+    """
+
+    effective_sizes: pd.Series
+    whole: int
+
+
 @lru_cache(maxsize=256)
 def _index(*names: str) -> pd.Index:
     return pd.Index(names)

@@ -13,6 +13,7 @@ from saelib._methods.area_data import read_response
 from saelib._methods.core import area_level
 from saelib._methods.core.area_level import Areas, Fit
 from saelib._methods.fay_herriot import METHODS
+from saelib._methods.rate_data import normal_response
 from saelib._methods.results import Frozen, noted
 from saelib._tables import formulas
 from saelib._tables.checks import Columns, require_choice
@@ -48,13 +49,15 @@ def select_variables(
     formula: str,
     data: pd.DataFrame,
     *,
-    variance: str,
+    variance: str | None = None,
     area: str | None = None,
     direction: str = "backward",
     criterion: str = "p-value",
     level: float = 0.05,
     method: str = "reml",
     transform: str | None = None,
+    effective: str | None = None,
+    percent: bool | None = None,
 ) -> Selection:
     """Choose among the covariates of a formula, refitting the Fay-Herriot model for every move.
 
@@ -70,13 +73,15 @@ def select_variables(
         that an addition has made needless. With too many candidates for the areas, "backward" becomes "stepwise".
     criterion, level
         "p-value" (Wald's, against `level`) or "aic".
+    effective, percent
+        For a rate, in place of `variance`: as in `rate_model`. The work is then done on the scale of its logit.
     """
     require_choice("direction", direction, ("backward", "forward", "stepwise"))
     require_choice("criterion", criterion, ("p-value", "aic"))
     require_choice("method", method, METHODS)
     if not isinstance(level, float) or not 0 < level < 1:
         raise SaeError(f"level must lie between 0 and 1, such as 0.05, not {level!r}.")
-    table = Columns.of_areas(data, area)
+    table, variance = normal_response(formula, Columns.of_areas(data, area), variance, effective, percent, transform)
     response = formulas.split_formula(formula)[0]
     y, psi = read_response(table, response, variance, transform)[1]
     design = formulas.build_design(formula, table)

@@ -13,6 +13,7 @@ from saelib._methods.core.unit_level import UnitFit, area_sums, predict_means
 from saelib._methods.results import Model
 from saelib._methods.unit_data import read_units
 from saelib._tables.checks import Floats, generator, require_choice, require_count
+from saelib._tables.codes import aligned
 
 
 def unit_eblup(
@@ -64,7 +65,7 @@ def ebp(
     population: pd.DataFrame,
     count: str | None = None,
     indicator: str = "mean",
-    poverty_line: float | None = None,
+    poverty_line: float | pd.Series | None = None,
     bias_correction: bool | None = None,
     mse: str | None = None,
     replicates: int = 200,
@@ -86,7 +87,8 @@ def ebp(
         As in `unit_eblup`, but the households of a row must share its covariates: area means will not do.
     indicator, poverty_line
         "mean"; or, with a line in the unit of y, "headcount" (the share below it) or "poverty_gap" (the mean
-        shortfall as a share of it). Both shares run from 0 to 1.
+        shortfall as a share of it). Both shares run from 0 to 1. A Series, indexed by area code, gives each
+        area its own line.
     bias_correction
         Whether to divide the mean's predictions by the factor of Fauziah and others (2025). By default they are,
         since in simulation that removes most of a small upward bias. There is no such factor for poverty.
@@ -107,7 +109,7 @@ def ebp(
     if indicator == "mean":
         if poverty_line is not None:
             raise SaeError("poverty_line goes with indicator='headcount' or 'poverty_gap'.")
-    elif not isinstance(poverty_line, int | float | np.number) or not 0 < float(poverty_line) < np.inf:
+    elif not _are_lines(poverty_line):
         raise SaeError(f"indicator='{indicator}' needs a poverty_line above zero, in the unit of the response.")
     elif bias_correction or mse == "analytic":
         raise SaeError("The bias correction and the analytic MSE exist only for indicator='mean'.")
@@ -116,10 +118,13 @@ def ebp(
     if clusters is not None and not safeguards:
         raise SaeError("clusters go with safeguards=True.")
     corrected = indicator == "mean" if bias_correction is None else bias_correction
-    target = Indicator(indicator, poverty_line or 0.0)
 
     units = read_units(formula, sample, population, area=area, count=count, psu=psu, logged=True)
-    if poverty_line and not units.y.min() < poverty_line < units.y.max():
+    if isinstance(poverty_line, pd.Series):
+        target = Indicator(indicator, aligned(poverty_line, units.codes, "the poverty lines").to_numpy(dtype=float))
+    else:
+        target = Indicator(indicator, float(poverty_line or 0))
+    if poverty_line is not None and np.unique(units.y < target.at(units.area).line).size < 2:
         units.notes.append(warn(caution("line-outside-sample")))
     log_y = np.log(units.y)
     fitted = units.fit_shrunk(log_y, clusters) if safeguards else units.fit(log_y)
@@ -150,9 +155,14 @@ def ebp(
             error = best_predictor.bootstrap_mse(fit, drawn_from, unseen, target, predictor, replicates, rng)
         else:
             error = best_predictor.mean_mse(fit, unseen)
-    values = target.observed(units.y)
+    values = target.at(units.area).observed(units.y)
     seen = area_sums(units.area, values, len(units.size))
     totals = total, *best_predictor.interval_totals(fit, unseen, target, effect_error)
     estimate, lower, upper = ((seen + total) / units.size for total in totals)
     title = f"Log-normal EBP of the {indicator.replace('_', ' ')}"
     return units.model(title, fitted, log_y, values, (estimate, error, lower, upper))
+
+
+def _are_lines(given: object) -> bool:
+    values = given.tolist() if isinstance(given, pd.Series) else [given]
+    return all(isinstance(line, int | float | np.number) and 0 < float(line) < np.inf for line in values)

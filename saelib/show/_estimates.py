@@ -65,6 +65,11 @@ class View:
     remark: str = ""
 
 
+def points(region: Region, table: pd.DataFrame) -> pd.Series:
+    """Half the width of a rate's intervals, in percentage points."""
+    return (table.upper - table.lower) / 2 * 100 / region.whole
+
+
 def columns_of(view: View) -> dict[str, list[Any]]:
     """Every per-area value that the plots and the table need, rounded as it will be shown."""
     region, table = view.region, table_of(view.estimates)
@@ -81,6 +86,8 @@ def columns_of(view: View) -> dict[str, list[Any]]:
         "shape": shapes,
         "focus": [0] * len(table),
     }
+    if region.whole:
+        columns["points"] = ["–" if np.isnan(reach) else f"±{reach:.1f}" for reach in points(region, table)]
     if view.direct is not None:
         columns["direct"] = numbers(beside(table_of(view.direct), table.index).estimate, region.decimals)
     if view.clusters is not None:
@@ -192,7 +199,7 @@ def ranked_template(view: View) -> Spec:
     region, size = view.region, len(table_of(view.estimates))
     few = size <= MOST_NAMED_AREAS
 
-    def points(name: str, where: tuple[str, int], colour: str, symbol: str, bold: bool) -> Spec:
+    def dots(name: str, where: tuple[str, int], colour: str, symbol: str, bold: bool) -> Spec:
         bars = {
             "array": column("upper", minus="estimate", where=where),
             "arrayminus": column("estimate", minus="lower", where=where),
@@ -210,9 +217,9 @@ def ranked_template(view: View) -> Spec:
         }
 
     traces = [
-        points("Estimate", ("sampled", 1), theme.BLUE, "circle", False),
-        points("No sample", ("sampled", 0), theme.ORANGE, "diamond", True),
-        points("Chosen", ("focus", 1), theme.RED, "square", True),
+        dots("Estimate", ("sampled", 1), theme.BLUE, "circle", False),
+        dots("No sample", ("sampled", 0), theme.ORANGE, "diamond", True),
+        dots("Chosen", ("focus", 1), theme.RED, "square", True),
     ]
     if view.direct is not None:
         marker = {"color": theme.GREY, "size": 7 if few else 3, "symbol": "circle-open" if few else "circle"}

@@ -43,6 +43,8 @@ class Region:
         A shapely polygon for each code. With none, ranked plots take the place of maps.
     map_note : str
         Added to the caption of maps.
+    whole : int or None
+        For a rate, the top of its range: 1 or 100. Tables then give each interval in percentage points too.
     """
 
     names: pd.Series = field(default_factory=pd.Series)
@@ -53,6 +55,7 @@ class Region:
     stamp: str = ""
     shapes: Mapping[str, Any] = field(default_factory=dict)
     map_note: str = ""
+    whole: int | None = None
 
     def amount(self, value: float) -> str:
         """A value with its unit, as Markdown: Rp 1,250,000, or 7.42 years."""

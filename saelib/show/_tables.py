@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saelib._methods.results import RELIABILITY_CLASSES, Model, plain
-from saelib.show._estimates import Estimates, View, beside, columns_of, subject, table_of
+from saelib.show._estimates import Estimates, View, beside, columns_of, points, subject, table_of
 from saelib.show._region import Region, area_names, plain_amount, quantity
 from saelib.show._text import Html, stamp_html
 
@@ -122,7 +122,9 @@ def estimate_rows(region: Region, columns: Mapping[str, list[Any]]) -> tuple[lis
         return plain_amount(region, np.nan if columns[name][row] is None else columns[name][row])
 
     optional = [name for name in ("cluster",) if name in columns]
-    header = [_heading(region.area_type), "Estimate", "95% from", "to", "RSE", "Reliability", "Sampled"]
+    of_rates = [name for name in ("points",) if name in columns]
+    header = [_heading(region.area_type), "Estimate", "95% from", "to", "RSE", "Reliability"]
+    header += [*(f"In {name}" for name in of_rates), "Sampled"]
     order = np.lexsort((columns["rank"], columns["sampled"], np.negative(columns["focus"])))
     rows = [
         [
@@ -130,6 +132,7 @@ def estimate_rows(region: Region, columns: Mapping[str, list[Any]]) -> tuple[lis
             *(amount(name, row) for name in ("estimate", "lower", "upper")),
             "–" if columns["rse"][row] is None else f"{columns['rse'][row]:.1f}%",
             RELIABILITY_CLASSES[columns["reliability"][row]],
+            *(columns[name][row] for name in of_rates),
             "yes" if columns["sampled"][row] else "no",
             *(columns[name][row] for name in optional),
         ]
@@ -153,8 +156,10 @@ def reliability_table(region: Region, results: Mapping[str, Estimates]) -> Html:
     counts = pd.DataFrame({name: rows.reliability.value_counts(sort=False) for name, rows in tables.items()}).T
     counts = counts.set_axis(["Reliable", "Use with caution", "Unreliable", "No RSE"], axis=1)
     counts["Median RSE"] = [rows.rse.median() / 100 for rows in tables.values()]
+    if region.whole:
+        counts["Median ± points"] = [points(region, rows).median() for rows in tables.values()]
     caption = "Areas by reliability: an RSE up to 25%, up to 50%, and above."
-    return table(region, counts, caption, {"Median RSE": ".1%"})
+    return table(region, counts, caption, {"Median RSE": ".1%", "Median ± points": ".1f"})
 
 
 def actual_errors(region: Region, results: Mapping[str, Estimates], truth: pd.Series) -> Html:

@@ -56,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
         for key in _OVERRIDES:
             group.add_argument(f"--{key.replace('_', '-')}", help=KEYS[key].metadata["meaning"].replace("%", "%%"))
 
-    exercises = command("exercises", _exercises, "Write the students' and the teacher's notebooks for six classes.")
+    exercises = command("exercises", _exercises, "Write the students' and the teacher's notebooks for each class.")
     exercises.add_argument("--out", type=Path, required=True, metavar="DIR")
     exercises.add_argument("--seed", type=int, default=0, help="each seed gives other data and other answers")
 

@@ -9,7 +9,8 @@ from saelib._tables.checks import require_choice
 _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE / "_project" if (_PACKAGE / "_project").is_dir() else _PACKAGE.parent
 BOOK, DATA, ASSETS = ROOT / "book", ROOT / "data", _PACKAGE / "show" / "assets"
-CHAPTERS = ("south-sulawesi", "jambi", "central-java", "garut", "banyuwangi")
+PAPERS = ("south-sulawesi", "jambi", "central-java", "garut", "banyuwangi")
+CHAPTERS = (*PAPERS, "rates")
 
 
 def case_folder(chapter: str) -> Path:

@@ -45,6 +45,15 @@ ROUTES |= {
     f"{name}, recipe: paper": ROUTES[name] | {"recipe": "paper"} | ({"psu": None} if "garut" in name else {})
     for name in list(ROUTES)
 }
+RATE = {"chapter": "rates", "response": "direct"}
+RATE_ROUTES: dict[str, dict[str, Any]] = {
+    "rates, table": RATE | {"variance": "variance", "sample_size": "sampled", "area_size": "size"},
+    "rates, households": HOUSEHOLDS | {"chapter": "rates", "response": "poor"},
+    "rates, no area_size": RATE | {"variance": "variance", "sample_size": "sampled"},
+    "rates, no variances": RATE | {"sample_size": "sampled", "area_size": "size"},
+    "rates, no sample_size": RATE | {"variance": "variance", "area_size": "size"},
+    "rates, arcsine": RATE | {"variance": "variance", "sample_size": "sampled", "transform": "arcsine"},
+}
 MAIN = ["bare table", "households, jambi", "households, central-java", "census, garut"]
 AGAINST_THE_PAPER = ["bare table", "bare table, recipe: paper"]
 
@@ -72,6 +81,11 @@ SECTIONS = {
         Province(areas=60, blocks=30, blocks_in_an_area=250, seed=5), [*AGAINST_THE_PAPER, "table with blocks"]
     ),
     "Normal errors with exact variances": Section(Province(seed=6), ["exact variances"]),
+    "A rate of 12%": Section(Province(seed=7), list(RATE_ROUTES)),
+    "A rate of 3%, in 36 areas": Section(Province(areas=36, poor_share=0.03, seed=8), list(RATE_ROUTES)[:2], 40),
+    "A rate of 40%, with 30 blocks in each of 60 areas": Section(
+        Province(areas=60, blocks=30, blocks_in_an_area=250, poor_share=0.4, seed=9), list(RATE_ROUTES)[:3]
+    ),
 }
 HEADER = ["Route", "Bias, %", "Error / direct", "Error / plain FH", "Coverage, %", "1 or 2 blocks", "Poorest fifth"]
 HEADER.append("No sample")
@@ -79,10 +93,11 @@ HEADER.append("No sample")
 
 def write_study(province: Province, route: str, seed: int, folder: Path) -> tuple[Path, pd.DataFrame]:
     """The study file and its tables, and each area's truth, direct estimate, variance and number of blocks."""
-    settings, sample = ROUTES[route], province.survey(seed)
-    target = "other" if settings["chapter"] == "central-java" else "spending"
+    settings, sample = (ROUTES | RATE_ROUTES)[route], province.survey(seed)
+    target = {"central-java": "other", "rates": "poor"}.get(settings["chapter"], "spending")
     known = as_software_reports(sample, target).reindex(province.table.index).assign(truth=province.table[target])
     areas = province.table[["regency", *province.covariates]].join(known.drop(columns="truth"))
+    areas["size"] = province.census.area.value_counts()
     if settings["response"] == "ideal":
         known["variance"] = (0.25 * known.truth) ** 2 / known.blocks
         known["direct"] = np.random.default_rng(seed).normal(known.truth, known.variance.fillna(0) ** 0.5)
@@ -126,7 +141,9 @@ def one_survey(province: Province, route: str, seed: int) -> pd.DataFrame:
         path, known = write_study(province, route, seed, Path(folder))
         rows = known.join(published(path)[["estimate", "lower", "upper"]])
         rows["plain"] = plain_fay_herriot(province, known)
-    return rows.assign(survey=seed, poorest=rows.estimate.rank(pct=True) <= 0.2)
+    if route in RATE_ROUTES:  # a true rate can be zero, so its errors are not taken as shares of it
+        return rows.assign(survey=seed, poorest=rows.estimate.rank(pct=True) > 0.8, scale=1.0)
+    return rows.assign(survey=seed, poorest=rows.estimate.rank(pct=True) <= 0.2, scale=rows.truth)
 
 
 class Scores(NamedTuple):
@@ -145,7 +162,8 @@ class Scores(NamedTuple):
 def score(rows: pd.DataFrame) -> Scores:
     held, sampled = 100.0 * rows.truth.between(rows.lower, rows.upper), rows.blocks.notna()
     seen = rows[sampled]
-    error = {name: np.sqrt(((seen[name] / seen.truth - 1) ** 2).mean()) for name in ("estimate", "direct", "plain")}
+    misses = seen[["estimate", "direct", "plain"]].sub(seen.truth, axis=0).div(seen.scale, axis=0)
+    error = np.sqrt((misses**2).mean())
     return Scores(
         # Direct estimates are unbiased, and measuring from them takes out most of the surveys' luck.
         bias=100 * (seen.estimate - seen.direct).sum() / seen.truth.sum(),

@@ -24,6 +24,7 @@ class Province:
     uneven_weights: float = 0.15
     idle: int = 4
     blocks_in_an_area: int = 40
+    poor_share: float = 0.12
     seed: int = 0
 
     @cached_property
@@ -43,6 +44,7 @@ class Province:
         food = spending / (1 + (spending / 1e6) ** 0.5 * rng.lognormal(0, 0.3, len(block)))
         columns = {"area": area + 1, "regency": regency[area] + 1, "block": block, "schooling": schooling}
         columns["shops"] = np.exp(1.1 * town + rng.normal(2, 0.7, m)).round()[area]
+        columns["poor"] = 1 * (spending < np.quantile(spending, self.poor_share))
         return pd.DataFrame({**columns, "spending": spending, "food": food, "other": spending - food})
 
     @cached_property

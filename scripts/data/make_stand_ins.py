@@ -18,6 +18,7 @@ DATA = Path(__file__).parents[2] / "data"
 Tables = dict[str, pd.DataFrame]
 # Households of a census block are alike, and a few households are very rich.
 SPENDING = {"cv": 0.35, "block_sd": 0.18, "tail": 0.35}
+POVERTY_LINE = 330_000  # of the chapter on rates, whose study file names it too
 
 
 def published(name: str) -> pd.DataFrame:
@@ -234,12 +235,29 @@ def banyuwangi(seed: int = 2015) -> Tables:
     return {"areas": named(place, areas), "households": households.drop(columns="weight")}
 
 
+def rates(seed: int = 2018) -> Tables:
+    """Jambi's stand-in with every household drawn, so that the true poverty rates are known."""
+    drawn, rng = jambi()["areas"], np.random.default_rng(seed)
+    areas = drawn[["code", "name", "Population", "Polyclinics", "Doctor coverage", "Farming villages"]]
+    blocks = (drawn.Population / 39).round().to_numpy(dtype=int)
+    census = simulate.households(drawn.rename(columns={"code": "area"}), size=10 * blocks, **SPENDING, seed=seed)
+    truth = 100 * (census.expenditure < POVERTY_LINE).groupby(census.area).mean()
+    taken = pd.Series(rng.poisson(1 + drawn.Population / 8000), drawn.code)
+    of_block = census.groupby("psu").area.first()
+    order = pd.Series(rng.random(len(of_block)), of_block.index).groupby(of_block).rank()
+    sample = census[census.psu.map(order <= of_block.map(taken))].rename(columns={"area": "code"})
+    sample = sample.assign(weight=sample.code.map(blocks / taken).round(1))
+    more = {"households": 10 * blocks, "truth": areas.code.map(truth).round(2), "provenance": drawn.provenance}
+    return {"areas": areas.assign(**more), "households": sample}
+
+
 CASES = {
     "jambi": jambi,
     "central-java": central_java,
     "garut": garut,
     "south-sulawesi": south_sulawesi,
     "banyuwangi": banyuwangi,
+    "rates": rates,
 }
 
 

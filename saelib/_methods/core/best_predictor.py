@@ -24,7 +24,11 @@ class Indicator:
     """A value h(y) for each household: y itself, whether it is poor, or its shortfall as a share of the line."""
 
     name: str
-    line: float
+    line: Floats | float  # one for all, or one for each area
+
+    def at(self, area: Integers) -> "Indicator":
+        """With a line for each household, given its area."""
+        return self if isinstance(self.line, float) else Indicator(self.name, np.asarray(self.line)[area])
 
     def observed(self, y: Floats) -> Floats:
         if self.name == "mean":
@@ -89,7 +93,7 @@ class Population:
 def predict_total(fit: UnitFit, population: Population, indicator: Indicator, bias_correction: bool) -> Floats:
     """The predicted sum of h(y) over each area's unseen households."""
     x, area = population.x, population.area
-    values = indicator.expected(x @ fit.beta + fit.effect[area], (fit.household_variance + fit.g1)[area])
+    values = indicator.at(area).expected(x @ fit.beta + fit.effect[area], (fit.household_variance + fit.g1)[area])
     if bias_correction:  # Fauziah and others (2025), under equation 8
         values /= 1 + np.einsum("ij,ij->i", x @ fit.covariance, x) / 2 + fit.variance_covariance.sum() / 8
     return population.total(values)
@@ -112,7 +116,7 @@ def _given_effect(
     fit: UnitFit, population: Population, indicator: Indicator
 ) -> Callable[[Floats], tuple[Floats, Floats]]:
     """A function from the area effects to the mean and variance of the unseen households' total."""
-    regression = population.regression(fit.beta)
+    regression, indicator = population.regression(fit.beta), indicator.at(population.area)
 
     def moments(mu: Floats) -> tuple[Floats, Floats]:
         mean = indicator.expected(mu, fit.household_variance)
@@ -163,13 +167,18 @@ def effect_error(fit: UnitFit, population: Population) -> Floats:
     return fit.g1 + fit.g2(population.mean_x(np.ones(len(population.area)))) + 2 * fit.g3
 
 
+def census_block_size(households: Floats, sampled_blocks: Floats) -> float:
+    """A census seldom gives it, so blocks are taken to be as large as BPS makes them, or as the sample allows."""
+    return float(min(HOUSEHOLDS_IN_A_CENSUS_BLOCK, np.quantile(households / sampled_blocks.clip(1), 0.02)))
+
+
 def shrunk_effect_error(fit: UnitFit, population: Population, sampled_blocks: Floats) -> Floats:
     """The same for a shrunk fit, whose g1 is not too small, and for an area of only so many blocks.
 
-    The mean effect of its B blocks is part of an area's level, and adds (1 − 2γ)·σᵤ²/B. A census seldom gives B, so
-    blocks are taken to be as large as BPS makes them, or as the sample allows, and the term only ever widens.
+    The mean effect of its B blocks is part of an area's level, and adds (1 − 2γ)·σᵤ²/B. B is a guess, so the term
+    only ever widens.
     """
-    block_size = min(HOUSEHOLDS_IN_A_CENSUS_BLOCK, np.quantile((population.size / sampled_blocks.clip(1)), 0.02))
+    block_size = census_block_size(population.size, sampled_blocks)
     few_blocks = np.maximum(1 - 2 * fit.gamma, 0) * fit.block_variance * np.minimum(block_size / population.size, 1)
     g2 = fit.g2(population.mean_x(np.ones(len(population.area))))
     return np.minimum(fit.g1 + fit.g3, fit.area_variance) + g2 + few_blocks

@@ -64,6 +64,7 @@
         ...["estimate", "lower", "upper"].map((name) => amount(columns[name][row])),
         rse[row] === null ? "–" : `${rse[row].toFixed(1)}%`,
         classes[columns.reliability[row]],
+        ...(columns.points ? [columns.points[row]] : []),
         sampled[row] ? "yes" : "no",
         ...(columns.cluster ? [columns.cluster[row]] : []),
       ]);

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from saelib._messages.errors import SaeError
+from saelib._messages.findings import worded
 from saelib.studies._notebooks.cells import for_notebook, tags, write
 from saelib.studies._notebooks.chapters import parameters_of, rerun_cells, with_parameters
 from saelib.studies._notebooks.kernel import Kernel
 from saelib.studies._notebooks.report import report_html
-from saelib.studies._study.loading import load_file
+from saelib.studies._study.loading import load_to_run
 from saelib.studies._study.study_file import without_folders
 
 OUTPUTS = ("report.html", "report.ipynb", "estimates.csv", "estimates.xlsx")
@@ -21,7 +22,10 @@ def run_study(
 ) -> None:
     """`inputs` are other studies' files, which this run must leave alone too."""
     with Kernel("page notebook") as kernel:
-        study = load_file(path, overrides)
+        study = load_to_run(path, overrides)
+        for found in study.findings if progress else ():
+            if found.kind in ("run-as-a-rate", "is-a-rate", "may-be-a-rate"):
+                print(worded(found))
         with _scratch_in(out, [path, *study.files, *inputs]) as scratch:
             ready = Path(scratch).resolve()
             cells = rerun_cells(study)
@@ -81,7 +85,7 @@ def output_folders(paths: Sequence[Path], out: Path) -> list[Path]:
 
 def write_notebook(path: Path, overrides: Mapping[str, Any]) -> Path:
     """Put the study's chapter beside it, to work on in JupyterLab. An earlier one is never overwritten."""
-    study = load_file(path, overrides)
+    study = load_to_run(path, overrides)
     target, number = path.with_suffix(".ipynb"), 1
     while target.exists():
         target = path.with_name(f"{path.stem}-{(number := number + 1)}.ipynb")

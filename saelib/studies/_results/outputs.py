@@ -9,7 +9,7 @@ from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.diagnostics import HypothesisTest
 from saelib._methods.results import Model, Result
 from saelib._methods.selection import Selection
-from saelib.show._estimates import beside
+from saelib.show._estimates import beside, points
 from saelib.show._exports import write_csv, write_workbook
 from saelib.studies._results.outcome import Outcome
 from saelib.studies._results.record import record_rows
@@ -23,6 +23,7 @@ def write(outcome: Outcome, folder: Path) -> None:
     reasons = dict.fromkeys(step.reason for step in outcome.steps if isinstance(step, Decision) and step.reason)
     remarks = [("method", outcome.final.method), *(("grouping", reason) for reason in reasons)]
     remarks += [*(("note", note) for note in outcome.notes), *record_rows(study), *_GLOSSARY]
+    remarks += _RATE_GLOSSARY if study.region.whole else []
     sheets = {
         "estimates": estimates,
         "model": _model_sheet(outcome.model),
@@ -41,6 +42,11 @@ def _estimates(study: Loaded, final: Result, extras: dict[str, Result]) -> pd.Da
         about = {"area": direct.index, "label": beside(region.names, direct.index)}
         about |= {"response": name} if len(study.regions) > 1 else {}
         more = {"direct": direct.estimate, "direct_rse": direct.rse, "variance_smoothed": study.mended[name]}
+        if region.whole:
+            more |= {
+                "margin_points": points(region, table),
+                "effective_size": study.table[f"effective_{name}"].to_numpy(),
+            }
         for title, extra in extras.items():
             own = beside(extra.estimates, direct.index)
             more |= {title: own.estimate} | {f"{title}_{column}": own[column] for column in ("rse", "lower", "upper")}
@@ -85,4 +91,8 @@ _GLOSSARY = [
     ("columns lower, upper", "Its 95% interval."),
     ("column reliability", "As BPS classes it: reliable up to an RSE of 25%, use with caution up to 50%."),
     ("columns direct, direct_rse", "The survey's own estimate, and its RSE after any pooling or smoothing."),
+]
+_RATE_GLOSSARY = [
+    ("column margin_points", "Half the width of the interval, in percentage points."),
+    ("column effective_size", "The number of independent households that the area's sample is worth."),
 ]

@@ -37,6 +37,7 @@ _ANALYSES = {
     "central-java": "multivariate Fay-Herriot",
     "garut": "unit-level models",
     "banyuwangi": "hierarchical Bayes",
+    "rates": "a model of rates",
 }
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.diagnostics import anderson_darling, brown_test
 from saelib._methods.results import Model
-from saelib.show._estimates import beside
+from saelib.show._estimates import beside, points
 from saelib.show._region import Region
 from saelib.show._text import literal, p_value
 from saelib.studies._study.columns import FROM_CODES
@@ -59,12 +59,20 @@ def ranking(region: Region, table: pd.DataFrame, unadjusted: pd.DataFrame, *, be
     lowest = ordered.iloc[0]
     rivals = int((ordered.lower.iloc[1:] <= lowest.upper).sum())
     warning = ", so do not read much into the exact order" if rivals else ""
-    paragraphs = [
+    order = (
         f"The lowest estimates are in {region.name(ordered.index[:3])}, and the highest in "
         f"{region.name(ordered.index[:-4:-1])}. The interval of the very lowest overlaps {rivals:,} of the other "
-        f"{len(table) - 1:,}{warning}. The least certain "
-        f"estimate is that of {region.name(table.rse.idxmax())}, with an RSE of {table.rse.max():.1f}%."
-    ]
+        f"{len(table) - 1:,}{warning}."
+    )
+    if region.whole:  # an RSE only picks out the lowest rate
+        reach = points(region, table)
+        doubt = f"The widest interval is that of {region.name(reach.idxmax())}, at ±{reach.max():.1f} points."
+    else:
+        doubt = (
+            f"The least certain estimate is that of {region.name(table.rse.idxmax())}, with an RSE of "
+            f"{table.rse.max():.1f}%."
+        )
+    paragraphs = [f"{order} {doubt}"]
     if benchmarked:
         shift = (table.estimate - unadjusted.estimate).abs()
         paragraphs.append(

@@ -24,6 +24,7 @@ from saelib.studies._study.decisions import Decision
 from saelib.studies._study.groupings import MOST_CLUSTERED_AREAS, Groupings, most_clusters
 from saelib.studies._study.loaded import Loaded, of_response
 from saelib.studies._study.plan import Plan
+from saelib.studies._study.rates import AREA_SIZE
 from saelib.studies._study.settings import Settings
 
 _MOST_TRAITS = 6
@@ -86,6 +87,16 @@ class Study:
         """The households' column that tells census blocks apart within an area, for the unit-level models."""
         return census.block_column(self.settings)
 
+    @property
+    def poverty_line(self) -> float | pd.Series | None:
+        """For `saelib.ebp`: the study's one line, or a line for each area."""
+        return self._loaded.poverty_line
+
+    @property
+    def area_size(self) -> str | None:
+        """For `saelib.rate_model`: the column of `area_table` with the areas' sizes, as named or from the weights."""
+        return AREA_SIZE if AREA_SIZE in self._loaded.table else self.settings.area_size
+
     def columns(self, response: str | None = None) -> dict[str, Any]:
         """The ``variance`` and ``area`` arguments of an area-level estimator, for `area_table`."""
         return {"variance": f"var_{response or self.response}", "area": self.area}
@@ -98,9 +109,12 @@ class Study:
     def area_table(self, direct: Direct | None = None) -> pd.DataFrame:
         """A row for every area: its covariates, its direct estimate y, and ``var_y`` as the study pools or smooths it.
 
-        For a study of households, pass their `saelib.direct` estimates, which are joined by code.
+        For a study of households, pass their `saelib.direct` estimates, which are joined by code. A study of a rate
+        has them already, with its sample sizes ``n_y`` if they are known, and the effective ones, ``effective_y``.
         """
-        return self._loaded.table.copy() if direct is None else _table_with(self._loaded, direct)
+        if direct is None or self.region.whole:
+            return self._loaded.table.copy()
+        return _table_with(self._loaded, direct)
 
     def leading(self, response: str | None = None) -> list[str]:
         """The few covariates most correlated with the direct estimates, to cluster on when none is selected."""

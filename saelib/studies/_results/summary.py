@@ -8,6 +8,7 @@ from saelib._messages.errors import listed
 from saelib._messages.findings import worded
 from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.results import Result
+from saelib.show._estimates import points
 from saelib.show._region import Region
 from saelib.show._text import Html, literal, say
 from saelib.studies._results.outcome import Outcome
@@ -27,6 +28,8 @@ def summary(outcome: Outcome) -> Html:
         paragraphs.append(
             _result(region, of_response(final.estimates, name), of_response(study.direct.estimates, name))
         )
+    if study.region.whole:
+        paragraphs.append(_in_points(study.region, final.estimates, study.direct.estimates))
     paragraphs += [_extra(study.region, name, extra.estimates) for name, extra in outcome.extras.items()]
     paragraphs += [
         f"{_nonsampled(study, final)} {_grouping(study, outcome.steps)}",
@@ -52,6 +55,14 @@ def _result(region: Region, table: pd.DataFrame, direct: pd.DataFrame) -> str:
         f"**{reliable(table)} are reliable** by the standard of BPS, a relative standard error (RSE) of at most 25%, "
         f"against {reliable(direct)} from the survey alone. {where} median RSE goes from "
         f"{direct.rse.median():.1f}% to {table.rse[table.sampled].median():.1f}%."
+    )
+
+
+def _in_points(region: Region, table: pd.DataFrame, direct: pd.DataFrame) -> str:
+    model, survey = points(region, table)[table.sampled].median(), points(region, direct).median()
+    return (
+        "An RSE is hard on a low rate and kind to a high one, so read the intervals too. Where there is a sample, a "
+        f"typical one reaches **±{model:.1f} percentage points**, against ±{survey:.1f} from the survey alone."
     )
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from saelib._messages.findings import Finding, caution
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS
+from saelib.studies._study.answers import read_answers, read_line
 from saelib.studies._study.inputs import Input
 from saelib.studies._study.problems import Problems
 from saelib.studies._study.settings import Settings
@@ -25,9 +26,13 @@ def read_columns(
     for table in filter(None, [households, population]):
         table.read("area", settings.area or None, "text")
         table.read("village", settings.village, "text")
-    if survey := households or areas:
+    if (survey := households or areas) and not households:
         survey.read("response", settings.response, "numbers", complete=False)
+    read_line(inputs, settings)
     if households:
+        read_answers(households, settings, findings)
+        households.read("members", settings.members, "numbers")
+        _require_positive(households, "members", settings.members, "A household's size")
         households.read("weight", settings.weight, "numbers")
         for key in ("psu", "strata"):
             households.read(key, getattr(settings, key), "text")
@@ -49,6 +54,7 @@ def read_columns(
             with problems.collect(key):
                 described.checks.refuse((described.frame[name] < 0).to_numpy(), name, "is negative", "Correct it.")
     described.read("label", settings.label, "text", complete=False)
+    described.read("area_size", settings.area_size, "numbers")
     described.read("truth", settings.truth, "numbers")
     if asked := settings.benchmark:
         described.read("benchmark", asked.size, "numbers")
@@ -96,7 +102,7 @@ def _require_positive(table: Input, key: str, name: str | None, purpose: str) ->
 def _check_roles(settings: Settings, problems: Problems) -> None:
     """Refuse a column in two roles that cannot be one, and names that saelib gives to its own columns."""
     responses = settings.response
-    own = {"Intercept", "σ²", *(f"{kind}_{name}" for name in responses for kind in ("var", "n"))}
+    own = {"Intercept", "σ²", *(f"{kind}_{name}" for name in responses for kind in ("var", "n", "effective"))}
     own |= {f"cov_{a}_{b}" for a, b in combinations(responses, 2)}
     roles = [
         "area",
@@ -112,6 +118,9 @@ def _check_roles(settings: Settings, problems: Problems) -> None:
         "groups",
         "regency",
         "blocks",
+        "members",
+        "area_size",
+        "poverty_line",
     ]
     for key in roles:
         value = getattr(settings, key)

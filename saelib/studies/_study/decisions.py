@@ -58,7 +58,9 @@ def _by_evidence(validation: CrossValidation, groupings: Groupings, fits_effects
     if name is None:
         return Decision(_why=remark("grouping-no-better"))
     row, baseline = validation.table.loc[name, rule], validation.table.error.iloc[0]
-    gain = -row.difference / max(baseline, -row.difference)  # an error net of sampling variance can be below zero
+    if row.error <= 0:  # net of sampling variance, so the gain cannot be put as a share
+        return Decision(rule, groupings[name], name, remark("grouping-lower", name=name, rule=rule))
+    gain = -row.difference / baseline
     kind = "grouping-better" if row.verdict == "better" else "grouping-a-little-better"
     return Decision(rule, groupings[name], name, remark(kind, name=name, rule=rule, gain=gain))
 

@@ -18,6 +18,7 @@ from saelib._methods.results import Result, estimates_table, findings_of
 from saelib._methods.smoothing import DOUBTFUL_SHARE, smooth_variances
 from saelib._tables.checks import Columns, Floats, unusable_variances
 from saelib.show._estimates import beside
+from saelib.studies._study.answers import PEOPLE_WEIGHT
 from saelib.studies._study.settings import Settings
 
 _FEWEST_TO_HIDE_A_HOUSEHOLD = 3
@@ -28,9 +29,10 @@ def from_households(households: pd.DataFrame | None, settings: Settings) -> Dire
     if households is None:
         return None
     y = list(settings.response) if len(settings.response) > 1 else settings.response[0]
+    design = settings.design | ({"weight": PEOPLE_WEIGHT} if settings.members else {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SaeWarning)  # the study reports these itself, by name
-        return direct(households, y, area=settings.area, **settings.design)
+        return direct(households, y, area=settings.area, **design)
 
 
 def design_findings(survey: Direct | None, settings: Settings) -> list[Finding]:
@@ -55,7 +57,7 @@ def reported_table(areas: pd.DataFrame, settings: Settings, survey: Direct | Non
             table[f"var_{name}"] = areas[settings.variance[d]]
         elif settings.std_error:
             table[f"var_{name}"] = areas[settings.std_error[d]] ** 2
-        else:
+        elif settings.rse:
             table[f"var_{name}"] = (areas[settings.rse[d]] * areas[name] / 100) ** 2
     for (a, b), column in zip(combinations(settings.response, 2), settings.covariance, strict=False):
         table[f"cov_{a}_{b}"] = areas[column]
@@ -165,8 +167,7 @@ def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, sett
         found.append(caution("variance-tiny", codes[tiny]))
 
     if settings.households:
-        few = (given[f"n_{response}"] < _FEWEST_TO_HIDE_A_HOUSEHOLD).to_numpy() & ~np.isnan(y)
-        return [*found, caution("reveals-households", codes[few])] if few.any() else found
+        return [*found, *revealing(given, response, settings)]
     if (zero := unusable & (y == 0)).any():
         found.append(caution("estimate-zero", codes[zero]))
     typical = np.sqrt(np.nanmedian(pooled.pooled)) / (np.nanmedian(np.abs(y)) or np.nanmean(np.abs(y)))
@@ -175,7 +176,14 @@ def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, sett
     return found
 
 
-def direct_result(mended: Mended, settings: Settings, survey: Direct | None) -> Result:
+def revealing(given: pd.DataFrame, response: str, settings: Settings) -> list[Finding]:
+    if not settings.households:
+        return []
+    few = (given[f"n_{response}"] < _FEWEST_TO_HIDE_A_HOUSEHOLD) & given[response].notna()
+    return [caution("reveals-households", given[settings.area][few])] if few.any() else []
+
+
+def direct_result(mended: Mended, settings: Settings, survey: Direct | None, *, is_rate: bool) -> Result:
     """The direct estimates of every area, sampled or not, with the mended variances."""
     codes, tables = mended.changed.index, {}
     for name in settings.response:
@@ -184,5 +192,8 @@ def direct_result(mended: Mended, settings: Settings, survey: Direct | None) -> 
         if survey is not None:  # its own intervals allow for a small sample
             own = beside(survey.estimates.loc[name] if len(settings.response) > 1 else survey.estimates, codes)
             reach = np.where(mended.changed[name], reach, own.upper - own.estimate)
-        tables[name] = estimates_table(codes, y, psi, (y - reach, y + reach), ~np.isnan(y))
+        lower, upper = y - reach, y + reach
+        if is_rate and np.nanmin(y) >= 0 and np.nanmax(y) <= 100:
+            lower, upper = np.maximum(lower, 0), np.minimum(upper, 100 if np.nanmax(y) > 1 + 1e-9 else 1)
+        tables[name] = estimates_table(codes, y, psi, (lower, upper), ~np.isnan(y))
     return Result("Direct estimates", pd.concat(tables, names=["response"]) if len(tables) > 1 else tables[name], ())

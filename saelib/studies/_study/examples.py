@@ -21,6 +21,8 @@ _SURVEYS = {
     "central-java": _RECORDS | {"response": "[food, nonfood]"},
     "garut": _RECORDS | {"population": "census.csv", "count": "households", "poverty_line": "600000"},
     "banyuwangi": _RECORDS,
+    "rates": _RECORDS
+    | {"indicator": "poverty rate", "unit": "'%'", "poverty_line": "650000", "area_size": "households"},
 }
 _SAMPLE_VALUES = {
     "std_error": "se", "rse": "rse", "variance": "variance", "covariance": "covariance", "sample_size": "n",
@@ -28,6 +30,7 @@ _SAMPLE_VALUES = {
     "boundary_code": "code", "neighbours": "neighbours.csv", "clusters": "4", "groups": "[regency]", "prior": "flat",
     "benchmark": "{target: 1050000, size: population}", "sheet": "Sheet1", "decimal": '","', "encoding": "cp1252",
     "simulated": "false", "truth": "truth", "regency": "regency", "blocks": "blocks",
+    "yes_values": "[1]", "members": "members", "design_effect": "2",
 }  # fmt: skip
 
 
@@ -61,6 +64,8 @@ def _tables(chapter: str) -> dict[str, pd.DataFrame]:
     if chapter == "central-java":
         food = (sample.expenditure * np.random.default_rng(0).beta(11, 9, len(sample))).round()
         sample = sample.assign(food=food, nonfood=sample.expenditure - food).drop(columns="expenditure")
+    if chapter == "rates":
+        areas.insert(4, "households", areas.code.map(province.census.area.value_counts()))
     if chapter != "garut":
         return {"areas.csv": areas, "households.csv": sample.drop(columns=["schooling", "paved"])}
     census = province.census.value_counts(["area", "schooling", "paved", "provenance"], sort=False)

@@ -1,7 +1,6 @@
 """A study's place: its names, words and units, its map, and its neighbours."""
 
 from dataclasses import dataclass, replace
-from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from saelib._messages.findings import Finding, caution, remark
 from saelib._tables.boundaries import area_shapes, read_boundaries, touching
 from saelib._tables.codes import code_keys, require_match
 from saelib.show._region import Region
+from saelib.studies._study.answers import means_percent
 from saelib.studies._study.inputs import Input, locate
 from saelib.studies._study.problems import Problems
 from saelib.studies._study.settings import Settings
@@ -71,8 +71,8 @@ class Geography:
         if not self.settings.indicator:
             self.findings.append(remark("no-indicator"))
         regions = {}
-        units = self.settings.unit or ("",)
-        for name, indicator, unit in zip(responses, words, cycle(units), strict=False):
+        for name, indicator, given in zip(responses, words, self.settings.units, strict=False):
+            unit = "%" if means_percent(given) or (region.whole == 100 and not given) else given
             if unit == "%" and not 1 < table[name].max() <= 100:
                 self.findings.append(caution("percent-out-of-scale", highest=table[name].max()))
             typical = max(table[name].abs().median(), table[name].std())

@@ -33,6 +33,7 @@ class Loaded:
     covariates: list[str]
     survey: Direct | None  # from the households, before any variance was mended
     direct: Result
+    poverty_line: float | pd.Series | None
     households: pd.DataFrame | None
     population: pd.DataFrame | None
     neighbours: list[tuple[Any, Any]] | None

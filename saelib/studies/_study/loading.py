@@ -2,20 +2,22 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from saelib._messages.errors import SaeError, SaeWarning, counted, listed
-from saelib._messages.findings import Finding
-from saelib._methods.benchmarking import benchmark
+from saelib._messages.findings import Finding, caution
+from saelib._methods.benchmarking import benchmark, require_rates
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS, multivariate_fay_herriot
 from saelib._methods.results import Result
 from saelib._methods.unit_level import unit_eblup
 from saelib._tables.codes import group_rows, require_match
 from saelib._tables.formulas import formula
-from saelib.studies._study import census, columns, covariates, direct
+from saelib.studies._study import answers, census, columns, covariates, direct, rates
 from saelib.studies._study.geography import Geography
 from saelib.studies._study.inputs import MAX_AREAS, Input, checksum, locate
 from saelib.studies._study.loaded import Loaded
@@ -28,6 +30,18 @@ FEWEST_SAMPLED_AREAS = 10
 
 def load_file(path: Path, overrides: Mapping[str, Any]) -> Loaded:
     return load_keys(read_study_file(path) | tidy_keys(overrides), path.parent)
+
+
+def load_to_run(path: Path, overrides: Mapping[str, Any]) -> Loaded:
+    """A rate goes to the chapter for rates, unless the study says how to fit it or that chapter cannot take it."""
+    study = load_file(path, overrides)
+    is_rate = any(found.kind == "is-a-rate" for found in study.findings)
+    says_how = study.named & {"recipe", "smooth", "method", "transform", "prior", "neighbours"}
+    if is_rate and not says_how and study.plan.nonsampled != "cluster-mean":
+        with suppress(SaeError):
+            study = load_file(path, {**overrides, "chapter": "rates"})
+            return replace(study, findings=(caution("run-as-a-rate"), *study.findings))
+    return study
 
 
 def load_keys(raw: Mapping[str, Any], folder: Path) -> Loaded:
@@ -56,13 +70,23 @@ class _Loader:
         self._match_codes(areas)
         problems.stop()
 
-        households, population = self._frame("households"), self._frame("population")
+        population, whole, line = self._frame("population"), None, None
         with problems.collect():
+            households = answers.for_estimating(self.inputs, settings, self.findings)
             survey = direct.from_households(households, settings)
             reported = direct.reported_table(areas, settings, survey)
             plan = make_plan(settings, self.named, reported, households)
             self._require_estimates(reported, plan)
-            mended = direct.mend(reported, settings, survey, on_logs=plan.transform is not None)
+            if settings.chapter == "rates":
+                reported, whole = rates.in_unit(reported, settings, self.findings)
+                mended = rates.mend(reported, settings, survey, whole)
+                estimates = rates.direct_result(mended, settings, whole)
+            else:
+                line = answers.lines_by_area(self.inputs, areas, settings)
+                as_rate = rates.in_other_chapter(reported, households, settings)
+                mended = direct.mend(reported, settings, survey, on_logs=plan.transform is not None)
+                mended = mended._replace(findings=[*as_rate, *mended.findings])
+                estimates = direct.direct_result(mended, settings, survey, is_rate=bool(as_rate))
         problems.stop()
 
         sampled = reported[list(settings.response)].notna().all(axis=1)
@@ -83,9 +107,13 @@ class _Loader:
                 plain = covariates.usable(sample, candidates, settings.response, [], int(sampled.sum()))
             else:
                 plain = covariates.usable(sample, candidates, settings.response, self.findings, len(sample))
+        table = direct.joined(areas, mended.columns)
+        if whole:
+            with problems.collect("area_size"):
+                table = rates.with_area_sizes(table, households, settings, self.findings)
         problems.stop()
 
-        regions = geography.by_response(region, reported)
+        regions = geography.by_response(replace(region, whole=whole), reported)
         paths = [source.path for source in self.inputs.values()]
         paths += [locate(self.folder, settings.boundaries)] if settings.boundaries else []
         reading = [found for source in self.inputs.values() if source.table for found in source.table.findings]
@@ -96,13 +124,14 @@ class _Loader:
             plan=plan,
             files={path: checksum(path) for path in paths},
             areas=areas,
-            table=direct.joined(areas, mended.columns),
+            table=table,
             mended=mended.changed,
             groups=tuple(groups),
             candidates=candidates,
             covariates=plain,
             survey=survey,
-            direct=direct.direct_result(mended, settings, survey),
+            direct=estimates,
+            poverty_line=line,
             households=households,
             population=population,
             neighbours=neighbours,
@@ -151,7 +180,7 @@ class _Loader:
 
     def _require_estimates(self, reported: pd.DataFrame, plan: Plan) -> None:
         estimates = reported[list(self.settings.response)]
-        if plan.transform and (flat := (estimates <= 0).any(axis=1)).any():
+        if plan.transform in ("log", "unbiased-log") and (flat := (estimates <= 0).any(axis=1)).any():
             codes = listed(reported[self.settings.area][flat])
             raise SaeError(f"transform: log needs estimates above zero, unlike {codes}.")
         complete = estimates.dropna()
@@ -183,6 +212,9 @@ def _rehearse(study: Loaded, problems: Problems) -> None:
             ones = Result("", study.direct.estimates.assign(estimate=1.0), ())
             for name, target in zip(settings.response, asked.target, strict=True):
                 with problems.collect("benchmark"):
+                    if study.region.whole:
+                        official = table[target].dropna() if isinstance(target, str) else pd.Series([target])
+                        require_rates(official.to_numpy(), study.region.whole)
                     benchmark(
                         ones, table, target=target, size=asked.size, area=settings.area, by=asked.by,
                         method="difference", response=name,

@@ -38,12 +38,17 @@ class Plan:
     @property
     def scale(self) -> str:
         """Which scale is modelled and why, in words."""
-        return f"{worded(self._scale)} We model {'logs' if self.transform else 'the original scale'}."
+        scales = {None: "the original scale", "logit": "its logit", "arcsine": "the arcsine of its root"}
+        return f"{worded(self._scale)} We model {scales.get(self.transform, 'logs')}."
 
 
 def make_plan(settings: Settings, named: Collection[str], table: pd.DataFrame, households: pd.DataFrame | None) -> Plan:
     """`named` are the keys that the study sets, and `table` has the direct estimates with their own variances."""
     paper = settings.recipe == "paper"
+    if settings.chapter == "rates":
+        link = "arcsine" if settings.transform == "arcsine" else "logit"
+        rule = settings.nonsampled if "nonsampled" in named else "auto"
+        return Plan(True, link, "averaged", None, rule, remark("scale-of-rate"))
     logs, why = _on_logs(settings, table, households)
     if not logs:
         transform = None

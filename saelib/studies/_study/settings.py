@@ -11,13 +11,15 @@ from saelib._methods.area_data import NONSAMPLED_RULES
 from saelib._methods.clustering import ALGORITHMS
 from saelib._methods.direct import LONELY_PSU_POLICIES
 from saelib._methods.fay_herriot import METHODS
+from saelib._methods.rate_model import RATE_TRANSFORMS
 from saelib._methods.smoothing import REPLACEMENTS
-from saelib.studies._project import CHAPTERS
+from saelib.studies._project import CHAPTERS, PAPERS
 from saelib.studies._study.values import (
     Benchmark,
     Source,
     read_benchmark,
     read_clusters,
+    read_line,
     read_one_of,
     read_positive,
     read_prior,
@@ -84,7 +86,28 @@ class Settings:
     village: str | None = _key(
         read_text, "A column of village codes in both tables, to take covariates from the census.", None, ("garut",)
     )
-    poverty_line: float | None = _key(read_positive, "Adds the poverty headcount and gap.", None, ("garut",))
+    poverty_line: float | str | None = _key(
+        read_line,
+        "A number, or a column of any table. In rates, yes means a response below it. In garut, it adds the poverty "
+        "headcount and gap.",
+        None,
+        ("garut", "rates"),
+    )
+    yes_values: tuple[str, ...] = _key(
+        read_texts, "The households' answer or answers that mean yes, such as 1 or Ya. Any other answer means no.", ()
+    )
+    members: str | None = _key(
+        read_text, "The households' column of members. The rate is then of people, as BPS's are.", None, ("rates",)
+    )
+    area_size: str | None = _key(
+        read_text,
+        "The column of all households in each area, or of all people if people were sampled.",
+        None,
+        ("rates",),
+    )
+    design_effect: float | None = _key(
+        read_positive, "For rates with a sample_size but no variances. By default 2.", None, ("rates",)
+    )
     auxiliary: tuple[str, ...] = _key(
         lambda names: tuple(dict.fromkeys(read_texts(names))),
         "The columns of candidate covariates, however many. Words become categories.",
@@ -105,12 +128,14 @@ class Settings:
         "safeguarded, unless the study has at most 50 candidates, takes its variances as known by smooth, and names a "
         "method, prior or structure.",
         "safeguarded",
+        PAPERS,
     )
     smooth: str = _key(
         read_one_of(("auto", "pooled", *REPLACEMENTS)),
         "pooled, which auto means, treats the sampling variances as estimates. The others take them as known, after "
         "replacing those that are unusable (zero or missing), doubtful (also those a hundred times too small) or all.",
         "pooled",
+        PAPERS,
     )
     method: str = _key(
         read_one_of(("auto", *METHODS)),
@@ -119,8 +144,8 @@ class Settings:
         ("jambi", "south-sulawesi"),
     )
     transform: str = _key(
-        read_one_of(("auto", "log", "none")),
-        "log, none, or auto for logs if the response is positive and may be skewed.",
+        read_one_of(("auto", "log", "none", *RATE_TRANSFORMS)),
+        "log, none, or auto for logs if the response is positive and may be skewed. In rates, logit or arcsine.",
         "auto",
         AREA_LEVEL,
     )
@@ -157,6 +182,11 @@ class Settings:
     encoding: str | None = _key(read_text, "The encoding of text files, if not UTF-8, UTF-16 or cp1252.")
     simulated: bool = _key(read_yes_or_no, "true stamps every output as simulated.", False)
     truth: tuple[str, ...] = _key(read_texts, "For simulated data, the column of true values.", (), AREA_LEVEL)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The unit of each response."""
+        return self.unit if len(self.unit) > 1 else (self.unit or ("",)) * len(self.response)
 
     @property
     def design(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import yaml
 
 from saelib._messages.errors import SaeError, listed, suggestion
 from saelib._messages.findings import Finding, remark
+from saelib._methods.rate_model import RATE_TRANSFORMS
 from saelib._methods.smoothing import REPLACEMENTS
 from saelib._tables.text_files import read_text
 from saelib.studies._study.problems import Problems
@@ -90,6 +91,8 @@ def _pins_the_fit(values: Mapping[str, Any]) -> bool:
 
 def _can_follow(chapter: str, values: Mapping[str, Any]) -> bool:
     rule = values.get("nonsampled")
+    if chapter == "rates":
+        return rule != "cluster-mean"
     if chapter == "garut":
         return rule != "cluster-mean" and (rule != "cluster-effect" or values.get("recipe") != "paper")
     return chapter != "south-sulawesi" or rule != "cluster-effect" or values.get("method", "reml") == "reml"
@@ -106,9 +109,11 @@ def _check_combination(settings: Settings, raw: Mapping[str, Any], problems: Pro
         if ready := [*spreads, *(key for key in ("covariance", "blocks") if getattr(settings, key))]:
             problems.add(f"With households, saelib works out the variances. Remove {listed(ready)}, or households.")
     elif settings.chapter != "garut":
-        if len(spreads) != 1:
-            problems.add("The study file needs exactly one of variance, std_error and rse, or else households.")
-        if design := [key for key in ("weight", "psu", "strata") if key in raw]:
+        if len(spreads) != 1 and not (settings.chapter == "rates" and settings.sample_size and not spreads):
+            others = "sample_size or households" if settings.chapter == "rates" else "households"
+            problems.add(f"The study file needs exactly one of variance, std_error and rse, or else {others}.")
+        of_households = ("weight", "psu", "strata", "yes_values", "members", "poverty_line")
+        if design := [key for key in of_households if getattr(settings, key)]:
             problems.add(f"{listed(design)} can only describe a table of households. Add households, or remove it.")
     if responses and settings.chapter and (responses > 1) != (settings.chapter == "central-java"):
         problems.add("response: central-java takes a list of two or more columns, and every other chapter takes one.")
@@ -123,6 +128,16 @@ def _check_combination(settings: Settings, raw: Mapping[str, Any], problems: Pro
         problems.add("benchmark: give one target for each response.")
     if settings.nonsampled == "cluster-effect" and settings.method != "reml" and settings.chapter == "jambi":
         problems.add("nonsampled: cluster-effect is fitted by REML. Remove method, or choose another rule.")
+    _check_rate_keys(settings, problems, has_variances=bool(spreads) or "households" in raw)
+
+
+def _check_rate_keys(settings: Settings, problems: Problems, *, has_variances: bool) -> None:
+    if settings.transform != "auto" and (settings.transform in RATE_TRANSFORMS) != (settings.chapter == "rates"):
+        problems.add("transform: the chapter rates takes logit or arcsine, and the others take log or none.")
+    if settings.yes_values and settings.poverty_line:
+        problems.add("yes_values and poverty_line each say what yes means. Keep one.")
+    if settings.design_effect and has_variances:
+        problems.add("design_effect: saelib works this out from the variances or the households. Remove it.")
 
 
 def without_folders(raw: Any) -> dict[str, Any]:

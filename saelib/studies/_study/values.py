@@ -61,6 +61,11 @@ def read_positive(value: Any) -> float:
     return number
 
 
+def read_line(value: Any) -> float | str:
+    """A number above zero, or the name of a column."""
+    return read_text(value) if isinstance(_number_or_text(value), str) else read_positive(value)
+
+
 def read_prior(value: Any) -> tuple[float, float] | None:
     parts = read_texts(value)
     if [part.casefold() for part in parts] == ["flat"]:

@@ -1,0 +1,105 @@
+"""A study of a rate: its unit, its effective sample sizes and its areas' sizes. And rates given to other chapters."""
+
+import numpy as np
+import pandas as pd
+
+from saelib._messages.findings import Finding, caution, remark
+from saelib._methods.core.intervals import rate_interval
+from saelib._methods.direct import Direct
+from saelib._methods.effective_sizes import USUAL_DESIGN_EFFECT, effective, read_rates
+from saelib._methods.rate_model import population_of
+from saelib._methods.results import Result, estimates_table
+from saelib._tables.checks import Columns
+from saelib._tables.codes import positions
+from saelib.studies._study.answers import means_percent
+from saelib.studies._study.direct import Mended, revealing
+from saelib.studies._study.settings import Settings
+
+AREA_SIZE = "households by the weights"
+_LEAST_EXPANSION = 2  # weights that average less were rescaled, and say nothing of an area's size
+
+
+def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding]) -> tuple[pd.DataFrame, int]:
+    """The direct rates in the study's unit, and the top of their range."""
+    name, percent = settings.response[0], means_percent(settings.units[0])
+    rates = reported[name]
+    if not percent or rates.max() > 1 + 1e-9:
+        return reported, 100 if rates.max() > 1 + 1e-9 else 1
+    if not settings.households:
+        # Rates of under 1% would need far larger samples than these, to hold even one yes.
+        yes = rates[rates > 0] / 100 * reported.get(settings.sample_size, np.inf)
+        if yes.median() > 0.5:
+            return reported, 100
+        findings.append(caution("shares-as-percent"))
+    scaled = {name: 100 * rates} | {column: 1e4 * reported[column] for column in [f"var_{name}"] if column in reported}
+    return reported.assign(**scaled), 100
+
+
+def mend(reported: pd.DataFrame, settings: Settings, survey: Direct | None, whole: int) -> Mended:
+    """Adds effective_y, and n_y if it is known. The variance var_y is the one that n* implies, kept off zero."""
+    name, table = settings.response[0], Columns.of_areas(reported, settings.area)
+    rates = read_rates(table, name, whole == 100)
+    if survey is not None:
+        found = effective(table, rates, design=survey)
+    elif f"var_{name}" in reported:
+        found = effective(table, rates, variance=f"var_{name}", size=settings.sample_size, blocks=settings.blocks)
+    else:
+        assumed = settings.design_effect or USUAL_DESIGN_EFFECT
+        found = effective(table, rates, size=settings.sample_size, design_effect=assumed)
+
+    findings = [*found.findings, *revealing(reported, name, settings)]
+    if survey is None and f"var_{name}" not in reported:
+        findings += [] if settings.design_effect else [caution("design-effect-assumed", effect=USUAL_DESIGN_EFFECT)]
+    elif found.households is not None:
+        findings.append(remark("design-effect", effect=np.nanmedian(found.households / found.sizes)))
+    elif not settings.blocks:
+        findings.append(caution("sizes-guessed", size=np.nanmedian(found.sizes)))
+
+    inside = (rates.share * found.sizes + 0.5) / (found.sizes + 1)
+    columns = {f"var_{name}": whole**2 * inside * (1 - inside) / found.sizes, f"effective_{name}": found.sizes}
+    columns |= {} if found.households is None else {f"n_{name}": found.households}
+    changed = pd.DataFrame({name: rates.sampled}, pd.Index(reported[settings.area], name="area"))
+    return Mended(reported.assign(**columns), changed, findings)
+
+
+def direct_result(mended: Mended, settings: Settings, whole: int) -> Result:
+    """A rate of 0 or 1 has an interval, but no variance of its own."""
+    name = settings.response[0]
+    y, sizes = (mended.columns[column].to_numpy(dtype=float) for column in (name, f"effective_{name}"))
+    variance, (lower, upper) = y * (whole - y) / sizes, rate_interval(y / whole, sizes)
+    interval, measured = (whole * lower, whole * upper), np.where(variance > 1e-12, variance, np.nan)
+    return Result("Direct estimates", estimates_table(mended.changed.index, y, measured, interval, ~np.isnan(y)), ())
+
+
+def with_area_sizes(
+    table: pd.DataFrame, households: pd.DataFrame | None, settings: Settings, findings: list[Finding]
+) -> pd.DataFrame:
+    """Checks the study's area_size. Failing that, survey weights add up to about the size, which is near enough."""
+    name = settings.response[0]
+    if settings.area_size:
+        sampled = table[f"n_{name}"].to_numpy(dtype=float) if f"n_{name}" in table else None
+        checked = Columns.of_areas(table, settings.area)
+        population_of(checked, settings.area_size, table[f"effective_{name}"].to_numpy(dtype=float), sampled)
+        return table
+    if households is None or not settings.weight or households[settings.weight].median() < _LEAST_EXPANSION:
+        findings.append(caution("no-area-size"))
+        return table
+    findings.append(remark("area-size-from-weights"))
+    rows = positions(households[settings.area], table[settings.area])
+    total = np.bincount(rows, households[settings.weight].clip(lower=_LEAST_EXPANSION), len(table))
+    return table.assign(**{AREA_SIZE: np.where(total > 0, total, np.median(total[total > 0]))})
+
+
+def in_other_chapter(reported: pd.DataFrame, households: pd.DataFrame | None, settings: Settings) -> list[Finding]:
+    """Whether a response is surely a rate, or only looks like one, as an index or a Gini ratio does."""
+    kinds = set()
+    for name, unit in zip(settings.response, settings.units, strict=True):
+        low, high = reported[name].min(), reported[name].max()
+        if households is not None:
+            if set(households[name].dropna().unique()) in ({0, 1}, {0, 100}):
+                kinds.add("is-a-rate")
+        elif means_percent(unit) and low >= 0 and high <= 100:
+            kinds.add("is-a-rate")
+        elif low >= 0 and high <= 1:
+            kinds.add("may-be-a-rate")
+    return [caution(kind) for kind in sorted(kinds)[:1]]
