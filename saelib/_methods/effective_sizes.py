@@ -188,7 +188,8 @@ def _pooled(rates: Rates, unbiased: Floats, units: Floats, blocks: Floats, degre
     common = (degrees * unbiased * units)[known].sum() / (degrees * spread)[known].sum() / units
     weight = np.full(len(own), np.nan)
     weight[seen] = variances.pool(own[seen], blocks[seen], degrees[seen], rates.share[seen]).weight
-    return np.asarray(1 / (weight * np.nan_to_num(own / (1 + own)) + (1 - weight) * common))
+    own[seen] = variances.without_luck((units * own / (1 + own))[seen], rates.share[seen], weight[seen]) / units[seen]
+    return np.asarray(1 / (weight * np.nan_to_num(own) + (1 - weight) * common))
 
 
 def _guessed(rates: Rates, own: Floats) -> Floats:

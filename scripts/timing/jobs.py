@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import special, stats
 
 import saelib
 from scripts.coverage.model_worlds import (
@@ -133,6 +135,19 @@ def shrunk(size: int, covariates: int) -> Call:
     return call
 
 
+def rate_table(size: int) -> pd.DataFrame:
+    """Rates of about a tenth, from two to six blocks of ten households."""
+    data, rng = draw(area_world(size)).data, np.random.default_rng(2)
+    n = 10 * rng.integers(2, 7, size)
+    rate = rng.binomial(n, special.expit(-2.3 + 0.5 * stats.zscore(data.y))) / n
+    return data.assign(y=rate, n=n, v=rate * (1 - rate) / n * rng.chisquare(n / 10 - 1) / (n / 10), households=5000)
+
+
+def rates(size: int) -> Call:
+    columns = {"area": "area", "variance": "v", "size": "n", "area_size": "households"}
+    return partial(saelib.rate_model, f"y ~ {terms(5)}", rate_table(size), **columns)
+
+
 def benchmarking(size: int) -> Call:
     data, _, arguments = draw(area_world(size))
     model, target = saelib.fay_herriot(data=data, **arguments), data.y.groupby(data.regency).mean()
@@ -185,8 +200,9 @@ def in_r(package: str, job: str, size: int) -> float:
     if subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode:
         raise PeerUnavailableError(f"R's {package} is not installed")
     survey = two_response_survey(size, nonsampled=0) if job == "two_responses" else draw(area_world(size))
+    data = rate_table(size) if job == "rates" else survey.data
     with tempfile.TemporaryDirectory() as folder:
-        survey.data.to_csv(path := Path(folder) / "data.csv", index=False)
+        data.to_csv(path := Path(folder) / "data.csv", index=False)
         command = ["Rscript", str(Path(__file__).with_name("peers.R")), job, str(path)]
         try:
             return float(subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=45).stdout)
@@ -225,6 +241,8 @@ JOBS = [
     Job("Stepwise by AIC, 40 covariates, 576 areas", partial(stepwise, criterion="aic"), 576, seconds=1),
     Job("Hierarchical Bayes, quadrature, 141 areas", bayes, 141, seconds=0.02, tenfold=True, peers=(JAGS,)),
     Job("Hierarchical Bayes, Gibbs, 141 areas", partial(bayes, sampler="gibbs"), 141, tenfold=True, peers=(JAGS,)),
+    Job("Rates, 576 areas", rates, 576, seconds=0.3, peers=((JAGS[0], partial(in_r, "rjags", "rates")),)),
+    Job("Rates, 7,300 areas", rates, 7300, seconds=3),
     Job("Unit-level EBLUP, 651,000 census rows", partial(unit_level, saelib.unit_eblup), 651_000),
     Job("EBP, analytic MSE, 651,000 census rows", ebp, 651_000, seconds=0.2, tenfold=True),
     Job("EBP, analytic MSE, the same census by village", partial(ebp, by_village=True), 651_000, seconds=0.2),

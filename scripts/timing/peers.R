@@ -1,4 +1,4 @@
-# Time one R peer for benchmark.py: Rscript benchmark_peers.R JOB DATA.csv
+# Time one R peer for benchmark.py: Rscript peers.R JOB DATA.csv
 # Prints the seconds that the call took. Starting R and reading the data are not counted.
 
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -37,7 +37,22 @@ hierarchical_bayes <- function() {
   apply(draws, 2, function(theta) c(mean(theta), var(theta), quantile(theta, c(0.025, 0.975))))
 }
 
-invisible(loadNamespace(if (arguments[1] == "hierarchical_bayes") "rjags" else "metafor"))
+rates <- function() {
+  text <- "model {
+    for (i in 1:m) {
+      yes[i] ~ dbin(ilogit(theta[i]), n[i])
+      theta[i] ~ dnorm(inprod(x[i, ], beta), 1 / sigma^2)
+    }
+    for (j in 1:p) { beta[j] ~ dnorm(0, 0.16) }
+    sigma ~ dgamma(2, 1)
+  }"
+  known <- list(yes = round(data$y * data$n), n = data$n, x = cbind(1, scale(x)), m = nrow(x), p = ncol(x) + 1)
+  model <- rjags::jags.model(textConnection(text), known, n.chains = 4, n.adapt = 500, quiet = TRUE)
+  draws <- plogis(as.matrix(rjags::coda.samples(model, "theta", 2000, progress.bar = "none")))
+  apply(draws, 2, function(p) c(mean(p), var(p), quantile(p, c(0.025, 0.975))))
+}
+
+invisible(loadNamespace(if (arguments[1] %in% c("hierarchical_bayes", "rates")) "rjags" else "metafor"))
 job <- match.fun(arguments[1])
 seconds <- system.time(job())[["elapsed"]]
 if (seconds < 3) seconds <- median(replicate(3, system.time(job())[["elapsed"]]))

@@ -31,6 +31,13 @@ def test_the_papers_recipes_fail_the_same_bounds(route):
     assert not honest(measure(PROVINCE, f"{route}, recipe: paper", SURVEYS[:4]))
 
 
+@pytest.mark.parametrize("route", ["rates, table", "rates, households"])
+def test_a_rerun_of_a_rate_is_honest_and_better_than_the_survey(route):
+    scores = measure(PROVINCE, route, SURVEYS[:4])
+    assert abs(scores.coverage - 95) < 1 + ERRORS * scores.noise, scores
+    assert abs(scores.bias) < 5 and scores.against_direct < 0.75
+
+
 def test_with_exact_variances_the_safeguards_cost_little():
     scores = measure(PROVINCE, "exact variances", SURVEYS)
     assert scores.against_plain < 1.05

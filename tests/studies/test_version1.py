@@ -10,7 +10,7 @@ import pytest
 
 from saelib import studies
 from saelib.studies._notebooks.kernel import Kernel
-from saelib.studies._project import CHAPTERS
+from saelib.studies._project import PAPERS
 
 STORED = Path(__file__).parents[1] / "version1"
 
@@ -24,7 +24,7 @@ def run_in(folder, *notebooks, after="None"):
         return kernel.execute([*cells, nbformat.v4.new_code_cell(after)], "stored notebooks")
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS)
+@pytest.mark.parametrize("chapter", PAPERS)
 def test_a_study_file_runs_and_its_estimates_keep_their_columns(chapter, tmp_path):
     studies.run(STORED / chapter / "study.yml", tmp_path)
     written = pd.read_csv(tmp_path / "estimates.csv")
@@ -32,7 +32,7 @@ def test_a_study_file_runs_and_its_estimates_keep_their_columns(chapter, tmp_pat
     assert np.isfinite(written[["estimate", "lower", "upper"]]).all(axis=None)
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS)
+@pytest.mark.parametrize("chapter", PAPERS)
 def test_a_report_notebook_runs_to_its_end(chapter, tmp_path):
     folder = shutil.copytree(STORED / chapter, tmp_path / chapter)
     cells = run_in(folder, folder / "report.ipynb", after="final.estimates.to_csv('again.csv')")

@@ -38,7 +38,7 @@ def _log_noise(degrees: Floats) -> tuple[Floats, Floats]:
     return special.digamma(degrees / 2) - np.log(degrees / 2), special.polygamma(1, degrees / 2)
 
 
-def _unlinked(own: Floats, luck: Floats, precision: Floats) -> Floats:
+def without_luck(own: Floats, luck: Floats, precision: Floats) -> Floats:
     """Variances with the same mean that do not rise with `luck`: a sample that caught the rich has both high."""
     seen = ~np.isnan(own)
     centred = luck - np.average(luck[seen], weights=precision[seen])
@@ -61,7 +61,7 @@ def pool(unbiased: Floats, blocks: Floats, degrees: Floats, luck: Floats) -> Poo
     weight = np.zeros(len(blocks))
     weight[measured] = _own_weight(k, d, unlike)
     common = np.average(own, weights=weight[measured]) / blocks
-    unlinked = np.nan_to_num(_unlinked(unbiased * blocks, luck, weight)) / blocks
+    unlinked = np.nan_to_num(without_luck(unbiased * blocks, luck, weight)) / blocks
     return Pooled(weight * unlinked + (1 - weight) * common, weight, blocks)
 
 
@@ -132,7 +132,7 @@ def pool_without_blocks(reported: Floats, size: Floats, luck: Floats) -> Pooled:
     typical, size = np.nanmedian(reported), size / np.median(size)
     reported = reported / typical
     guess = _best_guess(reported, size)
-    unlinked = _unlinked(reported, luck, np.ones(len(luck)))
+    unlinked = without_luck(reported, luck, np.ones(len(luck)))
     chance = guess.joint(unlinked, size)
     chance /= chance.sum(axis=1, keepdims=True)
 

@@ -114,6 +114,20 @@ def walk(browser, site, name, names, steps):
         return before
 
 
+def test_the_controls_for_rates_give_the_librarys_estimates_with_their_points(browser, site):
+    study = studies.case("rates")
+    (download,) = site.glob("_downloads/*/rates-simulated-estimates.csv")
+    written = pd.read_csv(download).drop_duplicates("label", keep=False).set_index("label")
+    with opened(browser, (site / "rates.html").as_uri(), site.as_uri()) as page:
+        table = shown(page)["table"]
+        for name, row in written.iterrows():
+            assert table[name][0] == f"{row.estimate:.1f}%"
+            assert table[name][4:6] == [row.reliability, f"±{row.margin_points:.1f}"]
+        choose(page, "Method", "Direct")
+        zero = study.region.names[study.direct.estimates.estimate.idxmin()]
+        assert shown(page)["table"][zero][0] == "0.0%" != table[zero][0]
+
+
 def test_jambi_controls(browser, site):
     study = studies.case("jambi")
     data, options = study.area_table(), {**study.columns(), "transform": "log"}

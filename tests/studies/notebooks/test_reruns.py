@@ -19,7 +19,7 @@ from saelib import simulate, studies
 from saelib.studies._cli import main
 from saelib.studies._notebooks import rerun
 from saelib.studies._notebooks.kernel import Kernel
-from saelib.studies._project import BOOK, CHAPTERS
+from saelib.studies._project import BOOK, PAPERS
 from saelib.studies._study.loading import load_file
 
 ODD_NAMES = ["<b>A&B</b>", "{{x}}", "$a$", "=1+1", "</script>*é*%{y}"]
@@ -110,7 +110,7 @@ def test_every_chapter_copes_with_bare_data_and_one_failure_stops_nothing(tmp_pa
     """No boundaries, no labels, no useful covariate, and benchmarking; with and without non-sampled areas."""
     rng = np.random.default_rng(0)
     paths = []
-    for chapter, missing in zip(CHAPTERS, [1, 0, 1, 2, 0], strict=True):
+    for chapter, missing in zip(PAPERS, [1, 0, 1, 2, 0], strict=True):
         areas = area_table(24, missing).assign(noise=np.arange(24) % 2, official=[9e5] * 12 + [1.1e6] * 12)
         areas = areas.assign(half=["west"] * 12 + ["east"] * 12, other=areas.direct / 2 + rng.normal(0, 2e5, 24))
         benchmark = {"target": "official", "by": "half", "size": "people"}
@@ -147,7 +147,7 @@ def test_a_share_that_is_zero_in_some_areas(tmp_path):
     areas = area_table(missing=0)
     records = household_table(areas).assign(poor=lambda t: (t.expenditure < 450_000).astype(int))
     assert (records.groupby("code").poor.sum() == 0).any()
-    settings = {"households": "h.csv", "response": "poor", "variance": None, "weight": "weight"}
+    settings = {"households": "h.csv", "response": "poor", "variance": None, "weight": "weight", "method": "reml"}
     studies.run(write_study(tmp_path, areas, {"h.csv": records}, **settings), tmp_path / "out")
     assert "logs are impossible" in words(tmp_path / "out")
     assert np.isfinite(pd.read_csv(tmp_path / "out" / "estimates.csv")[["estimate", "mse", "rse"]]).all(axis=None)
