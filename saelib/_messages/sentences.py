@@ -173,6 +173,10 @@ _LOADING = {
     "no-covariance": "No sampling covariance of {responses} was given, so it is taken as zero. It seldom is.",
     "estimate-zero": "The direct estimate is exactly 0 in {counted_areas}. If 0 means no sample, leave the cell blank.",
     "answers-coded": "In column {column}, {yes!r} counts as yes, and {no!r} as no.",
+    "several-mean-no": (
+        "In column {column}, {yes!r} counts as yes, and {no!r} all count as no. If one of those is a slip, or means "
+        "that the answer is not known, correct it or leave it blank."
+    ),
     "counts-people": "The rate counts people: each household counts as many times as it has members.",
     "counts-rows": "The rate counts rows. If those are households, name members to count people, as BPS does.",
     "design-effect": (

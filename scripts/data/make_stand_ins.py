@@ -238,7 +238,7 @@ def banyuwangi(seed: int = 2015) -> Tables:
 def rates(seed: int = 2018) -> Tables:
     """Jambi's stand-in with every household drawn, so that the true poverty rates are known."""
     drawn, rng = jambi()["areas"], np.random.default_rng(seed)
-    areas = drawn[["code", "name", "Population", "Polyclinics", "Doctor coverage", "Farming villages"]]
+    areas = drawn[["code", "name", "regency", "Population", "Polyclinics", "Doctor coverage", "Farming villages"]]
     blocks = (drawn.Population / 39).round().to_numpy(dtype=int)
     census = simulate.households(drawn.rename(columns={"code": "area"}), size=10 * blocks, **SPENDING, seed=seed)
     truth = 100 * (census.expenditure < POVERTY_LINE).groupby(census.area).mean()

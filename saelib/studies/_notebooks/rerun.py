@@ -23,9 +23,9 @@ def run_study(
     """`inputs` are other studies' files, which this run must leave alone too."""
     with Kernel("page notebook") as kernel:
         study = load_to_run(path, overrides)
-        for found in study.findings if progress else ():
+        for found in study.findings:
             if found.kind in ("run-as-a-rate", "is-a-rate", "may-be-a-rate"):
-                print(worded(found))
+                print(f"{path}: {worded(found)}")
         with _scratch_in(out, [path, *study.files, *inputs]) as scratch:
             ready = Path(scratch).resolve()
             cells = rerun_cells(study)

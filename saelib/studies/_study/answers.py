@@ -5,12 +5,14 @@ import re
 import pandas as pd
 
 from saelib._messages.errors import SaeError, listed
-from saelib._messages.findings import Finding, remark
+from saelib._messages.findings import Finding, caution, remark
 from saelib._tables.codes import code_key, group_rows, positions
+from saelib._tables.reading.numerals import MISSING
 from saelib.studies._study.inputs import Input
 from saelib.studies._study.settings import Settings
 
 PEOPLE_WEIGHT = "weight of its members"
+_NO_ANSWER = MISSING - {"none"}  # which can be an answer
 _PERCENT = re.compile(r"(?i)[(\[]?(?:(?:in|dalam) )?(?:%|pct|per ?cent(?:age)?|p(?:er|ro|re)sen(?:tase)?)\.?[)\]]?")
 
 
@@ -27,7 +29,7 @@ def read_answers(households: Input, settings: Settings, findings: list[Finding])
     for name in settings.response:
         found = households.matches(name)
         typed = households.table.text(found[0]) if households.table and len(found) == 1 else pd.Series(dtype=str)
-        values = sorted({_plain(value) for value in typed.dropna().unique()} - {*_NO_ANSWER})
+        values = sorted({_plain(value) for value in typed.dropna().unique()} - _NO_ANSWER)
         with households.problems.collect("response"):
             if settings.yes_values and values:
                 households.frame[name] = _coded(typed, values, name, settings, findings).to_numpy()
@@ -43,9 +45,6 @@ def read_answers(households: Input, settings: Settings, findings: list[Finding])
                 raise SaeError(f"Column '{name}' is yes or no, and this chapter models amounts. Use chapter: rates.")
 
 
-_NO_ANSWER = ("-", ".", "na", "n/a", "nan", "null", "#n/a", "#null!")
-
-
 def _plain(value: object) -> str:
     return code_key(str(value).replace(",", ".")).casefold()
 
@@ -57,7 +56,8 @@ def _coded(typed: pd.Series, values: list[str], name: str, settings: Settings, f
             f"Column '{name}' holds {listed(map(repr, values))}. yes_values must name some of those, but not all."
         )
     no = [value for value in values if value not in yes]
-    findings.append(remark("answers-coded", column=name, yes=[value for value in yes if value in values], no=no))
+    figures = {"column": name, "yes": [value for value in yes if value in values], "no": no}
+    findings.append(remark("answers-coded", **figures) if len(no) == 1 else caution("several-mean-no", **figures))
     answers = typed.map({value: _plain(value) for value in typed.dropna().unique()})
     return answers.isin(yes).astype(float).where(answers.isin(values))
 

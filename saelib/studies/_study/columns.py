@@ -26,8 +26,9 @@ def read_columns(
     for table in filter(None, [households, population]):
         table.read("area", settings.area or None, "text")
         table.read("village", settings.village, "text")
-    if (survey := households or areas) and not households:
-        survey.read("response", settings.response, "numbers", complete=False)
+    survey = households or areas
+    if areas and not households:
+        areas.read("response", settings.response, "numbers", complete=False)
     read_line(inputs, settings)
     if households:
         read_answers(households, settings, findings)

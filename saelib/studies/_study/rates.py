@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from saelib._messages.errors import SaeError
 from saelib._messages.findings import Finding, caution, remark
 from saelib._methods.core.intervals import rate_interval
 from saelib._methods.direct import Direct
@@ -26,8 +27,12 @@ def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding])
     if not percent or rates.max() > 1 + 1e-9:
         return reported, 100 if rates.max() > 1 + 1e-9 else 1
     if not settings.households:
-        # Rates of under 1% would need far larger samples than these, to hold even one yes.
-        yes = rates[rates > 0] / 100 * reported.get(settings.sample_size, np.inf)
+        if not settings.sample_size:
+            raise SaeError(
+                f"The unit is percent, but no '{name}' is above 1. If 0.07 means 7%, remove unit. Or name sample_size, "
+                "which tells the two apart."
+            )
+        yes = rates[rates > 0] / 100 * reported[settings.sample_size]  # a rate above zero needs at least one
         if yes.median() > 0.5:
             return reported, 100
         findings.append(caution("shares-as-percent"))

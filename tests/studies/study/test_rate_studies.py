@@ -95,6 +95,7 @@ def test_a_table_keeps_its_unit_and_may_have_sizes_alone(tmp_path):
         study = studies.load(of_table(tmp_path, variance=None, **given))
         assert set(study.area_table().effective_direct.dropna()) == {size}
         assert any("taken to be 2" in note for note in study.notes) == (not given)
+    assert "If 0.07 means 7%" in refusal(of_table(tmp_path, unit="%", sample_size=None))
     assert "above 100" in refusal(of_table(tmp_path, 1000))
     assert "logit or arcsine" in refusal(of_table(tmp_path, transform="log"))
     assert "between 0 and 1" in refusal(of_table(tmp_path, benchmark={"target": 12, "size": "people"}))
