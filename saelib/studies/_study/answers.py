@@ -13,11 +13,16 @@ from saelib.studies._study.settings import Settings
 
 PEOPLE_WEIGHT = "weight of its members"
 _NO_ANSWER = MISSING - {"none"}  # which can be an answer
-_PERCENT = re.compile(r"(?i)[(\[]?(?:(?:in|dalam) )?(?:%|pct|per ?cent(?:age)?|p(?:er|ro|re)sen(?:tase)?)\.?[)\]]?")
+_PERCENT = r"(?:%|\b(?:pct|per ?cent(?:age)?|p(?:er|ro|re)sen(?:tase)?)\b)"
 
 
 def means_percent(unit: str) -> bool:
-    return bool(_PERCENT.fullmatch(unit.strip()))
+    return bool(re.search(_PERCENT, unit, re.IGNORECASE))
+
+
+def as_shown(unit: str) -> str:
+    """A unit that says percent and nothing more becomes the sign."""
+    return "%" if re.fullmatch(rf"\(?(?:in |dalam )?{_PERCENT}\)?", unit, re.IGNORECASE) else unit
 
 
 def is_yes_or_no(values: pd.Series) -> bool:

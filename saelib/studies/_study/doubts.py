@@ -10,6 +10,7 @@ from saelib._methods.diagnostics import HypothesisTest
 from saelib._methods.fay_herriot import METHODS
 from saelib._methods.results import Model, Result
 from saelib.show._estimates import beside
+from saelib.studies._study.answers import means_percent
 from saelib.studies._study.loaded import Loaded, of_response
 
 LEVEL = 0.05
@@ -58,9 +59,11 @@ def doubts(study: Loaded, final: Result, model: Model, checks: dict[str, Hypothe
 def _impossible(study: Loaded, response: str, values: pd.DataFrame) -> pd.Index:
     """Areas with a value below 0, or a share above its top, when the direct estimates respect those limits."""
     direct, top = of_response(study.direct.estimates, response).estimate, np.inf
-    if direct.max() <= 1:
+    if study.region.whole:
+        top = study.region.whole
+    elif direct.max() <= 1:
         top = 1
-    elif direct.max() <= 100 and study.regions[response].unit == "%":
+    elif direct.max() <= 100 and means_percent(study.regions[response].unit):
         top = 100
     return values.index[((values < 0) | (values > top)).any(axis=1) & (direct.min() >= 0)]
 

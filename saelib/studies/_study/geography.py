@@ -12,7 +12,7 @@ from saelib._messages.findings import Finding, caution, remark
 from saelib._tables.boundaries import area_shapes, read_boundaries, touching
 from saelib._tables.codes import code_keys, require_match
 from saelib.show._region import Region
-from saelib.studies._study.answers import means_percent
+from saelib.studies._study.answers import as_shown, means_percent
 from saelib.studies._study.inputs import Input, locate
 from saelib.studies._study.problems import Problems
 from saelib.studies._study.settings import Settings
@@ -72,8 +72,8 @@ class Geography:
             self.findings.append(remark("no-indicator"))
         regions = {}
         for name, indicator, given in zip(responses, words, self.settings.units, strict=False):
-            unit = "%" if means_percent(given) or (region.whole == 100 and not given) else given
-            if unit == "%" and not 1 < table[name].max() <= 100:
+            unit = "%" if region.whole == 100 and not given else as_shown(given)
+            if means_percent(unit) and not region.whole and not 1 < table[name].max() <= 100:
                 self.findings.append(caution("percent-out-of-scale", highest=table[name].max()))
             typical = max(table[name].abs().median(), table[name].std())
             regions[name] = replace(

@@ -1,5 +1,7 @@
 """A study of a rate: its unit, its effective sample sizes and its areas' sizes. And rates given to other chapters."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -24,6 +26,8 @@ def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding])
     """The direct rates in the study's unit, and the top of their range."""
     name, percent = settings.response[0], means_percent(settings.units[0])
     rates = reported[name]
+    if re.search(r"(?i)‰|1[.,]?000|100[.,]?000|per ?mil|thousand|ribu", settings.units[0]):
+        raise SaeError(f"unit: a rate must be a share or a percentage, not {settings.units[0]}. Convert it to one.")
     if not percent or rates.max() > 1 + 1e-9:
         return reported, 100 if rates.max() > 1 + 1e-9 else 1
     if not settings.households:

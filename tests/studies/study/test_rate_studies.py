@@ -49,13 +49,14 @@ def test_a_blank_answer_is_neither_yes_nor_no(tmp_path):
     np.testing.assert_allclose(direct(of_households(tmp_path, answers, yes_values="Ya")), expected)
 
 
-@pytest.mark.parametrize("unit", ["%", "persen", "Percent", "per cent", "(%)", "persentase"])
+@pytest.mark.parametrize("unit", ["%", "persen", "Percent", "per cent", "(%)", "persentase", "% of homes"])
 @pytest.mark.parametrize("chapter", ["rates", "jambi"])
 def test_zero_and_one_with_a_unit_of_percent_give_a_percentage(tmp_path, unit, chapter):
     study = studies.load(of_households(tmp_path, unit=unit, chapter=chapter))
     found = study.direct.estimates.dropna(subset="estimate")
     np.testing.assert_allclose(found.estimate, 100 * weighted(SAMPLE.poor))
-    assert study.region.unit == "%" and found.lower.min() >= 0 and found.upper.max() <= 100
+    assert study.region.unit == (unit if "homes" in unit else "%")
+    assert found.lower.min() >= 0 and found.upper.max() <= 100
 
 
 def test_spending_below_a_line_counts_people_with_members(tmp_path):
@@ -96,6 +97,7 @@ def test_a_table_keeps_its_unit_and_may_have_sizes_alone(tmp_path):
         assert set(study.area_table().effective_direct.dropna()) == {size}
         assert any("taken to be 2" in note for note in study.notes) == (not given)
     assert "If 0.07 means 7%" in refusal(of_table(tmp_path, unit="%", sample_size=None))
+    assert "a share or a percentage" in refusal(of_table(tmp_path, 100, unit="per 1,000 births"))
     assert "above 100" in refusal(of_table(tmp_path, 1000))
     assert "logit or arcsine" in refusal(of_table(tmp_path, transform="log"))
     assert "between 0 and 1" in refusal(of_table(tmp_path, benchmark={"target": 12, "size": "people"}))
