@@ -20,7 +20,7 @@ from saelib.studies._cli import main
 from saelib.studies._notebooks import rerun
 from saelib.studies._notebooks.kernel import Kernel
 from saelib.studies._project import BOOK, PAPERS
-from saelib.studies._study.loading import load_file
+from saelib.studies._study.loading import load_to_run
 
 ODD_NAMES = ["<b>A&B</b>", "{{x}}", "$a$", "=1+1", "</script>*é*%{y}"]
 ODD_COLUMNS = {"doctors": "Jumlah Penduduk (Ribu)", "farm_share": "% miskin", "direct": "col.grad"}
@@ -177,11 +177,11 @@ def test_a_rerun_reads_its_files_once_and_its_notebook_runs_again_beside_them(tm
     table = (tmp_path / "areas.csv").read_bytes()
 
     def load_and_remove(*arguments):
-        loaded = load_file(*arguments)
+        loaded = load_to_run(*arguments)
         (tmp_path / "areas.csv").unlink()
         return loaded
 
-    monkeypatch.setattr(rerun, "load_file", load_and_remove)
+    monkeypatch.setattr(rerun, "load_to_run", load_and_remove)
     studies.run(path, tmp_path / "out")
     (tmp_path / "areas.csv").write_bytes(table)
     start, end = (f"import os\nos.chdir({str(tmp_path)!r})", "final.estimates.to_csv('again.csv')")
