@@ -36,15 +36,20 @@ class Kernel:
 
     def __init__(self, audiences: str = "notebook") -> None:
         self._audiences = audiences
-        self._manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        self._starts = 0
 
     def __enter__(self) -> Self:
         # Household records pass through here, so it is the user's private folder and not the one for outputs.
         self._private = tempfile.TemporaryDirectory(prefix="saelib-", ignore_cleanup_errors=True)
         self._handover = Path(self._private.name) / "study"
+        self._start()
+        return self
+
+    def _start(self) -> None:
+        self._starts += 1
+        self._manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         variables = {**os.environ, **_QUIET, AUDIENCE_VARIABLE: self._audiences, HANDOVER_VARIABLE: str(self._handover)}
         run_sync(self._manager.start_kernel)(env=variables, extra_arguments=_ARGUMENTS)
-        return self
 
     def __exit__(self, *_: object) -> None:
         with self._private:
@@ -64,6 +69,7 @@ class Kernel:
     ) -> list[NotebookNode]:
         import papermill
 
+        cells = list(cells)
         logging.getLogger("papermill").setLevel(logging.ERROR)
         try:
             done = papermill.execute_notebook(
@@ -84,6 +90,10 @@ class Kernel:
                 f"{name} failed in code cell {error.exec_count}:\n{source}\n{error.ename}: {error.evalue}"
             ) from error
         except RuntimeError as error:
+            # Another program can take a kernel's ports while it starts. No cell has run then, so it is safe to retry.
+            if "died before replying" in str(error) and self._starts == 1:
+                self._start()
+                return self.execute(cells, name, parameters, progress=progress)
             raise SaeError(f"The kernel running {name} stopped ({error}). It may have run out of memory.") from error
         code = [cell for cell in done.cells if cell.cell_type == "code"]
         if unfinished := [cell for cell in code if cell.metadata.papermill.status != "completed"]:

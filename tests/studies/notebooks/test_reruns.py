@@ -172,6 +172,13 @@ def test_the_commands_on_the_page_for_your_own_province_run(tmp_path, monkeypatc
     assert studies.load("own.yml").covariates == ["Jumlah Penduduk (Ribu)", "% tani"]
 
 
+def test_a_kernel_that_dies_as_it_starts_is_started_once_more():
+    with Kernel() as kernel:
+        kernel._manager.provisioner.process.kill()
+        (cell,) = kernel.execute(iter([nbformat.v4.new_code_cell("print(6 * 7)")]), "sums")
+    assert cell.outputs[0].text == "42\n"
+
+
 def test_a_rerun_reads_its_files_once_and_its_notebook_runs_again_beside_them(tmp_path, monkeypatch):
     path = write_study(tmp_path)
     table = (tmp_path / "areas.csv").read_bytes()
