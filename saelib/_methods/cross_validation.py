@@ -179,12 +179,12 @@ def _conclusion(table: pd.DataFrame) -> str:
     better = table[table.verdict == "better"]
     if better.empty:
         return (
-            "Clusters do not clearly help here: no grouping predicted left-out areas better than the synthetic "
-            "estimate by more than chance allows."
+            "Clusters do not clearly help here. No grouping predicted the hidden areas better than the synthetic "
+            "estimate, by more than chance."
         )
     grouping, rule = better.difference.idxmin()
     baseline = table.error.iloc[0]
-    share = (
-        f", cutting the squared error by {-better.difference.min() / baseline:.0%}" if better.error.min() > 0 else ""
-    )
-    return f"Grouping helps here: '{grouping}' with the {rule} rule beat the synthetic estimate{share}."
+    said = f"Grouping helps here: '{grouping}' with the {rule} rule did better than the synthetic estimate."
+    if better.error.min() > 0:
+        said += f" It cut the squared error by {-better.difference.min() / baseline:.0%}."
+    return said

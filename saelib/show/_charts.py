@@ -178,17 +178,20 @@ def _small_groups(z: np.ndarray) -> np.ndarray:
 
 
 def correlation_matrix(region: Region, frame: pd.DataFrame) -> Figure:
-    """The correlations between columns."""
-    names = [plot_text(shorten(str(name), 28, placeholder="…")) for name in frame.columns]
-    _, steps = language_of(region), list(range(len(names)))
+    """The correlations between columns. They are numbered, which leaves room for the cells on a phone."""
+    _, steps = language_of(region), list(range(1, frame.shape[1] + 1))
+    names = [shorten(str(name), 28, placeholder="…") for name in frame.columns]
     grid = {
         "type": "heatmap",
-        "z": [numbers(row, 2) for row in frame.corr().to_numpy()],
+        **{"x": steps, "y": steps, "z": [numbers(row, 2) for row in frame.corr().to_numpy()]},
         "colorscale": [[0, theme.RED], [0.5, "rgba(160,160,160,0.15)"], [1, theme.BLUE]],
-        **{"zmin": -1, "zmax": 1, "showscale": False, "hoverinfo": "x+y+z", "texttemplate": "%{z:.2f}"},
+        **{"zmin": -1, "zmax": 1, "showscale": False, "texttemplate": "%{z:.1f}"},
+        "text": [[f"{plot_text(row)}<br>{plot_text(column)}" for column in names] for row in names],
+        "hovertemplate": "%{text}<br><b>%{z:.2f}</b><extra></extra>",
     }
-    ticks: Spec = {"tickvals": steps, "ticktext": names, "showgrid": False, "zeroline": False}
-    x, y = axis(**ticks, tickangle=-60), axis(**ticks, autorange="reversed")
+    rows = ["<br>".join(map(plot_text, wrap(f"{step}. {name}", 14))) for step, name in zip(steps, names, strict=True)]
+    ticks: Spec = {"tickvals": steps, "showgrid": False, "zeroline": False}
+    x, y = axis(**ticks, tickangle=0), axis(**ticks, ticktext=rows, autorange="reversed", tickfont={"size": 10})
     return Figure([panel(region, [grid], height=440, xaxis=x, yaxis=y)], _("Pearson correlations."), region)
 
 

@@ -110,12 +110,12 @@ def table(
 def first_rows(region: Region, frame: pd.DataFrame, caption: str) -> Html:
     """The first five rows of a table, under the names that code must use. A wide one loses its middle columns."""
     _, shown, half = language_of(region), frame.head(), _MOST_COLUMNS // 2
-    part = _("The first {shown} of {rows:,} rows", shown=len(shown), rows=len(frame))
+    part = _("The first {shown} of {rows:,} rows.", shown=len(shown), rows=len(frame))
     if frame.shape[1] > _MOST_COLUMNS:
         shown = shown.iloc[:, np.r_[:half, -half:0]]
-        part += _(", and {shown} of {columns:,} columns", shown=_MOST_COLUMNS, columns=frame.shape[1])
+        part += " " + _("Only {shown} of {columns:,} columns are shown.", shown=_MOST_COLUMNS, columns=frame.shape[1])
     rows = ([_cell(region, value, "as typed") for value in row] for row in shown.itertuples(index=False))
-    return Html(html_table(region, f"{_.label(caption)} {part}.", [*map(str, shown.columns)], rows))
+    return Html(html_table(region, f"{_.label(caption)} {part}", [*map(str, shown.columns)], rows))
 
 
 def coefficients(region: Region, model: Model, caption: str = "The regression's coefficients.") -> Html:
@@ -207,7 +207,7 @@ def actual_errors(region: Region, results: Mapping[str, Estimates], truth: pd.Se
             rows["Sampled" if sampled else "Not sampled", name] = {
                 "Actual root MSE": ((part.estimate - true) ** 2).mean() ** 0.5,
                 "Claimed root MSE": part.mse.mean() ** 0.5,
-                "Intervals that hold the truth": _("{part} of {whole}", part=held, whole=len(part)),
+                "Intervals that contain the truth": _("{part} of {whole}", part=held, whole=len(part)),
             }
     frame = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Areas", "Method"])
     frame = frame.iloc[np.argsort(frame.index.get_level_values(0) != "Sampled", kind="stable")]

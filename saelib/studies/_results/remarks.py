@@ -26,21 +26,19 @@ def model_checks(model: Model, regions: dict[str, Region], direct: pd.DataFrame)
         shape = "are not normal" if normal.p_value < LEVEL else "look normal"
         paragraphs.append(
             f"{opening} model moves {region.name(most)} furthest, "
-            f"from {region.amount(survey[most])} to {region.amount(estimate[most])}. Averaged over sampled areas, it "
-            f"gives {region.amount(estimate.mean())} where the survey gives {region.amount(survey.mean())}. "
+            f"from {region.amount(survey[most])} to {region.amount(estimate[most])}. Its mean over the sampled areas "
+            f"is {region.amount(estimate.mean())}. The survey's is {region.amount(survey.mean())}. "
             f"The standardised residuals {shape} "
             f"(Anderson-Darling, {p_value(normal.p_value)})."
         )
-    lenient = " That test is lenient, so passing it proves little." if brown.p_value >= LEVEL else ""
+    lenient = " That test is easy to pass, so this proves little." if brown.p_value >= LEVEL else ""
     return [*paragraphs, f"By Brown's test, model and direct estimates {verdict} ({p_value(brown.p_value)}).{lenient}"]
 
 
 def advice(validation: CrossValidation, rule_in_use: str) -> str:
     better = validation.table[validation.table.verdict == "better"]
     if better.empty:
-        step = (
-            "" if rule_in_use == "synthetic" else "The plain regression (`nonsampled: synthetic`) would serve as well."
-        )
+        step = "" if rule_in_use == "synthetic" else "The plain regression (`nonsampled: synthetic`) is just as good."
     else:
         grouping, rule = better.difference.idxmin()
         algorithm, _, count = grouping.removesuffix(" clusters").rpartition(", ")
@@ -58,11 +56,11 @@ def ranking(region: Region, table: pd.DataFrame, unadjusted: pd.DataFrame, *, be
     ordered = table.sort_values("estimate")
     lowest = ordered.iloc[0]
     rivals = int((ordered.lower.iloc[1:] <= lowest.upper).sum())
-    warning = ", so do not read much into the exact order" if rivals else ""
+    warning = " So the exact order is not sure." if rivals else ""
     order = (
-        f"The lowest estimates are in {region.name(ordered.index[:3])}, and the highest in "
+        f"The lowest estimates are in {region.name(ordered.index[:3])}. The highest are in "
         f"{region.name(ordered.index[:-4:-1])}. The interval of the very lowest overlaps {rivals:,} of the other "
-        f"{len(table) - 1:,}{warning}."
+        f"{len(table) - 1:,}.{warning}"
     )
     if region.whole:  # an RSE only picks out the lowest rate
         reach = points(region, table)
@@ -76,8 +74,8 @@ def ranking(region: Region, table: pd.DataFrame, unadjusted: pd.DataFrame, *, be
     if benchmarked:
         shift = (table.estimate - unadjusted.estimate).abs()
         paragraphs.append(
-            f"These estimates are benchmarked to the official figure, which moved them by up to "
-            f"{region.amount(shift.max())}. Each MSE was raised by its squared adjustment, taking the median RSE "
+            f"These estimates are benchmarked to the official figure. That moved them by up to "
+            f"{region.amount(shift.max())}. Each MSE was raised by its squared adjustment. So the median RSE went "
             f"from {unadjusted.rse.median():.1f}% to {table.rse.median():.1f}%."
         )
     return paragraphs

@@ -121,7 +121,7 @@ def gain(outcome: Outcome, one: Indicator) -> str:
     figures = like_with_like(region, {"survey": one.direct, "model": one.rows})
     survey, model = figures.loc["survey"], figures.loc["model"]
     said = _(
-        "In the {areas} with a sample and a measured variance, the median relative standard error (RSE) goes from "
+        "There are {areas} with a sample and a measured variance. Their median relative standard error (RSE) goes from "
         "{before:.1%} by direct estimation to {after:.1%} by the model. The model makes {many:,.0f} of them "
         "reliable, against {few:,.0f} from the survey alone.",
         areas=_.counted(int(model.iloc[:4].sum()), region.area_type),

@@ -87,6 +87,30 @@ def test_every_figure_and_table_says_simulated_or_published(site, name):
             assert "Simulated" in json.loads(plot.string)["layout"]["title"]["text"]
 
 
+def sentences_of(path):
+    """The prose of a page, computed or typed. A formula or a name in code counts as one word."""
+    article = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser").article
+    for tag in article.select("table, dl, .sae-note"):
+        tag.decompose()
+    for tag in article.select(".math, code"):
+        tag.replace_with("X")
+    for paragraph in article.select("p"):
+        yield from re.split(r"(?<=[.?!])[”)]?\s+(?![a-z]+\.)", " ".join(paragraph.get_text().split()))
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if name != "bibliography"])
+def test_sentences_are_short_and_hold_one_figure(site, name):
+    """A figure may be two numbers: a range, a count out of a total, or a statistic and its p-value."""
+    not_figures = r"(Tables?|[Ee]quation|chapter) \d+( and \d+)?|\b(19|20)\d\d\b|95%|[A-Za-z]\d+|\(\d+\)|Gamma\(.*?\)"
+
+    def is_hard(sentence):
+        numbers = re.findall(r"\d[\d,.]*", re.sub(not_figures, "", sentence))
+        is_worked_sum = re.search(r"\d \+ \d", sentence)
+        return len(re.findall(r"[^\W\d]\S*", sentence)) > 25 or (len(numbers) > 2 and not is_worked_sum)
+
+    assert list(filter(is_hard, sentences_of(site / f"{name}.html"))) == []
+
+
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_downloads_say_that_they_are_simulated(site, name):
     (csv,), (workbook,) = (site.glob(f"_downloads/*/{name}-simulated-estimates.{kind}") for kind in ("csv", "xlsx"))

@@ -41,7 +41,7 @@ def test_the_summary_and_the_table_compare_the_same_areas_and_leave_out_predicte
     measured = areas.code[areas.variance > 0]
     before, after = (result.estimates.rse[measured].median() for result in (study.direct, fit))
     summary = text(study.conclude(fit, fit))
-    assert "In the 25 areas with a sample and a measured variance" in summary
+    assert "There are 25 areas with a sample and a measured variance" in summary
     assert f"from {before:.1f}% by direct estimation to {after:.1f}% by the model" in summary
     assert "makes 25 of them reliable, against 25 from the survey alone" in summary
     table = text(show.reliability_table(study.region, {"Direct": study.direct, "Model": fit}))
