@@ -14,7 +14,7 @@ from saelib._methods.core import panel_averaging as averaging
 from saelib._methods.core import rates as binomial
 from saelib._methods.core.area_level import from_log_scale
 from saelib._methods.core.intervals import half_width
-from saelib._methods.core.panel import Paths, Prediction, squared_errors
+from saelib._methods.core.panel import Prediction
 from saelib._methods.effective_sizes import read_rates, read_sizes
 from saelib._methods.fay_herriot import AVERAGED
 from saelib._methods.panel_data import Layout, PanelDesign, design_of, lay_out
@@ -74,18 +74,18 @@ def panel_fay_herriot(
     given, (y, psi) = read_response(layout.table, split_formula(formula)[0], variance, transform)
     unit = float(np.sqrt(pd.Series(y).groupby(layout.year).var().mean() + np.nanmedian(psi)))
     design = design_of(formula, layout, y / unit, psi / unit**2, levels=levels, shrink=shrink, clusters=clusters)
-    panel, notes, converged = design.panel, [], True
+    panel, notes, converged, doubt = design.panel, [], True, None
     if method == "reml":
         fit, converged = core.reml(panel)
-        paths = core.allowing_for_theta(fit, core.predict(panel, fit))
+        paths, doubt = core.allowing_for_theta(fit, core.predict(panel, fit))
         found = averaging.Averaged(paths, fit.theta, fit.beta, fit.covariance)
         notes += [warn(caution("zero-time-variance"))] if fit.theta[1] == 0 else []
     else:
         found = averaging.average(panel, design.prior, averaging.peak(panel, design.prior))
 
     whole, net = (Prediction(unit * part.estimate, unit**2 * part.error) for part in found.paths[:2])
-    estimate, mse, doubt = layout.rows(whole.estimate), layout.diagonals(whole.error), _relative_doubt(found.paths)
-    reach = half_width(mse, layout.diagonals(doubt) * mse**2)
+    estimate, mse = layout.rows(whole.estimate), layout.diagonals(whole.error)
+    reach = half_width(mse, mse**2 * (0 if doubt is None else layout.diagonals(doubt)))
     interval = estimate - reach, estimate + reach
     if transform:
         (estimate, mse), interval = from_log_scale(estimate, mse), (np.exp(interval[0]), np.exp(interval[1]))
@@ -154,17 +154,13 @@ def panel_rate_model(
         method=f"Binomial Rao-Yu ({_METHODS['averaged']}{design.description}){_with(clusters)}",
         estimates=estimates_table(layout.index, whole * mean, whole**2 * rate.variance, interval, rates.sampled),
         direct=pd.DataFrame(direct, layout.index),
-        _history=History(layout, paths, None, _relative_doubt(found.paths), False),
+        _history=History(layout, paths, None, None, False),
         **_shared_fields(layout, design, found, 1.0, binomial.quantile_residuals(counts, others), [], converged),
     )
 
 
 def _with(clusters: str | None) -> str:
     return " with cluster effects" if clusters else ""
-
-
-def _relative_doubt(paths: Paths) -> Floats:
-    return paths.doubt / np.maximum(squared_errors(paths.whole.error) ** 2, 1e-200)
 
 
 def _shared_fields(

@@ -19,13 +19,13 @@ _BY_ROW = ("estimates", "random_effects", "shrinkage", "residuals", "standardise
 class History(NamedTuple):
     """Each area's path in the response's unit, and on the modelled scale `net` of the common level.
 
-    `doubt` is each MSE's variance, as a share of its square.
+    `doubt` is each MSE's variance, as a share of its square. A posterior variance has none, since it allows for θ.
     """
 
     layout: Layout
     whole: Prediction
     net: Prediction | None
-    doubt: Floats
+    doubt: Floats | None
     on_logs: bool
 
 
@@ -78,7 +78,7 @@ class PanelModel(Model):
             raise SaeError("net is for means. A rate is not in money, so its change needs no such allowance.")
         s, t = layout.times.get_indexer([start, end])
         estimate, mse = paths.estimate[:, t] - paths.estimate[:, s], squared_errors(paths.error)[:, s, t]
-        reach = half_width(mse, doubt[:, s, t] * mse**2)
+        reach = half_width(mse, mse**2 * (0 if doubt is None else doubt[:, s, t]))
         table = pd.DataFrame({"estimate": estimate, "mse": mse, "lower": estimate - reach, "upper": estimate + reach})
         if net and on_logs:
             table = (100 * np.expm1(table)).assign(mse=1e4 * np.exp(2 * estimate) * mse)

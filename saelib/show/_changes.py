@@ -7,8 +7,8 @@ import pandas as pd
 
 from saelib._methods.panel_results import PanelModel
 from saelib.show import _figure as theme
-from saelib.show._estimates import map_panel, round_ticks
-from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, unit_ticks
+from saelib.show._estimates import interval_template, map_panel, round_ticks
+from saelib.show._figure import Figure, Spec, axis, numbers, panel, unit_ticks
 from saelib.show._region import Region, area_names, described, language_of, plain_amount, quantity
 from saelib.show._text import plot_text
 
@@ -40,8 +40,7 @@ def change_map(
 
     def hover(rows: np.ndarray, field: str) -> Spec:
         limits = (numbers(table[name][rows], shown.decimals) for name in ("lower", "upper"))
-        estimate, lower, upper = (amount_template(shown, own) for own in (field, "customdata[1]", "customdata[2]"))
-        text = f"<b>%{{customdata[0]}}</b><br>{estimate}<br>95%: {lower} {_('to')} {upper}<extra></extra>"
+        text = interval_template(shown, field) + "<extra></extra>"
         return {"customdata": [*map(list, zip(names[rows], *limits, strict=True))], "hovertemplate": text}
 
     def layer(rows: np.ndarray) -> Spec:

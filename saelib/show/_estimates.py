@@ -126,13 +126,18 @@ def fill(spec: Any, columns: Mapping[str, list[Any]]) -> Any:
     return values
 
 
-def _hover(region: Region, value: str, **options: Any) -> Spec:
+def interval_template(region: Region, value: str) -> str:
+    """Hover text, for `customdata` that begins with the name and the two limits."""
     estimate, lower, upper = (amount_template(region, field) for field in (value, "customdata[1]", "customdata[2]"))
     _ = language_of(region)
+    return f"<b>%{{customdata[0]}}</b><br>{estimate}<br>95%: {lower} {_('to')} {upper}"
+
+
+def _hover(region: Region, value: str, **options: Any) -> Spec:
     return {
         "customdata": column(["name", "lower", "upper", "rse", "hint"], **options),
-        "hovertemplate": f"<b>%{{customdata[0]}}</b><br>{estimate}<br>95%: {lower} {_('to')} {upper}"
-        "<br>RSE %{customdata[3]:.1f}%%{customdata[4]}<extra></extra>",
+        "hovertemplate": interval_template(region, value)
+        + "<br>RSE %{customdata[3]:.1f}%%{customdata[4]}<extra></extra>",
     }
 
 

@@ -3,19 +3,16 @@
 A run of every row rewrites the tables in docs/poverty.md. A run of chosen rows only prints them.
 """
 
-import argparse
-import os
 import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import saelib
+from scripts.coverage.running import is_chosen, parser_of_rows, workers
 from scripts.coverage.survey_worlds import Province
 from scripts.doc_tables import markdown_table, replace_results
 
@@ -110,18 +107,16 @@ def score(areas: pd.DataFrame, regencies: pd.DataFrame) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="run only the rows whose section and options hold all these words")
+    parser = parser_of_rows(__doc__)
     parser.add_argument("--surveys", type=int, default=SURVEYS)
     asked = parser.parse_args()
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     parts = []
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with workers() as pool:
         running = {
             (title, name): pool.submit(partial(measure, province, name, indicators, range(asked.surveys)))
             for title, (province, rows) in SECTIONS.items()
             for name, indicators in rows.items()
-            if all(word.lower() in f"{title} {name}".lower() for word in asked.words)
+            if is_chosen(f"{title} {name}", asked.words)
         }
         for title in dict.fromkeys(title for title, _ in running):
             formats = ("+.1f", ".2f", ".2f", ".1f", ".0f", ".0f")

@@ -3,15 +3,11 @@
 A run of every row rewrites the tables in docs/surveys.md. A run of chosen rows only prints them.
 """
 
-import argparse
 import contextlib
-import os
 import sys
 import tempfile
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +20,7 @@ from saelib.studies._notebooks.cells import tags
 from saelib.studies._notebooks.chapters import parameters_of, rerun_cells
 from saelib.studies._results.study import study_of
 from saelib.studies._study.loading import load_file
+from scripts.coverage.running import is_chosen, parser_of_rows, workers
 from scripts.coverage.survey_worlds import Province, as_software_reports
 from scripts.doc_tables import markdown_table, replace_results
 
@@ -188,15 +185,13 @@ def cells(scores: Scores) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="run only the rows whose section and route hold all these words")
+    parser = parser_of_rows(__doc__)
     parser.add_argument("--seed", type=int, default=0, help="each seed gives other surveys")
     options = parser.parse_args()
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = os.environ["TQDM_DISABLE"] = "1"
     parts = []
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with workers() as pool:
         for title, (province, routes, surveys) in SECTIONS.items():
-            chosen = [name for name in routes if all(w.lower() in f"{title} {name}".lower() for w in options.words)]
+            chosen = [name for name in routes if is_chosen(f"{title} {name}", options.words)]
             seeds = range(1000 * options.seed, 1000 * options.seed + surveys)
             if found := list(pool.map(partial(measure, province, seeds=seeds), chosen)):
                 table = markdown_table(HEADER, [[name, *cells(one)] for name, one in zip(chosen, found, strict=True)])

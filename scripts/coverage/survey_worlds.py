@@ -28,6 +28,7 @@ class Province:
     uneven_weights: float = 0.15
     idle: int = 4
     blocks_in_an_area: int = 40
+    block_size: int = 40
     poor_share: float = 0.12
     crowding: float = 0.0
     favouring: float = 0.0
@@ -41,7 +42,7 @@ class Province:
         town = rng.standard_normal(m)
         level = 0.12 * town + rng.normal(0, 0.08, regency[-1] + 1)[regency] + 0.1 * rng.standard_t(8, m)
         counts = np.ceil(self.blocks_in_an_area * np.exp(0.3 * town + rng.normal(0, 0.35, m))).astype(int)
-        block = np.repeat(np.arange(counts.sum()), rng.integers(25, 56, counts.sum()))
+        block = np.repeat(np.arange(counts.sum()), rng.integers(-15, 16, counts.sum()) + self.block_size)
         area = np.repeat(np.arange(m), counts)[block]
         unequal = rng.lognormal(0, 0.15, m)[area]
         local = unequal * rng.normal(0, self.block_sd, counts.sum())[block]

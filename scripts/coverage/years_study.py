@@ -3,13 +3,9 @@
 A run of every row rewrites the table in docs/years.md. A run of chosen rows only prints them.
 """
 
-import argparse
-import os
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,6 +14,7 @@ import pandas as pd
 
 import saelib
 from saelib import studies
+from scripts.coverage.running import is_chosen, parser_of_rows, workers
 from scripts.coverage.survey_worlds import Province, as_software_reports
 from scripts.doc_tables import markdown_table, replace_results
 
@@ -47,17 +44,27 @@ class Case:
 
 
 CASES = {
+    "A rate of 12%, 5 years": Case(Province(block_size=100, seed=37), response="poor"),
+    "A rate of 4%, 3 years": Case(
+        Province(block_size=100, poor_share=0.04, seed=38), (2022, 2023, 2024), response="poor"
+    ),
+    "A rate of 12%, small blocks": Case(Province(seed=35), response="poor"),
     "Means, 5 years": Case(Province(seed=30)),
     "Means, 5 years, plain REML": Case(Province(seed=30), plain_reml=True),
     "Means, 2 years": Case(Province(seed=31), (2023, 2024)),
     "Means, uneven years": Case(Province(seed=32), (2018, 2019, 2022, 2024)),
-    "Means, little drift": Case(Province(seed=33), drift=0.03),
     "Means, 36 areas": Case(Province(areas=36, seed=34)),
-    "A rate of 12%, 5 years": Case(Province(seed=35), response="poor"),
-    "A rate of 4%, 3 years": Case(Province(poor_share=0.04, seed=36), (2022, 2023, 2024), response="poor"),
+    "Means, much drift": Case(Province(seed=39), drift=0.15),
+    "Means, little drift": Case(Province(seed=33), drift=0.03),
 }
-HEADER = ["Case", "Bias, %", "Error / one year", "Levels", "No sample", "Next year", "First to last", "Net change"]
-SURVEYS = 30
+COLUMNS = {
+    "Bias, %": "+.1f",
+    "Error / one year": ".2f",
+    **dict.fromkeys(["Levels", "No sample", "Next year", "First to last", "Net change"], ".1f"),
+    "Chance, ±": ".1f",
+    "Width / direct": ".2f",
+}
+SURVEYS = 100
 
 
 def as_a_rerun(case: Case, seed: int) -> tuple[saelib.PanelModel, saelib.Model]:
@@ -96,50 +103,47 @@ def measure(case: Case, seeds: range) -> dict[str, float]:
         truth = {year: one.table[case.response].rename(str) for year, one in own.by_year.items()}
         fit, alone = as_a_rerun(own, seed)
         first, (before, last) = case.years[0], case.years[-2:]
+        by_survey = 1.96 * np.sqrt(fit.direct.variance[before] + fit.direct.variance[last])
         tables = {
-            "levels": fit.estimates.assign(truth=pd.concat(truth)),
+            "Levels": fit.estimates.assign(truth=pd.concat(truth)),
             "latest": fit.in_year(last).estimates.assign(truth=truth[last], alone=alone.estimates.estimate),
-            "next": fit.change(before, last).assign(truth=truth[last] - truth[before]),
-            "whole": fit.change(first, last).assign(truth=truth[last] - truth[first]),
+            "Next year": fit.change(before, last).assign(truth=truth[last] - truth[before], by_survey=by_survey),
+            "First to last": fit.change(first, last).assign(truth=truth[last] - truth[first]),
         }
         if "log" in fit.method:
             growth = np.log(truth[last] / truth[first])
-            tables["net"] = fit.change(first, last, net=True).assign(truth=100 * np.expm1(growth - growth.mean()))
+            net = 100 * np.expm1(growth - growth.mean())
+            tables["Net change"] = fit.change(first, last, net=True).assign(truth=net)
         for name, table in tables.items():
-            found.setdefault(name, []).append(table)
-    rows = {name: pd.concat(parts) for name, parts in found.items()}
-    levels, latest = rows["levels"], rows["latest"]
-    parts = {"levels": levels[levels.sampled], "no sample": levels[~levels.sampled]}
-    parts |= {name: rows.get(name, levels[:0]) for name in ("next", "whole", "net")}
+            found.setdefault(name, []).append(table.assign(seed=seed))
+    return scores_of({name: pd.concat(parts) for name, parts in found.items()})
+
+
+def scores_of(rows: dict[str, pd.DataFrame]) -> dict[str, float]:
+    levels, latest, step = rows["Levels"], rows.pop("latest"), rows["Next year"]
+    parts = rows | {"Levels": levels[levels.sampled], "No sample": levels[~levels.sampled]}
+    held = {name: 100 * part.truth.between(part.lower, part.upper) for name, part in parts.items()}
+    by_province = [held[name].groupby(part.seed.to_numpy()).mean() for name, part in parts.items()]
     errors = latest[["estimate", "alone"]].sub(latest.truth, axis=0).pow(2).mean()
     return {
-        "bias": 100 * (levels.estimate.sum() / levels.truth.sum() - 1),
-        "against one year": float(np.sqrt(errors.estimate / errors.alone)),
-        **{name: 100 * part.truth.between(part.lower, part.upper).mean() for name, part in parts.items()},
+        "Bias, %": 100 * (levels.estimate.sum() / levels.truth.sum() - 1),
+        "Error / one year": float(np.sqrt(errors.estimate / errors.alone)),
+        **{name: one.mean() for name, one in held.items()},
+        "Chance, ±": max(1.96 * coverage.sem() for coverage in by_province),
+        "Width / direct": ((step.upper - step.lower) / 2 / step.by_survey).median(),
     }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="run only the rows that hold all these words")
+    parser = parser_of_rows(__doc__)
     parser.add_argument("--surveys", type=int, default=SURVEYS)
     asked = parser.parse_args()
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    names = [name for name in CASES if all(word.lower() in name.lower() for word in asked.words)]
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    names, lines = [name for name in CASES if is_chosen(name, asked.words)], []
+    with workers() as pool:
         scores = pool.map(measure, [CASES[name] for name in names], [range(asked.surveys)] * len(names))
-        formats = ("+.1f", ".2f", *[".1f"] * 5)
-        lines = [
-            [
-                name,
-                *(
-                    "–" if np.isnan(value) else format(value, style)
-                    for value, style in zip(own.values(), formats, strict=True)
-                ),
-            ]
-            for name, own in zip(names, scores, strict=True)
-        ]
-    print(table := markdown_table(HEADER, lines, text_columns=1))
+        for name, own in zip(names, scores, strict=True):
+            lines.append([name, *(format(own[key], style) if key in own else "–" for key, style in COLUMNS.items())])
+    print(table := markdown_table(["Case", *COLUMNS], lines))
     if not asked.words:
         replace_results("years.md", f"With {asked.surveys} surveys a row.\n\n{table}")
 

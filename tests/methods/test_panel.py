@@ -59,8 +59,9 @@ def test_errors_at_known_variances_are_those_of_hendersons_dense_equations():
         assert found.error == pytest.approx(dense[range(m), :, range(m)], abs=1e-9)
 
 
-def test_the_posteriors_slope_is_that_of_its_height():
-    rows = rows_of("uneven").assign(group=lambda table: table.area.str[-1], z=lambda table: table.x**2)
+@pytest.mark.parametrize("case", ["uneven", "two"])
+def test_the_posteriors_slope_is_that_of_its_height(case):
+    rows = rows_of(case).assign(group=lambda table: table.area.str[-1], z=lambda table: table.x**2)
     _, design = designed(rows, "y ~ x + z", shrink=True, clusters="group")
     point = np.array([-0.5, -1, 0.3, -2, -1.5])
 
@@ -71,11 +72,12 @@ def test_the_posteriors_slope_is_that_of_its_height():
     assert at(point)[2] == pytest.approx(numeric, abs=1e-5)
 
 
-def test_averaging_agrees_with_a_full_grid():
-    _, (design) = designed(rows_of("even"))
+@pytest.mark.parametrize("case", ["even", "two"])
+def test_averaging_agrees_with_a_full_grid(case):
+    _, design = designed(rows_of(case))
     panel, prior = design.panel, design.prior
     found = averaging.average(panel, prior, averaging.peak(panel, prior)).paths.whole
-    axes = np.linspace(-4, 1.5, 12), np.linspace(-1.5, 1.5, 13), np.linspace(-4, 3, 12)
+    axes = np.linspace(-3, 2, 18), np.linspace(-3.5, 1.5, 18), np.linspace(-9, 6, 14)
     fits = [averaging.posterior_at(panel, prior, point) for point in np.stack(np.meshgrid(*axes), -1).reshape(-1, 3)]
     chance = special.softmax([height for _, height, _ in fits])
     estimates, errors = map(np.array, zip(*(core.predict(panel, fit).whole for fit, _, _ in fits), strict=True))
@@ -83,6 +85,22 @@ def test_averaging_agrees_with_a_full_grid():
     sd = np.sqrt(np.tensordot(chance, np.diagonal(errors, axis1=2, axis2=3) + (estimates - mean) ** 2, 1))
     assert np.abs((found.estimate - mean) / sd).max() < 0.05  # a twentieth of a standard error matters to nobody
     assert np.sqrt(np.diagonal(found.error, axis1=1, axis2=2)) == pytest.approx(sd, rel=0.03)
+
+
+def test_the_prior_is_the_stated_one():
+    """Against the stated densities of σᵥ, σᵤ and ρ, with a numerical Jacobian."""
+
+    def stated(logs):
+        lasting, carried, fresh = np.exp(logs)
+        return np.array([lasting**0.5, (carried + fresh) ** 0.5, carried / (carried + fresh)])
+
+    gaps = []
+    for logs in np.random.default_rng(0).normal(-1, 1, (5, 3)):
+        jacobian = np.linalg.det([(stated(logs + step) - stated(logs - step)) / 2e-6 for step in 1e-6 * np.eye(3)])
+        lasting_sd, passing_sd, _ = stated(logs)
+        density = np.exp(-lasting_sd) * passing_sd * np.exp(-passing_sd) * abs(jacobian)
+        gaps.append(averaging._log_prior(np.exp(logs))[0] - np.log(density))
+    assert np.ptp(gaps) < 1e-6
 
 
 def simulated(seed, m=80):

@@ -11,6 +11,7 @@ from saelib._methods.core.optimise import fisher_scoring, inverse_information
 from saelib._tables.checks import Floats
 
 _HIGHEST_RHO = 0.9999
+_FEWEST_DEGREES = 5  # a change's count is often near 0, and intervals on fewer than these cover 98% or more
 
 
 class Panel(NamedTuple):
@@ -106,14 +107,10 @@ class Prediction(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Predictions as they are, and `net` of each year's common level.
-
-    `doubt` is the variance of the MSEs, laid out as `squared_errors` has them. `gamma` is each sample's weight.
-    """
+    """Predictions as they are, and `net` of each year's common level. `gamma` is each sample's weight."""
 
     whole: Prediction
     net: Prediction
-    doubt: Floats
     gamma: Floats
 
 
@@ -135,15 +132,17 @@ def predict(panel: Panel, fit: Fit) -> Paths:
     share = panel.share
     net_g1 = (1 - 2 * share[:, None, None]) * g1 + np.tensordot(share**2, g1, 1)
     net = Prediction(estimate - share @ estimate, net_g1 + g2(leverage - np.tensordot(share, leverage, 1)))
-    return Paths(Prediction(estimate, g1 + g2(leverage)), net, np.zeros_like(g1), np.diagonal(gain, axis1=1, axis2=2))
+    return Paths(Prediction(estimate, g1 + g2(leverage)), net, np.diagonal(gain, axis1=1, axis2=2))
 
 
-def allowing_for_theta(fit: Fit, paths: Paths) -> Paths:
-    """Add 2·g3, for θ being an estimate, and find how much the MSEs themselves could vary with it."""
+def allowing_for_theta(fit: Fit, paths: Paths) -> tuple[Paths, Floats]:
+    """Add 2·g3, for θ being an estimate. Also give Var(MSE)/MSE², laid out as `squared_errors` is."""
     uncertainty = inverse_information(fit.information)
     rest = np.eye(len(fit.g)) - fit.g @ fit.weight
     moved = rest @ fit.slopes[:, None]
     g3 = (moved @ fit.weight @ np.tensordot(uncertainty, moved, 1).transpose(0, 1, 3, 2)).sum(axis=0)
     g1_slopes = squared_errors(moved @ rest.transpose(0, 2, 1))
     whole, net = (part._replace(error=part.error + 2 * g3) for part in (paths.whole, paths.net))
-    return Paths(whole, net, (g1_slopes * np.tensordot(uncertainty, g1_slopes, 1)).sum(axis=0), paths.gamma)
+    variance = (g1_slopes * np.tensordot(uncertainty, g1_slopes, 1)).sum(axis=0)
+    doubt = variance / np.maximum(squared_errors(whole.error) ** 2, 1e-200)
+    return Paths(whole, net, paths.gamma), np.minimum(doubt, 2 / _FEWEST_DEGREES)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import optimize, special
 
 from saelib._methods.core.panel import Fit, Panel, Paths, Prediction, fit_at, predict
-from saelib._methods.core.rates import Counts, Grid, Normal
+from saelib._methods.core.rates import Counts, Normal, observation_for, tilt
 from saelib._tables.checks import Floats, Integers
 
-_POINTS, _DEGREES = 64, 6
+_SCOUTS, _POINTS, _DEGREES = 64, 128, 6
 _EVEN_STEPS = 1.2207440846057595 ** -np.arange(1.0, 4)  # multiples of these fill a cube evenly, with no random numbers
 
 
@@ -28,27 +28,47 @@ class Averaged(NamedTuple):
     covariance: Floats
 
 
-def posterior_at(panel: Panel, prior: Prior, point: Floats) -> tuple[Fit, float, Floats]:
-    """The fit, the log posterior and its slope, at log σ²ᵥ, log σ²ᵤ, logit ρ and each family's log variance.
+def _theta_at(panel: Panel, parts: Floats) -> tuple[Floats, Floats]:
+    """θ, and its slopes in the logs of the `parts`. Two years cannot tell what is carried over from what lasts."""
+    lasting, carried, fresh = parts
+    if not panel.has_rho:
+        return np.array([lasting + carried, fresh, 0]), np.array([[lasting, 0, 0], [carried, 0, 0], [0, fresh, 0]])
+    passing, step = carried + fresh, panel.lags[panel.lags > 0].min()
+    rho = (carried / passing) ** (1 / step)
+    turn = rho * fresh / passing / step
+    return np.array([lasting, passing, rho]), np.array([[lasting, 0, 0], [0, carried, turn], [0, fresh, -turn]])
 
-    y is of about unit size. The priors are σ·exp(−σ) for σᵥ and σᵤ, so that neither is zero.
-    That of ρ, over the shortest lag, is flat from 0 to 1.
+
+def _log_prior(parts: Floats) -> tuple[float, Floats]:
+    """The log density of the logs of the `parts`, and its slopes. y is of about unit size.
+
+    σᵥ has the prior exp(−σ). That of σᵤ is σ·exp(−σ), since a zero would claim that every change is known. That of ρ,
+    over the shortest lag, is flat from 0 to 1.
     """
-    variances, near, of_families = np.exp(point[:2]), special.expit(point[2]), np.exp(point[3:])
-    step, shrunk = panel.lags[panel.lags > 0].min(), prior.family > 0
-    rho = near ** (1 / step) if panel.has_rho else 0.0
-    penalty = np.where(shrunk, 1 / np.append(1, prior.scale * of_families)[prior.family], prior.penalty)
-    fit = fit_at(panel, np.append(variances, rho), penalty)
+    lasting, carried, fresh = parts
+    passing = carried + fresh
+    height = np.log(np.sqrt(lasting) * carried * fresh / passing) - np.sqrt(lasting) - np.sqrt(passing)
+    return height, np.append((1 - np.sqrt(lasting)) / 2, 1 - parts[1:] / passing * (1 + np.sqrt(passing) / 2))
 
-    height = fit.log_likelihood + np.log(penalty[shrunk]).sum() / 2 + np.log(near * (1 - near))
-    height += (point[:2] - np.sqrt(variances)).sum() + (point[3:] / 2 - np.sqrt(of_families)).sum()
+
+def posterior_at(panel: Panel, prior: Prior, point: Floats) -> tuple[Fit, float, Floats]:
+    """The fit, the log posterior and its slope.
+
+    An effect's variance has three parts: σ²ᵥ lasts, ρσ²ᵤ is carried over to the next survey, and the rest is fresh. The
+    data say little of how the first two divide their sum. So a `point` holds the log of that sum, the log of the fresh
+    part, the logit of the lasting share, and each family's log variance. On those axes the posterior is nearly normal.
+    """
+    (shared, fresh), share, of_families = np.exp(point[:2]), special.expit(point[2]), np.exp(point[3:])
+    parts, shrunk = np.array([shared * share, shared * (1 - share), fresh]), prior.family > 0
+    (theta, theta_slopes), (log_prior, prior_slopes) = _theta_at(panel, parts), _log_prior(parts)
+    penalty = np.where(shrunk, 1 / np.append(1, prior.scale * of_families)[prior.family], prior.penalty)
+    fit = fit_at(panel, theta, penalty)
+
+    height = fit.log_likelihood + np.log(penalty[shrunk]).sum() / 2 + log_prior
+    height += (point[3:] / 2 - np.sqrt(of_families)).sum()
+    of_parts = np.array([[1, 1, 0], [0, 0, 1], [1 - share, -share, 0]]) @ (theta_slopes @ fit.score + prior_slopes)
     excess = np.bincount(prior.family, penalty * (fit.beta**2 + fit.covariance.diagonal()) - 1, len(of_families) + 1)
-    slope = [
-        *(fit.score[:2] * variances + 1 - np.sqrt(variances) / 2),
-        fit.score[2] * rho * (1 - near) / step + 1 - 2 * near,
-        *(excess[1:] + 1 - np.sqrt(of_families)) / 2,
-    ]
-    return fit, float(height), np.array(slope)
+    return fit, float(height), np.append(of_parts, (excess[1:] + 1 - np.sqrt(of_families)) / 2)
 
 
 def peak(panel: Panel, prior: Prior, start: Floats | None = None) -> Floats:
@@ -61,24 +81,37 @@ def peak(panel: Panel, prior: Prior, start: Floats | None = None) -> Floats:
     return np.asarray(optimize.minimize(depth, start, jac=True, bounds=[(-16, 12)] * len(start), options=options).x)
 
 
-def _points_round(panel: Panel, prior: Prior, top: Floats) -> tuple[Floats, Floats]:
-    """Even points of a t distribution as wide as the posterior of θ, and their log density."""
+def _spread_at_peak(panel: Panel, prior: Prior, top: Floats) -> Floats:
+    """The covariance of θ's three axes that the posterior's curvature implies."""
     steps = 1e-3 * np.eye(len(top))[:3]
     slopes = [posterior_at(panel, prior, top + step)[2][:3] for step in [*steps, 0 * top]]
     curvature = (slopes[3] - np.array(slopes[:3])) / 1e-3
     values, directions = np.linalg.eigh((curvature + curvature.T) / 2)
-    t = special.stdtrit(_DEGREES, (0.5 + np.outer(np.arange(1, _POINTS // 2 + 1), _EVEN_STEPS)) % 1)
+    return np.asarray(directions / np.maximum(values, 0.3) @ directions.T)
+
+
+def _points_round(centre: Floats, spread: Floats, count: int) -> tuple[Floats, Floats]:
+    """Even points of a t distribution on θ's three axes, and their log density."""
+    t = special.stdtrit(_DEGREES, (0.5 + np.outer(np.arange(1, count // 2 + 1), _EVEN_STEPS)) % 1)
     t = np.vstack([t, -t])
-    moves = (t / np.sqrt(np.maximum(values, 0.3))) @ directions.T
-    points = np.clip(top + np.pad(moves, [(0, 0), (0, len(top) - 3)]), -16, 12)
-    return points, -(_DEGREES + 1) / 2 * np.log1p(t**2 / _DEGREES).sum(axis=1)
+    moves = np.pad(t @ np.linalg.cholesky(spread).T, [(0, 0), (0, len(centre) - 3)])
+    return np.clip(centre + moves, -16, 12), -(_DEGREES + 1) / 2 * np.log1p(t**2 / _DEGREES).sum(axis=1)
+
+
+def _points_of_posterior(panel: Panel, prior: Prior, top: Floats) -> tuple[Floats, Floats]:
+    """The posterior is skewed, so points round its peak only show where its mean and spread are."""
+    at_peak = _spread_at_peak(panel, prior, top)
+    points, log_density = _points_round(top, at_peak, _SCOUTS)
+    weight = special.softmax([posterior_at(panel, prior, point)[1] for point in points] - log_density)
+    spread = np.cov(points[:, :3].T, aweights=weight, bias=True) + at_peak / 10  # in case a few have all the weight
+    return _points_round(weight @ points, spread, _POINTS)
 
 
 def average(panel: Panel, prior: Prior, top: Floats) -> Averaged:
     """By importance sampling. The families' variances stay at the peak, `top`."""
     best, highest, _ = posterior_at(panel, prior, top)
     centre, total, sums = predict(panel, best), 0.0, dict[str, Floats]()
-    for point, log_density in zip(*_points_round(panel, prior, top), strict=True):
+    for point, log_density in zip(*_points_of_posterior(panel, prior, top), strict=True):
         fit, height, _ = posterior_at(panel, prior, point)
         paths, weight = predict(panel, fit), np.exp(height - highest - log_density)
         terms = {"theta": fit.theta, "gamma": paths.gamma}
@@ -92,8 +125,7 @@ def average(panel: Panel, prior: Prior, top: Floats) -> Averaged:
         Prediction(at_peak.estimate + mean[name], mean[f"{name} error"] - _outer(mean[name]))
         for name, at_peak in [("whole", centre.whole), ("net", centre.net)]
     )
-    doubt = np.zeros_like(whole.error)  # a posterior variance has allowed for θ already
-    return Averaged(Paths(whole, net, doubt, mean["gamma"]), mean["theta"], best.beta, best.covariance)
+    return Averaged(Paths(whole, net, mean["gamma"]), mean["theta"], best.beta, best.covariance)
 
 
 def _outer(paths: Floats) -> Floats:
@@ -110,21 +142,16 @@ def outside(panel: Panel, prediction: Prediction) -> Normal:
 
 def match_counts(counts: Counts, panel: Panel, prior: Prior) -> tuple[Panel, Floats, bool]:
     """For rates: normal observations that teach what the binomial samples do, as in `rates.match`, and the peak."""
-    top, converged, sampled = None, False, counts.size > 0
+    top, converged = None, False
     for _ in range(4):
         top = peak(panel, prior, top)
         for _ in range(50):
             found = predict(panel, posterior_at(panel, prior, top)[0]).whole
             implied = Normal(found.estimate.ravel(), np.diagonal(found.error, axis1=1, axis2=2).ravel())
             others = outside(panel, found)
-            grid = Grid.around(implied, others.variance, 29)
-            grid = grid.reweighted(counts.log_likelihood(grid.logit) + others.log_density(grid.logit))[0]
-            exact = grid.moments(grid.logit)
-            gap = np.abs(exact.mean - implied.mean) + np.abs(np.sqrt(exact.variance) - np.sqrt(implied.variance))
-            if converged := bool((gap / np.sqrt(others.variance)).max() < 2e-3):
+            exact, gap, _ = tilt(counts, others, implied)
+            if converged := gap < 2e-3:
                 break
-            precision = np.maximum(1 / np.maximum(exact.variance, implied.variance / 10) - 1 / others.variance, 1e-4)
-            psi = np.where(sampled, 1 / precision, np.nan)
-            y = others.mean + (exact.mean - others.mean) * (1 + psi / others.variance)
+            y, psi = observation_for(counts, others, implied, exact)
             panel = panel._replace(y=y.reshape(panel.y.shape), psi=psi.reshape(panel.y.shape))
     return panel, peak(panel, prior, top), converged

@@ -82,6 +82,22 @@ class Matched(NamedTuple):
     converged: bool
 
 
+def tilt(counts: Counts, outside: Normal, implied: Normal) -> tuple[Normal, float, Floats]:
+    """Each logit's posterior from its binomial sample, its largest gap from the `implied` one, and the log evidence."""
+    grid = Grid.around(implied, outside.variance, 29)
+    grid, log_integral = grid.reweighted(counts.log_likelihood(grid.logit) + outside.log_density(grid.logit))
+    exact = grid.moments(grid.logit)
+    gap = np.abs(exact.mean - implied.mean) + np.abs(np.sqrt(exact.variance) - np.sqrt(implied.variance))
+    return exact, float((gap / np.sqrt(outside.variance)).max()), log_integral
+
+
+def observation_for(counts: Counts, outside: Normal, implied: Normal, exact: Normal) -> Normal:
+    """The (y, ψ) that turns `outside` into `exact`. No step cuts the `implied` variance by more than ten times."""
+    precision = 1 / np.maximum(exact.variance, implied.variance / 10) - 1 / outside.variance
+    psi = np.where(counts.size > 0, 1 / np.maximum(precision, _LEAST_PRECISION), np.nan)
+    return Normal(outside.mean + (exact.mean - outside.mean) * (1 + psi / outside.variance), psi)
+
+
 def match(counts: Counts, areas: Areas, sigma2: float, groups: Groups | None) -> Matched:
     """Adjust each (y, ψ) until it gives its area the posterior mean and variance that the binomial sample does."""
     (group, tau2), sampled = groups or (None, 0.0), areas.sampled
@@ -96,15 +112,11 @@ def match(counts: Counts, areas: Areas, sigma2: float, groups: Groups | None) ->
         gamma = outside.variance / (outside.variance + psi)
         implied = Normal(outside.mean + gamma * (y - outside.mean), (1 - gamma) * outside.variance)
 
-        grid = Grid.around(implied, outside.variance, 29)
-        grid, log_integral = grid.reweighted(counts.log_likelihood(grid.logit) + outside.log_density(grid.logit))
-        exact = grid.moments(grid.logit)
-        gap = np.abs(exact.mean - implied.mean) + np.abs(np.sqrt(exact.variance) - np.sqrt(implied.variance))
-        if converged := bool((gap / np.sqrt(outside.variance)).max() < 1e-3):
+        exact, gap, log_integral = tilt(counts, outside, implied)
+        if converged := gap < 1e-3:
             break
-        precision = np.maximum(1 / np.maximum(exact.variance, implied.variance / 10) - 1 / outside.variance, 0)
-        psi = np.where(sampled, 1 / np.maximum(precision, _LEAST_PRECISION), np.nan)
-        areas = areas._replace(y=outside.mean + (exact.mean - outside.mean) * (1 + psi / outside.variance), psi=psi)
+        y, psi = observation_for(counts, outside, implied, exact)
+        areas = areas._replace(y=y, psi=psi)
 
     # The normal model's likelihood, corrected in each area by what the binomial sample makes of the same prediction.
     as_normal = Normal(outside.mean, outside.variance + psi).log_density(y[:, None])[:, 0]

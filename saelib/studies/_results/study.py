@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -98,7 +99,7 @@ class Study:
         """Each area's regency, if that is known."""
         return self._loaded.regency
 
-    @property
+    @cached_property
     def years(self) -> dict[float, "Study"]:
         """In a study of several years, each as a study of its own. The attributes above are then of the latest."""
         return {time: study_of(own) for time, own in self._loaded.years.items()}
