@@ -128,14 +128,14 @@ _UNIT_CONTEXT = (
     "Every covariate describes a village or an area, and none a household. The World Bank's guidelines (Corral and "
     "others 2022, chapter 5) found such models biased for poverty."
 )
-_ASK_FOR_BLOCKS = "Name a blocks column, or else sample_size, to take the guesswork out."
+_ASK_FOR_BLOCKS = "Name a blocks column, or else sample_size, so that saelib need not guess."
 _UNLIKE_BLOCKS = "They do not scatter as the column {column} would suggest."
 _LOADING = {
     "keys-unused": "This analysis does not use the study file's {keys}.",
     "rule-unusable": "This analysis cannot use nonsampled: {rule} with its other settings.",
     "no-indicator": "The study file does not say what is measured. Add indicator and unit to word the report.",
     "percent-out-of-scale": "The unit is %, but the highest direct estimate is {highest:,.4g}. Check the scale.",
-    "no-name": "There is no name for {areas:25}, so the code stands in for it.",
+    "no-name": "There is no name for {areas:25}, so the code is shown.",
     "no-polygon": "There is no polygon for {areas:25}: estimated, but not on the maps.",
     "spare-polygons": "Polygons that match no area, and are not drawn: {codes}.",
     "too-large-for-spatial": "The spatial model was not tried, since there are over {most:,} areas.",
@@ -198,8 +198,8 @@ _LOADING = {
     "variances-smoothed": "Every sampling variance was replaced by a smoothed one, as the study asks.",
     "variances-raised": "The variance of an area with k census blocks was raised by up to k/(k − 1), for its bias.",
     "variance-tiny": (
-        "The sampling variance is over a hundred times smaller than similar areas' in {counted_areas}. That would pass "
-        "them off as nearly exact, so it was replaced by the prediction. Set smooth: unusable to keep it."
+        "The sampling variance is over a hundred times smaller than similar areas' in {counted_areas}. They would seem "
+        "nearly exact, so it was replaced by the prediction. Set smooth: unusable to keep it."
     ),
     "rse-unbelievable": (
         "The typical RSE of the direct estimates is {rse:.2%}, which is hard to believe. Check that the study does not "
@@ -209,7 +209,7 @@ _LOADING = {
     "estimate-zero": "The direct estimate is exactly 0 in {counted_areas}. If 0 means no sample, leave the cell blank.",
     "answers-coded": "In column {column}, {yes!r} counts as yes, and {no!r} as no.",
     "several-mean-no": (
-        "In column {column}, {yes!r} counts as yes, and {no!r} all count as no. If one of those is a slip, or means "
+        "In column {column}, {yes!r} counts as yes, and {no!r} all count as no. If one of those is a mistake, or means "
         "that the answer is not known, correct it or leave it blank."
     ),
     "counts-people": "The figures count people: each household counts as many times as it has members.",
@@ -223,7 +223,7 @@ _LOADING = {
     ),
     "sizes-guessed": (
         "With no sample sizes, they were guessed from the variances: a typical sample is worth {size:#household}. Name "
-        "a sample_size column to take the guesswork out."
+        "a sample_size column, so that saelib need not guess."
     ),
     "shares-as-percent": "The samples are too small for rates of under 1%, so a rate such as 0.07 was read as 7%.",
     "no-area-size": (
@@ -274,7 +274,7 @@ _DECIDING = {
     "scale-not-skewed": "The households' values are not skewed to the right, so logs are not needed.",
     "scale-near-zero": "Some estimates are too near zero, beside their errors, for logs.",
     "scale-errors-level": "The standard errors do not grow with the estimates, so logs are not needed.",
-    "scale-errors-grow": "The estimates are positive, and their errors may well grow with them, as with money.",
+    "scale-errors-grow": "The estimates are positive, and their errors probably grow with them, as with money.",
     "grouping-none-asked": "The study's settings use no grouping of areas.",
     "grouping-asked": "The study's settings use the {rule} rule, on the grouping '{name!l}'.",
     "grouping-no-better": (
@@ -299,7 +299,7 @@ _DOUBTING = {
     ),
     "adjusted-instead": (
         "By {method} the variance between areas came out as zero, so the adjusted likelihood was used instead. The "
-        "data say little about that variance, and the estimates lean on the regression."
+        "data say little about that variance, and the estimates depend mostly on the regression."
     ),
     "interval-out-of-range": (
         "The interval reaches outside the indicator's range for {counted_areas}. The model does not know its limits, "
@@ -313,7 +313,7 @@ _DOUBTING = {
     "drift-down": "On average the estimates are {share:.1%} below" + _DRIFT,
     "known-variances": "The study takes the sampling variances as known, so the intervals may be too narrow.",
     "selected-covariates": "The intervals do not allow for the choice of covariates.",
-    "normal-households": "The study assumes that the households' logs are normal, and leans on that.",
+    "normal-households": "The study assumes that the households' logs are normal. Its results depend on that.",
 }
 
 _YEARS = {

@@ -41,7 +41,7 @@ def correlations(data: pd.DataFrame, response: str, columns: Sequence[str]) -> p
 def _correlation_matrix(frame: pd.DataFrame) -> Floats:
     table = Columns.of_rows(frame)
     x = np.column_stack([np.ones(len(frame)), *(table.numbers(name) for name in frame.columns)])
-    standardising_map(x, ["Intercept", *frame.columns], "row")
+    standardising_map(x, ["Intercept", *frame.columns], "row")  # refuses constant and collinear columns
     return np.atleast_2d(np.corrcoef(x[:, 1:].T)) if frame.shape[1] else np.empty((0, 0))
 
 

@@ -108,8 +108,8 @@ def ebp(
     regency
         A column of `population`, or a Series indexed by area code. The result then has ``regencies``.
     safeguards
-        Lean less on the model. Each covariate's area mean is added. All slopes are
-        shrunk as by ``shrink=True`` in `fay_herriot`, and no variance comes out as zero.
+        Lean less on the model. Each covariate's area mean is added. All slopes are shrunk as by ``shrink=True`` in
+        `fay_herriot`, and no variance comes out as zero.
     clusters
         With `safeguards`: a column of `population` that groups the areas, a Series of groups indexed by area code, or
         the result of `cluster_areas`. Each group gets a random effect.
@@ -191,7 +191,9 @@ class _Predictor:
             title = "Log-normal EBP"
             found = self._by_the_textbook(indicator, seen, name == "mean" if corrected is None else corrected, mse)
         else:
-            found, larger = self._for(indicator).predict(indicator, seen, self.regencies and self.regencies[0])
+            found, larger = self._calibrated_for(indicator).predict(
+                indicator, seen, self.regencies and self.regencies[0]
+            )
             if self.regencies and larger:
                 sampled = area_sums(self.regencies[0], self.fitted.fit.n, len(larger.mse)) > 0
                 regencies = estimates_table(self.regencies[1].rename("regency"), *larger[:2], larger[2:], sampled)
@@ -205,15 +207,14 @@ class _Predictor:
             _predictor=self,
         )
 
-    def _for(self, indicator: Indicator) -> Distributions:
+    def _calibrated_for(self, indicator: Indicator) -> Distributions:
         units, fitted, found = self.units, self.fitted, self._distributions
         if not indicator.is_average:
             return found
-        y, t = units.y, self.transform.forward(units.y)
+        t = self.transform.forward(units.y)
         residual = fitted.residuals(t, units.area)
-        y = np.where(
-            residual > tamed(residual, fitted.fit), self.transform.back(t - residual + tamed(residual, fitted.fit)), y
-        )
+        excess = residual - tamed(residual, fitted.fit)
+        y = np.where(excess > 0, self.transform.back(t - excess), units.y)
         own = fitted.x @ fitted.fit.beta[: fitted.x.shape[1]]
         weight = units.members if units.weight is None else units.members * units.weight
         surveyed = histograms(own, units.area, weight, found.grid, len(units.codes))

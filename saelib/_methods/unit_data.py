@@ -82,11 +82,12 @@ class Units:
 
     @property
     def _design_features(self) -> tuple[str, ...]:
-        return ("block effects",) * (self.block is not None) + ("survey weights",) * (self.weight is not None)
+        given = {"block effects": self.block, "survey weights": self.weight}
+        return tuple(name for name, values in given.items() if values is not None)
 
     def fit(self, y: Floats) -> Fitted:
         added, areas = self._needs_members(), len(self.codes)
-        names = self.census.design.names + [LOG_MEMBERS] * added
+        names = [*self.census.design.names, LOG_MEMBERS] if added else self.census.design.names
 
         def with_members(x: Floats, members: Floats) -> Floats:
             return np.column_stack([x, np.log(members)]) if added else x

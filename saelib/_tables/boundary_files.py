@@ -154,12 +154,10 @@ def _read_with_gdal(path: Path) -> list[Layer]:
         if (shapely.area(shapes) > 0).any():
             shapes = _in_degrees(shapes, about["crs"], path.name) if about["crs"] else shapes
             values = [[None if value != value else value for value in column.tolist()] for column in columns]
-            rows = [dict(zip(about["fields"], row, strict=True)) for row in zip(*values, strict=True)] or [{}] * len(
-                shapes
-            )
+            rows = [dict(zip(about["fields"], row, strict=True)) for row in zip(*values, strict=True)]
             features = [
                 {"type": "Feature", "properties": row, "geometry": shape}
-                for row, shape in zip(rows, shapes, strict=True)
+                for row, shape in zip(rows or [{}] * len(shapes), shapes, strict=True)
             ]
             layers.append({"type": "FeatureCollection", "name": str(name), "features": features})
     return layers

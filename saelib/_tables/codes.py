@@ -69,6 +69,13 @@ def aligned(values: pd.Series, areas: pd.Index, what: str) -> pd.Series:
     return values.iloc[require_match(areas, values.index, "the estimates", what)].set_axis(areas)
 
 
+def beside(other: pd.DataFrame | pd.Series, areas: pd.Index) -> Any:
+    """`other` in the order of `areas`, matched by code, and missing where it has no row."""
+    if other.index.equals(areas):
+        return other
+    return other.reset_index(drop=True).reindex(positions(areas, other.index)).set_axis(areas)
+
+
 def group_rows(codes: pd.Series) -> tuple[NDArray[np.intp], pd.Index]:
     """Number the rows by their code. Also returns the distinct codes, sorted, each as it was first typed."""
     raw, spellings = pd.factorize(codes)

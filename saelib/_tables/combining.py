@@ -86,9 +86,8 @@ class Villages:
     def _shared(self, name: str, values: pd.Series) -> pd.Series:
         by_area = values.groupby(self._group)
         is_text = values.dtype == "str"
-        if (
-            varies := (values.map(folded, na_action="ignore") if is_text else values).groupby(self._group).nunique() > 1
-        ).any():
+        compared = values.map(folded, na_action="ignore") if is_text else values
+        if (varies := compared.groupby(self._group).nunique() > 1).any():
             remedy = "Make them agree." if is_text else "List it under sum, mean or share."
             raise SaeError(
                 f"Column '{name}' of {self._file} differs between the villages of area "

@@ -12,8 +12,9 @@ from saelib._messages.errors import SaeError
 from saelib._methods.core.bayes import autocovariance
 from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.hierarchical_bayes import Posterior
+from saelib._tables.codes import beside
 from saelib.show import _figure as theme
-from saelib.show._estimates import Estimates, beside, table_of
+from saelib.show._estimates import Estimates, table_of
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, plot_label, unit_ticks
 from saelib.show._region import Region, area_names, area_word, language_of, quantity
 from saelib.show._text import plot_text

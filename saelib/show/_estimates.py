@@ -13,7 +13,7 @@ import pandas as pd
 
 from saelib._messages.errors import SaeError
 from saelib._methods.results import Result
-from saelib._tables.codes import positions
+from saelib._tables.codes import beside
 from saelib.show import _figure as theme
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, plot_label, unit_ticks
 from saelib.show._region import Region, area_names, described, drawing, language_of, plain_amount, quantity
@@ -32,13 +32,6 @@ def table_of(estimates: Estimates) -> pd.DataFrame:
     if table.index.nlevels > 1:
         raise SaeError("Show one response at a time, as in result.estimates.loc['food'].")
     return table
-
-
-def beside(other: pd.DataFrame | pd.Series, areas: pd.Index) -> Any:
-    """`other` in the order of `areas`, matched by code, and missing where it has no row."""
-    if other.index.equals(areas):
-        return other
-    return other.reset_index(drop=True).reindex(positions(areas, other.index)).set_axis(areas)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 _WIDEST_COLUMN = 90
+_NUMBER_FORMATS = ("#,##0", "0.00", "0.0000", "0.00E+00")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -60,9 +61,6 @@ def write_workbook(
             sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
-
-
-_NUMBER_FORMATS = ("#,##0", "0.00", "0.0000", "0.00E+00")
 
 
 def _number_format(value: float) -> str:

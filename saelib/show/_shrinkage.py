@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from saelib._methods.results import Model
+from saelib._tables.codes import beside
 from saelib.show import _figure as theme
-from saelib.show._estimates import beside
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, unit_ticks
 from saelib.show._region import Region, area_names, quantity
 from saelib.show._text import plot_text

@@ -9,7 +9,8 @@ import pandas as pd
 
 from saelib._messages.languages import capitalised
 from saelib._methods.results import RELIABILITY_CLASSES, Model, plain
-from saelib.show._estimates import Estimates, View, beside, columns_of, points, subject, table_of
+from saelib._tables.codes import beside
+from saelib.show._estimates import Estimates, View, columns_of, points, subject, table_of
 from saelib.show._region import Region, area_names, area_word, language_of, plain_amount, quantity, stamp_of
 from saelib.show._text import Html, stamp_html
 from saelib.show._verdicts import marks_of, verdicts

@@ -58,7 +58,8 @@ def sealed(key: Mapping[str, Expected], salt: str) -> str:
         # Earlier bands win, so nothing shadows the right answer. A near miss on a small number is not rounding.
         bands = [(RIGHT, value, tolerance)]
         bands += [(f"Not yet. {feedback}", wrong, tolerance) for feedback, wrong in expected.recognised().items()]
-        bands += [(_CLOSE, value, 4 * tolerance)] * (abs(value) > 100 * tolerance)
+        if abs(value) > 100 * tolerance:
+            bands.append((_CLOSE, value, 4 * tolerance))
         taken: set[int] = set()
         own_salt, replies = _digest(f"{salt} {question}", 0), {}
         for reply, centre, reach in bands:

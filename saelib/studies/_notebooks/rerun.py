@@ -32,9 +32,8 @@ def run_study(
             kernel.hand_over(study, ready)
             injected = {"folder": str(path.parent.resolve()), **parameters}
             cells = kernel.execute(cells, path.name, injected, progress=progress)
-            cells = [
-                cell for cell in cells if "injected-parameters" not in tags(cell)
-            ]  # they hold this computer's paths
+            # The injected parameters hold this computer's paths.
+            cells = [cell for cell in cells if "injected-parameters" not in tags(cell)]
             report = report_html(cells, study.settings.title, language_of(study.region))
             (ready / "report.html").write_text(report, encoding="utf-8")
             write(for_notebook(cells), ready / "report.ipynb")

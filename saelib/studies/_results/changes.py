@@ -6,8 +6,8 @@ import pandas as pd
 
 from saelib._messages.languages import capitalised
 from saelib._methods.panel_results import PanelModel
+from saelib._tables.codes import beside
 from saelib.show._changes import change_map, region_of_change
-from saelib.show._estimates import beside
 from saelib.show._figure import Figure
 from saelib.show._region import area_names, area_word, language_of, plain_amount
 from saelib.show._tables import html_table

@@ -68,7 +68,7 @@ def _table(page: _Page, one: Indicator) -> None:
     _, region = language_of(one.region), one.region
 
     def looks(**style: Any) -> list[Any]:
-        amount = {"num_format": "#,##0" + ("." + "0" * region.decimals) * (region.decimals > 0), "align": "right"}
+        amount = {"num_format": f"#,##0.{'0' * region.decimals}".rstrip("."), "align": "right"}
         figures = [amount] * 3 + [{"num_format": "0.0", "align": "right"}, {"align": "right"}]
         kinds: list[dict[str, Any]] = [{}] * 3 + figures + [{"align": "left", "indent": 1}]
         return [page.workbook.add_format({"text_wrap": True, "valign": "top", **kind, **style}) for kind in kinds]

@@ -12,8 +12,7 @@ from saelib._messages.languages import translatable
 from saelib._methods.core.intervals import Z_95
 from saelib._methods.ebp import UnitModel
 from saelib._methods.results import Result
-from saelib._tables.codes import code_keys
-from saelib.show._estimates import beside
+from saelib._tables.codes import beside, code_keys
 from saelib.show._region import Region, area_names, is_money, known, language_of
 from saelib.show._verdicts import marks_of, verdicts
 from saelib.studies._results.outcome import Outcome

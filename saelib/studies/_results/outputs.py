@@ -11,7 +11,8 @@ from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.diagnostics import HypothesisTest
 from saelib._methods.results import Model
 from saelib._methods.selection import Selection
-from saelib.show._estimates import beside, points
+from saelib._tables.codes import beside
+from saelib.show._estimates import points
 from saelib.show._exports import write_csv, write_workbook
 from saelib.show._region import language_of, quantity
 from saelib.show._verdicts import verdicts
@@ -25,6 +26,33 @@ from saelib.studies._study.decisions import Decision, reason_for
 from saelib.studies._study.loaded import of_response
 
 FOR_THE_TERMINAL = "terminal.txt"
+_GLOSSARY = [
+    ("column mse", translatable("The estimate's mean squared error.")),
+    ("column rse", translatable("Its relative standard error, in percent.")),
+    ("columns lower, upper", translatable("Its 95% interval.")),
+    (
+        "column reliability",
+        translatable(
+            "As BPS classes it: reliable up to an RSE of 25%, use with caution up to 50%. A withheld row is unreliable."
+        ),
+    ),
+    (
+        "columns direct, direct_rse",
+        translatable("The survey's own estimate, and its RSE after any pooling or smoothing."),
+    ),
+    ("columns publish, remarks", translatable("Whether to publish the row, and what its reader must be told.")),
+]
+_YEARS_GLOSSARY = [
+    ("sheet changes", translatable("The end's estimate less the start's. It is clear if its interval excludes zero.")),
+    (
+        "columns net_",
+        translatable("The same without the change that all areas share. For a model on logs, in percent."),
+    ),
+]
+_RATE_GLOSSARY = [
+    ("column margin_points", translatable("Half the width of the interval, in percentage points.")),
+    ("column effective_size", translatable("The number of independent households that the area's sample is worth.")),
+]
 
 
 def write(outcome: Outcome, folder: Path) -> None:
@@ -128,32 +156,3 @@ def _diagnostics_sheet(checks: dict[str, HypothesisTest], steps: list[Any], _: L
             for row in step.table.iloc[1:].itertuples()
         ]
     return pd.DataFrame(rows)
-
-
-_GLOSSARY = [
-    ("column mse", translatable("The estimate's mean squared error.")),
-    ("column rse", translatable("Its relative standard error, in percent.")),
-    ("columns lower, upper", translatable("Its 95% interval.")),
-    (
-        "column reliability",
-        translatable(
-            "As BPS classes it: reliable up to an RSE of 25%, use with caution up to 50%. A withheld row is unreliable."
-        ),
-    ),
-    (
-        "columns direct, direct_rse",
-        translatable("The survey's own estimate, and its RSE after any pooling or smoothing."),
-    ),
-    ("columns publish, remarks", translatable("Whether to publish the row, and what its reader must be told.")),
-]
-_YEARS_GLOSSARY = [
-    ("sheet changes", translatable("The end's estimate less the start's. It is clear if its interval excludes zero.")),
-    (
-        "columns net_",
-        translatable("The same without the change that all areas share. For a model on logs, in percent."),
-    ),
-]
-_RATE_GLOSSARY = [
-    ("column margin_points", translatable("Half the width of the interval, in percentage points.")),
-    ("column effective_size", translatable("The number of independent households that the area's sample is worth.")),
-]

@@ -12,6 +12,16 @@ from saelib.studies._study.loaded import Loaded
 from saelib.studies._study.settings import AUTOMATIC, KEYS
 from saelib.studies._study.study_file import without_folders
 
+_ANALYSES = {
+    "south-sulawesi": "Fay-Herriot with screened covariates",
+    "jambi": "Fay-Herriot with clusters",
+    "central-java": "multivariate Fay-Herriot",
+    "garut": "unit-level models",
+    "banyuwangi": "hierarchical Bayes",
+    "rates": "a model of rates",
+    "years": "a model of several years",
+}
+
 
 def record_rows(study: Loaded) -> list[tuple[str, str]]:
     def text(value: Any) -> str:
@@ -31,17 +41,6 @@ def record_rows(study: Loaded) -> list[tuple[str, str]]:
         ("software", f"Python {platform.python_version()}, {packages}"),
         *((f"SHA-256 of {path.name}", digest) for path, digest in study.files.items()),
     ]
-
-
-_ANALYSES = {
-    "south-sulawesi": "Fay-Herriot with screened covariates",
-    "jambi": "Fay-Herriot with clusters",
-    "central-java": "multivariate Fay-Herriot",
-    "garut": "unit-level models",
-    "banyuwangi": "hierarchical Bayes",
-    "rates": "a model of rates",
-    "years": "a model of several years",
-}
 
 
 def record_table(study: Loaded) -> Html:

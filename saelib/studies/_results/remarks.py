@@ -5,7 +5,8 @@ import pandas as pd
 from saelib._methods.cross_validation import CrossValidation
 from saelib._methods.diagnostics import anderson_darling, brown_test
 from saelib._methods.results import Model
-from saelib.show._estimates import beside, points
+from saelib._tables.codes import beside
+from saelib.show._estimates import points
 from saelib.show._region import Region
 from saelib.show._text import literal, p_value
 from saelib.studies._study.columns import FROM_CODES

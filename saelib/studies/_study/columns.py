@@ -18,6 +18,10 @@ from saelib.studies._study.sources import REGENCY_COLUMNS
 FROM_CODES = "first four digits of the code"
 BLANK = "(blank)"
 _ON_LOGS_WHATEVER_THE_DATA = [("log", "paper"), ("log", "safeguarded"), ("auto", "paper")]
+_NOT_THE_RESPONSE = (
+    "area", "weight", "psu", "strata", *SPREADS, "count", "auxiliary", "clusters", "groups", "regency", "blocks",
+    "members", "area_size", "poverty_line",
+)  # fmt: skip
 
 
 class Grouped(NamedTuple):
@@ -144,23 +148,7 @@ def _check_roles(settings: Settings, problems: Problems) -> None:
     responses = settings.response
     own = {"Intercept", "σ²", *(f"{kind}_{name}" for name in responses for kind in ("var", "n", "effective"))}
     own |= {f"cov_{a}_{b}" for a, b in combinations(responses, 2)}
-    roles = [
-        "area",
-        "weight",
-        "psu",
-        "strata",
-        *SPREADS,
-        "count",
-        "auxiliary",
-        "clusters",
-        "groups",
-        "regency",
-        "blocks",
-        "members",
-        "area_size",
-        "poverty_line",
-    ]
-    for key in roles:
+    for key in _NOT_THE_RESPONSE:
         value = getattr(settings, key)
         for name in [value] if isinstance(value, str) else value if isinstance(value, tuple) else []:
             if name.casefold() in map(str.casefold, responses):

@@ -17,7 +17,7 @@ from saelib._methods.pooling import Pooling
 from saelib._methods.results import Result, estimates_table, findings_of
 from saelib._methods.smoothing import DOUBTFUL_SHARE, smooth_variances
 from saelib._tables.checks import Columns, Floats, unusable_variances
-from saelib.show._estimates import beside
+from saelib._tables.codes import beside
 from saelib.studies._study.answers import PEOPLE_WEIGHT
 from saelib.studies._study.settings import Settings
 

@@ -8,8 +8,7 @@ from saelib._messages.findings import Finding, caution, remark
 from saelib._methods.diagnostics import HypothesisTest
 from saelib._methods.fay_herriot import METHODS
 from saelib._methods.results import Model, Result
-from saelib._tables.codes import code_keys
-from saelib.show._estimates import beside
+from saelib._tables.codes import beside, code_keys
 from saelib.show._region import known
 from saelib.studies._study.loaded import Loaded, of_response
 

@@ -18,6 +18,15 @@ from saelib.studies._study.offered import is_code
 
 _A_RATE = r"(?i).*(?:%|persen|percent|rate|tingkat|miskin|pover|\bp0\b|hcr|tpt|share|propor).*"
 _LARGEST_SURVEY_OF_AN_AREA = 500  # households; a table with more than that to an area is a census
+_BLANKS = {
+    "indicator": "what is estimated, such as monthly expenditure per person",
+    "unit": "such as Rp, years or '%'",
+    "area_type": "such as sub-district",
+    "publisher": "your office",
+    "source": "the survey",
+    "period": "such as March 2024",
+    "language": "en or id",
+}
 
 
 def write_draft(folder: Path, paths: Sequence[Path], chapter: str | None) -> Path:
@@ -150,26 +159,24 @@ class _Draft:
     def _table(self, file: File, first: str, indent: str) -> list[str]:
         lines, listing = [_line("file", self._path(file.path), indent=first)], (self.areas or [file])[0]
         if file.area:
-            why = f"{len(file.keys):,} areas" + (
-                f", {len(file.keys & listing.keys):,} of them in the first table" * (file is not listing)
-            )
+            why = f"{len(file.keys):,} areas"
+            if file is not listing:
+                why += f", {len(file.keys & listing.keys):,} of them in the first table"
             lines.append(_line("area", file.area[0] if len(file.area) == 1 else list(file.area), why, indent))
         if where := {name: value for name, value in file.where.items() if name != self.time}:
             lines.append(_line("where", where, "the file holds other years or places too", indent))
         if any(file is own for own in self.households) or (self.census and file is not self.census):
             return lines
         if file is self.direct:
-            names = guesses.covariates_beside(file, self.roles)
-            return lines + [
-                _line("auxiliary", names, "its columns that are not made from the response", indent)
-            ] * bool(names)
+            if names := guesses.covariates_beside(file, self.roles):
+                lines.append(_line("auxiliary", names, "its columns that are not made from the response", indent))
+            return lines
         if not file.codes.is_unique and file is not self.census:
-            lines.append(
-                _line("mean", "all", "the rows are villages; list counts under sum, and codes under share", indent)
-            )
-        return lines + [_line("auxiliary", "all", "every column of numbers is a covariate", indent)] * bool(
-            file.numbers
-        )
+            why = "the rows are villages; list counts under sum, and codes under share"
+            lines.append(_line("mean", "all", why, indent))
+        if file.numbers:
+            lines.append(_line("auxiliary", "all", "every column of numbers is a covariate", indent))
+        return lines
 
     def _name(self, file: File, column: str, among: Sequence[File]) -> str:
         """With its file, if another has a column of that name."""
@@ -192,8 +199,12 @@ class _Draft:
         ]
 
     def _of_households(self) -> list[str]:
-        roles = ["weight", "psu", "strata", *["household_id"] * (len(self.households) > 1)]
-        for role in roles + ["members"] * bool(self.census and self.census.named("members")):
+        roles = ["weight", "psu", "strata"]
+        if len(self.households) > 1:
+            roles.append("household_id")
+        if self.census and self.census.named("members"):
+            roles.append("members")
+        for role in roles:
             if name := next(filter(None, (file.named(role) for file in self.households)), None):
                 self.roles[role] = name
         numbers = {
@@ -210,9 +221,9 @@ class _Draft:
         per_person = [name for name in named if "apita" in name.casefold()]
         self.roles["response"] = (per_person or named or [max(numbers, key=lambda name: numbers[name].nunique())])[0]
         lines = [_line(role, name, "by its name") for role, name in self.roles.items()]
-        return lines + ["psu:  # the census blocks; without them the intervals are too narrow"] * (
-            "psu" not in self.roles
-        )
+        if "psu" not in self.roles:
+            lines.append("psu:  # the census blocks; without them the intervals are too narrow")
+        return lines
 
     def _about_the_areas(self) -> list[str]:
         lines: dict[str, str] = {}
@@ -229,14 +240,3 @@ class _Draft:
         if self.census and (count := self.census.named("area_size")):
             lines["count"] = _line("count", count, "by its name")
         return [*lines.values()]
-
-
-_BLANKS = {
-    "indicator": "what is estimated, such as monthly expenditure per person",
-    "unit": "such as Rp, years or '%'",
-    "area_type": "such as sub-district",
-    "publisher": "your office",
-    "source": "the survey",
-    "period": "such as March 2024",
-    "language": "en or id",
-}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from saelib._messages.errors import SaeWarning
 from saelib._methods.clustering import ALGORITHMS, Clusters, cluster_areas
-from saelib.show._estimates import beside
+from saelib._tables.codes import beside
 
 MOST_CLUSTERED_AREAS = 2000  # a study tries many clusterings, so it samples sooner than the library does
 _COUNTS = (2, 3, 4, 5)

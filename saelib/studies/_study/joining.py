@@ -52,7 +52,7 @@ def join_areas(parts: Sequence[Part], size: str | None, findings: list[Finding])
 
 def _require_codes(part: Part, codes: pd.Series, name: str) -> None:
     if (blank := np.flatnonzero(codes.isna())).size:
-        rows = f"row{'s' * (len(blank) > 1)} {listed(part.table.rows[row] for row in blank.tolist())}"
+        rows = f"row{'s' if len(blank) > 1 else ''} {listed(part.table.rows[row] for row in blank.tolist())}"
         raise SaeError(f"Column '{name}' of {part.name} is missing in {rows}. Fill it in; no row is dropped for you.")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from saelib._messages.errors import SaeError, SaeWarning, counted, listed
 from saelib._messages.findings import Finding, caution, remark
 from saelib._methods.benchmarking import benchmark, require_rates
+from saelib._methods.direct import Direct
 from saelib._methods.multivariate import MAX_CLUSTER_EFFECTS, multivariate_fay_herriot
 from saelib._methods.results import Result
 from saelib._tables.codes import group_rows, positions, require_match
@@ -57,6 +58,16 @@ def load_keys(raw: Mapping[str, Any], folder: Path) -> Loaded:
     return load_years(settings, folder, lambda own: _Loader(raw, folder, own, named, Problems(), [*findings]).load())
 
 
+class _Survey(NamedTuple):
+    """`reported` has the direct estimates of every area, but for the slips that were set `aside`."""
+
+    households: pd.DataFrame | None
+    from_households: Direct | None
+    reported: pd.DataFrame
+    aside: pd.DataFrame
+    slips: list[Finding]
+
+
 class _Loader:
     """Works in stages, since a later check needs what an earlier one read. Each stage reports all that it finds."""
 
@@ -83,24 +94,11 @@ class _Loader:
         self._match_codes(areas)
         problems.stop()
 
-        population, whole, line = None, None, None
         with problems.collect():
-            households = answers.for_estimating(self.inputs, settings, self.findings)
-            survey = direct.from_households(households, settings)
-            reported = direct.reported_table(areas, settings, survey)
-            aside, slipped = slips.find_slips(reported, settings)
-            if len(aside) and households is not None:
-                households = households[positions(households[settings.area], aside.index) < 0]
-                survey = direct.from_households(households, settings)
-                reported = direct.reported_table(areas, settings, survey)
-            elif len(aside):
-                reported.loc[reported[settings.area].isin(aside.index), list(settings.response)] = np.nan
-            reported, of_errors = slips.without_slips_in_errors(reported, settings)
-            slipped += of_errors
-            if households is not None:
-                slipped += slips.odd_households(households, settings, self._file("households"))
+            households, survey, reported, aside, slipped = self._survey_without_slips(areas)
             plan = make_plan(settings, self.named, reported, households)
             self._require_estimates(reported, plan)
+            whole, line = None, None
             if settings.chapter == "rates":
                 reported, whole = rates.in_unit(reported, settings, self.findings)
                 mended = rates.mend(reported, settings, survey, whole)
@@ -113,6 +111,7 @@ class _Loader:
                 estimates = direct.direct_result(mended, settings, survey, is_rate=bool(as_rate))
         problems.stop()
 
+        population = None
         sampled = reported[list(settings.response)].notna().all(axis=1)
         with problems.collect("population" if "population" in self.inputs else "auxiliary"):
             if households is not None and "population" in self.inputs:
@@ -169,6 +168,22 @@ class _Loader:
         _rehearse(loaded, problems)
         problems.stop()
         return loaded
+
+    def _survey_without_slips(self, areas: pd.DataFrame) -> _Survey:
+        settings = self.settings
+        households = answers.for_estimating(self.inputs, settings, self.findings)
+        survey = direct.from_households(households, settings)
+        reported = direct.reported_table(areas, settings, survey)
+        aside, slipped = slips.find_slips(reported, settings)
+        if len(aside) and households is not None:
+            households = households[positions(households[settings.area], aside.index) < 0]
+            survey = direct.from_households(households, settings)
+            reported = direct.reported_table(areas, settings, survey)
+        elif len(aside):
+            reported.loc[reported[settings.area].isin(aside.index), list(settings.response)] = np.nan
+        reported, of_errors = slips.without_slips_in_errors(reported, settings)
+        odd = [] if households is None else slips.odd_households(households, settings, self._file("households"))
+        return _Survey(households, survey, reported, aside, [*slipped, *of_errors, *odd])
 
     def _file(self, key: str) -> str:
         return self.inputs[key].name

@@ -164,10 +164,10 @@ class Settings:
     )
     recipe: str = _key(
         read_one_of(("auto", "safeguarded", "paper")),
-        "safeguarded shrinks the covariates' slopes, and gives the auto settings below their safeguards. paper selects "
-        "covariates and fits as the chapter's paper does; its intervals are too narrow on most surveys. auto means "
-        "safeguarded, unless the study has at most 50 candidates, takes its variances as known by smooth, and names a "
-        "method, prior or structure.",
+        "safeguarded keeps every covariate, with shrunk slopes. paper selects covariates and fits as the chapter's "
+        "paper does. Its intervals are too narrow on most surveys. auto means safeguarded, with one exception. It "
+        "means paper if smooth keeps the variances, a method, prior or structure is named, and there are at most 50 "
+        "covariates.",
         "safeguarded",
         PAPERS,
     )

@@ -68,12 +68,8 @@ def open_parts(folder: Path, sources: Sequence[Source], settings: Settings, prob
         repeated = sum(other.name == path.name for other in paths) > 1
         with problems.collect():
             options = reading_options(source, settings)
-            every = (ALL,) in (
-                settings.auxiliary,
-                source.auxiliary,
-                source.sum,
-                source.mean,
-            ) or source is settings.neighbours
+            lists = settings.auxiliary, source.auxiliary, source.sum, source.mean
+            every = (ALL,) in lists or source is settings.neighbours
             wanted = None if every else lambda name: folded(name) in named or not name.strip()
             table: Table | Digest
             if source is settings.population and not settings.village and is_large_parquet(path):
@@ -95,12 +91,8 @@ def _every_name(settings: Settings) -> set[str]:
             for item in value:
                 yield from texts(item)
 
-    return set(
-        map(
-            folded,
-            [*texts([*vars(settings).values()]), *REGENCY_COLUMNS, "provenance", *YEAR_COLUMNS, *VILLAGE_COLUMNS],
-        )
-    )
+    unasked = [*REGENCY_COLUMNS, "provenance", *YEAR_COLUMNS, *VILLAGE_COLUMNS]
+    return set(map(folded, [*texts([*vars(settings).values()]), *unasked]))
 
 
 def spell_codes(parts: Sequence[Part], on_the_map: set[str]) -> None:
