@@ -26,7 +26,4 @@ addEventListener("load", async () => {
   const typeset = (count) => waiting.length && MathJax.typeset(waiting.splice(0, count));
   addEventListener("beforeprint", () => typeset(Infinity));
   while (typeset(3) !== 0) await new Promise((resume) => setTimeout(resume));
-  for (const formula of document.querySelectorAll('mjx-container[display="true"]')) {
-    if (formula.scrollWidth > formula.clientWidth) formula.tabIndex = 0; // so that a keyboard can scroll it
-  }
 });

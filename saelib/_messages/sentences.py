@@ -274,14 +274,15 @@ _DECIDING = {
     "scale-not-skewed": "The households' values are not skewed to the right, so logs are not needed.",
     "scale-near-zero": "Some estimates are too near zero, beside their errors, for logs.",
     "scale-errors-level": "The standard errors do not grow with the estimates, so logs are not needed.",
-    "scale-errors-grow": "The estimates are positive, and their errors probably grow with them, as with money.",
+    "scale-errors-grow": "The response is positive, and larger values probably have larger errors.",
     "grouping-none-asked": "The study's settings use no grouping of areas.",
     "grouping-asked": "The study's settings use the {rule} rule, on the grouping '{name!l}'.",
     "grouping-no-better": (
         "No grouping of areas did clearly better than the covariates alone in cross-validation, so none is used."
     ),
     "grouping-better": _CHOSEN,
-    "grouping-a-little-better": _CHOSEN + " That may be chance, but the effect is shrunk, so it costs little if it is.",
+    "grouping-a-little-better": _CHOSEN
+    + " This gain may be chance. But the groups' effects are shrunk, so using them does little harm.",
     "grouping-lower": (
         "The grouping '{name!l}' is used, with the {rule} rule: it lowered the error in cross-validation."
     ),

@@ -163,7 +163,7 @@ def normal_plots(region: Region, samples: Mapping[str, pd.Series], *, of_areas: 
         traces = [_points(z, ordered, names, "%{y:,}"), _guide(z[[0, -1]], values.mean() + values.std() * z[[0, -1]])]
         panels.append(panel(region, traces, name, 300, xaxis=axis(_("Normal quantile")), yaxis=axis()))
     caption = _("Normal Q-Q plots. Points near the dashed line are what a normal distribution gives.")
-    caption += "" if of_areas else " " + _("Each point is the mean of five or more households, out to the very last.")
+    caption += "" if of_areas else " " + _("Each point is the mean of five or more households, even at the two ends.")
     return Figure(panels, caption, region)
 
 
@@ -186,7 +186,7 @@ def correlation_matrix(region: Region, frame: pd.DataFrame) -> Figure:
         "type": "heatmap",
         **{"x": steps, "y": steps, "z": [numbers(row, 2) for row in frame.corr().to_numpy()]},
         "colorscale": [[0, theme.RED], [0.5, "rgba(160,160,160,0.15)"], [1, theme.BLUE]],
-        **{"zmin": -1, "zmax": 1, "showscale": False, "texttemplate": "%{z:.1f}"},
+        **{"zmin": -1, "zmax": 1, "showscale": False, "texttemplate": "%{z:.1f}", "textfont": {"size": 9}},
         "text": [[f"{plot_text(row)}<br>{plot_text(column)}" for column in names] for row in names],
         "hovertemplate": "%{text}<br><b>%{z:.2f}</b><extra></extra>",
     }

@@ -276,7 +276,7 @@ def map_remarks(region: Region, table: pd.DataFrame) -> str:
     elif marks["no-sample"].any():
         sentences.append(_("Pink outlines mark areas with no sample."))
     if marks["predicted"].any():
-        sentences.append(_("Orange outlines mark a predicted variance."))
+        sentences.append(_("Orange outlines mark areas whose sampling variance was predicted from other areas."))
     return " ".join([*sentences, _.label(region.map_note)]).strip()
 
 
@@ -321,7 +321,7 @@ def reliability_map(region: Region, results: Mapping[str, Estimates]) -> Figure:
             layer["hovertemplate"] = "<b>%{text}</b><br>RSE %{customdata[0]:.1f}%%{customdata[1]}<extra></extra>"
             panels.append(fill(map_panel(region, layer, name), columns_of(View(region, result))))
     caption = _(
-        "Relative standard error. BPS calls up to 25% reliable, up to 50% usable with caution, and more unreliable."
+        "Relative standard error (RSE). For BPS, up to 25% is reliable. Above 50% is unreliable. Between, use caution."
     )
     if not panels:
         return Figure(
@@ -329,7 +329,7 @@ def reliability_map(region: Region, results: Mapping[str, Estimates]) -> Figure:
         )
     for spec in panels if len(panels) > 1 else []:
         spec["layout"]["height"] = int(0.55 * spec["layout"]["height"] + 70)
-    return Figure(panels, f"{caption} {_('Grey areas have none.')} {map_remarks(region, table)}", region)
+    return Figure(panels, f"{caption} {_('Grey areas have no RSE.')} {map_remarks(region, table)}", region)
 
 
 def cluster_map(region: Region, labels: pd.Series) -> Figure:

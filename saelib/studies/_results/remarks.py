@@ -27,8 +27,9 @@ def model_checks(model: Model, regions: dict[str, Region], direct: pd.DataFrame)
         shape = "are not normal" if normal.p_value < LEVEL else "look normal"
         paragraphs.append(
             f"{opening} model moves {region.name(most)} furthest, "
-            f"from {region.amount(survey[most])} to {region.amount(estimate[most])}. Its mean over the sampled areas "
-            f"is {region.amount(estimate.mean())}. The survey's is {region.amount(survey.mean())}. "
+            f"from {region.amount(survey[most])} to {region.amount(estimate[most])}. Over the sampled areas, the "
+            f"model's estimates average {region.amount(estimate.mean())}. The direct estimates average "
+            f"{region.amount(survey.mean())}. "
             f"The standardised residuals {shape} "
             f"(Anderson-Darling, {p_value(normal.p_value)})."
         )

@@ -109,7 +109,7 @@ def thin_samples(one: Indicator) -> str:
         said.append(_("The survey missed {names:4}, where the estimate rests on the model alone.", names=names))
     if count := int(marks["predicted"].sum()):
         areas = _.counted(count, one.region.area_type)
-        said.append(_("In {areas} the sample could not measure its own error, so that was predicted.", areas=areas))
+        said.append(_("In {areas}, the sampling error had to be predicted from other areas.", areas=areas))
     return " ".join(said)
 
 
@@ -122,8 +122,8 @@ def gain(outcome: Outcome, one: Indicator) -> str:
     survey, model = figures.loc["survey"], figures.loc["model"]
     said = _(
         "There are {areas} with a sample and a measured variance. Their median relative standard error (RSE) goes from "
-        "{before:.1%} by direct estimation to {after:.1%} by the model. The model makes {many:,.0f} of them "
-        "reliable, against {few:,.0f} from the survey alone.",
+        "{before:.1%} by direct estimation to {after:.1%} by the model. With the model, {many:,.0f} of them are "
+        "reliable. With the survey alone, {few:,.0f} are.",
         areas=_.counted(int(model.iloc[:4].sum()), region.area_type),
         **{"before": survey["Median RSE"], "after": model["Median RSE"]},
         **{"few": survey["Reliable"], "many": model["Reliable"]},

@@ -43,6 +43,6 @@ def test_the_summary_and_the_table_compare_the_same_areas_and_leave_out_predicte
     summary = text(study.conclude(fit, fit))
     assert "There are 25 areas with a sample and a measured variance" in summary
     assert f"from {before:.1f}% by direct estimation to {after:.1f}% by the model" in summary
-    assert "makes 25 of them reliable, against 25 from the survey alone" in summary
+    assert "25 of them are reliable. With the survey alone, 25 are" in summary
     table = text(show.reliability_table(study.region, {"Direct": study.direct, "Model": fit}))
     assert table.endswith(f"Direct 25 0 0 0 {before:.1f}% Model 25 0 0 0 {after:.1f}%")
