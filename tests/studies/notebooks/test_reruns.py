@@ -147,7 +147,7 @@ def test_every_chapter_copes_with_bare_data_and_one_failure_stops_nothing(tmp_pa
         text = words(out)
         assert "benchmarked to the official figure" in text
         assert "Brown's test" in text
-        assert ("Cross-validation hides" in text) == (not written.sampled.all())
+        assert ("hides some sampled areas" in text) == (not written.sampled.all())
         assert not re.search(r"\bnan\b|\binf\b|[Ss]imulated|paper|Jambi|Garut|Banyuwangi|Sulawesi|Java\b|\$", text)
     report = (tmp_path / "out" / "bare-3" / "report.html").read_text(encoding="utf-8").split("</main>")[0]
     assert not any(f"{value:.0f}" in re.findall(r"\d+", report) for value in households.expenditure.nlargest(5))
