@@ -40,17 +40,18 @@ class View:
 
     Attributes
     ----------
-    region, estimates
-        The region, and a result or its table of estimates for one response.
-    direct
+    region : Region
+    estimates : Result or DataFrame
+        A result, or its table of estimates for one response.
+    direct : Result or DataFrame
         Direct estimates to draw behind them. They also fix the axis and the colour scale.
-    order
+    order : Result or DataFrame
         Estimates to rank the areas by. Keep it fixed, and points move sideways when a control changes.
-    clusters
+    clusters : Series
         The cluster of each area, for the table.
     remark
         A sentence to show above the plots.
-    scale
+    scale : Result or DataFrame
         Estimates that fix the axis and the colour scale, in place of `direct` and `order`.
     """
 

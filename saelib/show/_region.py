@@ -43,8 +43,12 @@ class Region:
     ----------
     names : Series
         Each area's name, indexed by code. Areas without one are shown by their code.
-    indicator, unit, area_type : str
-        Words for what is measured, its unit (a currency goes before the number), and the kind of area.
+    indicator : str
+        What is measured, in words.
+    unit : str
+        Its unit. A currency goes before the number.
+    area_type : str
+        What one area is called.
     decimals : int
         How far amounts are rounded.
     stamp : str

@@ -51,8 +51,23 @@ def _adjust_page(app: Any, page: str, template: str, context: dict[str, Any], do
         ]
 
 
+def _skip_tuple_fields(app: Any, kind: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
+    """A named tuple's fields would each be listed as "Alias for field number 0"."""
+    return True if type(member).__name__ == "_tuplegetter" else None
+
+
+def _public_signature(app: Any, kind: str, name: str, member: Any, options: Any, *texts: str | None) -> Any:
+    """A class's private fields come last. One that needs them is made by saelib, so it shows no arguments."""
+    arguments, returns = texts
+    if kind == "class" and arguments and (private := re.search(r"(?:\(|, )_\w+(=?)", arguments)):
+        return (arguments[: private.start()] + ")" if private[1] else ""), returns
+    return None
+
+
 def setup(app: Any) -> dict[str, bool]:
     app.add_css_file("saelib.css")
+    app.connect("autodoc-skip-member", _skip_tuple_fields)
+    app.connect("autodoc-process-signature", _public_signature)
     app.connect("html-page-context", _adjust_page, priority=900)
     app.connect("build-finished", _copy_scripts)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

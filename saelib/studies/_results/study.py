@@ -121,12 +121,12 @@ class Study:
 
     @property
     def poverty_line(self) -> float | pd.Series | None:
-        """For `saelib.ebp`: the study's one line, or a line for each area."""
+        """The study's one line, or a line for each area, as `saelib.ebp` takes it."""
         return self._loaded.poverty_line
 
     @property
     def area_size(self) -> str | None:
-        """For `saelib.rate_model`: the column of `area_table` with the areas' sizes, as named or from the weights."""
+        """The column of `area_table` with the areas' sizes, as named or from the weights, for `saelib.rate_model`."""
         return AREA_SIZE if AREA_SIZE in self._loaded.table else self.settings.area_size
 
     def columns(self, response: str | None = None) -> dict[str, Any]:

@@ -22,8 +22,10 @@ class Groupings(Mapping[str, Clusters | str]):
 
     Attributes
     ----------
-    algorithms, counts : list
-        The options for controls. A column of groups counts as an algorithm.
+    algorithms : list of str
+        The options for a control. A column of groups counts as an algorithm.
+    counts : list of int
+        The numbers of clusters, for another control.
     k : int
         The study's own number of clusters.
     """

@@ -22,8 +22,10 @@ class Plan:
     ----------
     shrink : bool
         Whether all candidates are kept with shrunk slopes, instead of being selected as in the chapter's paper.
-    transform, method, prior
-        As the chapter's estimator takes them.
+    transform : str or None
+    method : str
+    prior : tuple, str or None
+        These three are as the chapter's estimator takes them.
     nonsampled : str
         A rule, or "auto" to let `Study.decide` go by the evidence.
     household_scale : str

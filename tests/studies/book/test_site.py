@@ -87,6 +87,12 @@ def test_every_figure_and_table_says_simulated_or_published(site, name):
             assert "Simulated" in json.loads(plot.string)["layout"]["title"]["text"]
 
 
+def test_the_library_page_shows_nothing_private_or_garbled(site):
+    text = BeautifulSoup((site / "library.html").read_text(encoding="utf-8"), "html.parser").article.get_text()
+    assert "saelib.show.Region(names" in text
+    assert re.findall(r"Alias for field|[(. ]_[a-z]+|\w,\)|Type:", text) == []
+
+
 def sentences_of(path):
     """The prose of a page, computed or typed. A formula or a name in code counts as one word."""
     article = BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser").article
