@@ -158,6 +158,13 @@ def test_an_area_with_no_row_in_a_year_has_no_estimate_and_no_change_there():
     assert "P05" not in fit.change(2018, 2020).index and "P05" in fit.change(2019, 2020).index
 
 
+def test_nearly_exact_surveys_of_unchanging_areas_keep_their_intervals():
+    rows, rng = simulated(0, m=30)
+    rows = rows.assign(y=rng.normal(size=30)[rows.area] + rng.normal(0, 1e-6, len(rows)), v=1e-12)
+    fit = fitted(rows, "y ~ 1", method="averaged")
+    assert fit.estimates.mse.between(1e-14, 1e-10).all() and (fit.change(2020, 2024).mse >= 0).all()
+
+
 def test_a_variance_over_time_of_zero_is_warned_of():
     rows = rows_of("even").assign(y=lambda table: table.area.str[1:].astype(int) % 7 + table.x, v=0.5)
     with pytest.warns(SaeWarning, match="variance over time came out as zero"):

@@ -124,7 +124,10 @@ def predict(panel: Panel, fit: Fit) -> Paths:
     """x'β̂ + GV⁻¹(y − x'β̂), with the errors g1 + g2 that it has at known θ."""
     gain = fit.g @ fit.weight
     estimate = panel.x @ fit.beta + np.einsum("ist,it->is", gain, fit.residual)
-    g1, leverage = fit.g - gain @ fit.g, panel.x - gain @ panel.x
+    rest, psi = np.eye(len(fit.g)) - gain, np.nan_to_num(panel.psi)[:, None, :]
+    # This is G − GV⁻¹G, written as a sum so that rounding cannot make it negative.
+    g1 = rest @ fit.g @ rest.transpose(0, 2, 1) + (gain * psi) @ gain.transpose(0, 2, 1)
+    leverage = rest @ panel.x
 
     def g2(rows: Floats) -> Floats:
         return (_rows(rows) @ fit.covariance).reshape(rows.shape) @ rows.transpose(0, 2, 1)
