@@ -6,6 +6,10 @@ from pathlib import Path
 
 _USED = {"bar", "box", "heatmap", "choropleth", "scattergeo"}  # scatter is built in
 _STARTED = re.compile(r"(?<=\.register\(\[)(?:[\w$]+\(\),?){40,}(?=\]\))")
+# Leaving out a module that is needed would break every figure, so that is done only to the version that the tests draw.
+_TESTED = "plotly.js v4.1.1"
+_MODULE = r"(?=var [\w$]+=W\()"  # W and Ea are that version's wrappers of modules
+_DEFINED, _CALLED = r"[ ,]([\w$]++)=(?:W|Ea)\(", r"(?<![\w$])([\w$]++)\(\)"
 
 
 def _kind(script: str, module: str) -> str:
@@ -14,6 +18,18 @@ def _kind(script: str, module: str) -> str:
     start = script.find(f"var {handed_on[1]}=") if handed_on else -1
     named = re.compile(r'moduleType:"\w+",name:"(\w+)"').search(script, start) if start >= 0 else None
     return named[1] if named else ""
+
+
+def _without_unused_modules(script: str) -> str:
+    """A module runs only when it is called, as `name()`. Two thirds of the script are never called."""
+    parts = re.split(_MODULE, script)
+    homes = {name: number for number, part in enumerate(parts) for name in re.findall(_DEFINED, part)}
+    kept, waiting = set[int](), {0, len(parts) - 1}
+    while waiting:
+        kept |= waiting
+        called = (name for number in waiting for name in re.findall(_CALLED, parts[number]))
+        waiting = {homes[name] for name in called if name in homes} - kept
+    return "".join(parts[number] for number in sorted(kept))
 
 
 @cache
@@ -25,5 +41,6 @@ def plotly_script() -> str:
     if started := _STARTED.search(script, script.rfind(".register([")):
         kept = [call for call in started[0].split(",") if _kind(script, call.removesuffix("()")) in _USED]
         if len(kept) == len(_USED):
-            return script[: started.start()] + ",".join(kept) + script[started.end() :]
+            script = script[: started.start()] + ",".join(kept) + script[started.end() :]
+            return _without_unused_modules(script) if script.startswith(f"/**\n* {_TESTED}\n") else script
     return script

@@ -306,7 +306,7 @@ def test_the_front_page_is_light_and_its_maps_share_a_scale(browser, site):
         )
     soup = BeautifulSoup((site / "index.html").read_text(encoding="utf-8"), "html.parser")
     files = {urlsplit(tag.get("src") or tag["href"]).path for tag in soup.select("script[src], link[rel=stylesheet]")}
-    assert sum(len(gzip.compress((site / name).read_bytes())) for name in {"index.html", *files}) < 1_800_000
+    assert sum(len(gzip.compress((site / name).read_bytes())) for name in {"index.html", *files}) < 1_000_000
 
 
 def test_the_closing_chapters_controls_show_the_simulation(browser, site):
