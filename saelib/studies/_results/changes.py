@@ -38,7 +38,7 @@ def in_words(outcome: Outcome, fit: PanelModel) -> str:
         figures["share"] = (fit.estimates.estimate[last] / fit.estimates.estimate[first]).median() - 1
         said = [
             _("From {start} to {end}, the typical area changed by {share:+.0%}, which includes inflation.", **figures),
-            _("Of {areas}, {up:,} clearly did better than that. Another {down:,} clearly did worse.", **figures),
+            _("Of {areas}, {up:,} clearly did better than that. Of the rest, {down:,} clearly did worse.", **figures),
         ]
     else:
         said = [_("From {start} to {end}, {up:,} of {areas} clearly rose, and {down:,} clearly fell.", **figures)]
