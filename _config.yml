@@ -14,7 +14,7 @@ html:
   favicon: _static/icon.svg
 
 sphinx:
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.githubpages, saelib.studies._book.sphinx]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx.ext.githubpages, saelib.course.sphinx]
   config:
     language: en
     html_static_path: [_static]

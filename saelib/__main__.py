@@ -1,6 +1,6 @@
 import sys
 
-from saelib.studies._cli import main
+from saelib.command import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from saelib._messages.errors import SaeError
-from saelib._tables.checks import Columns, Floats, require_choice, require_count
+from saelib.messages.errors import SaeError
+from saelib.tables.checks import Columns, Floats, require_choice, require_count
 
 __all__ = ["SCENARIOS", "Covariate", "Province", "areas", "direct_estimates", "households", "province", "survey"]
 
@@ -164,11 +164,14 @@ def province(scenario: str = "model holds", *, side: int = 8, blocks: int = 40, 
     require_choice("scenario", scenario, SCENARIOS)
     require_count("side", side, 3)
     require_count("blocks", blocks, 2)
-    rng, m = _generator(seed, 4), side**2
+    rng = _generator(seed, 4)
+    m = side**2
     codes = np.array([f"A{number + 1:03}" for number in range(m)])
     row, column = np.divmod(np.arange(m), side)
     touches = np.abs(row[:, None] - row) + np.abs(column[:, None] - column) == 1
-    regency, urban, effect = rng.permutation(m) % side, rng.standard_normal(m), rng.standard_normal(m)
+    regency = rng.permutation(m) % side
+    urban = rng.standard_normal(m)
+    effect = rng.standard_normal(m)
     shared = rng.standard_normal(side)
     if scenario == "spatial pattern":
         effect = np.linalg.solve(np.eye(m) - 0.9 * touches / touches.sum(axis=1, keepdims=True), effect)
@@ -196,7 +199,8 @@ def survey(province: Province, *, blocks: int = 3, nonsampled: int = 8, seed: in
 
     `nonsampled` areas, chosen at random, get no sample. The result has each household's ``weight``.
     """
-    rng, m = _generator(seed, 5), len(province.areas)
+    rng = _generator(seed, 5)
+    m = len(province.areas)
     available = len(province.census) // (3 * _BLOCK * m)
     if not 1 <= blocks <= available or not 0 <= nonsampled < m:
         raise SaeError(f"Take from 1 to {available} blocks an area, and leave fewer than {m} areas without a sample.")

@@ -12,8 +12,8 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from saelib.studies._notebooks.rerun import OUTPUTS
-from saelib.studies._project import CHAPTERS
+from saelib.report.folders import OUTPUTS
+from saelib.studies.analyses import CHAPTERS
 
 ROOT = Path(__file__).resolve().parents[1]
 UV = [sys.executable, "-m", "uv", "--quiet"]
@@ -45,7 +45,7 @@ def check_floors(wheel: Path, folder: Path) -> None:
     python = folder / "env" / ("Scripts" if os.name == "nt" else "bin") / "python"
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     floors = [*project["dependencies"], "pytest>=9", "openpyxl>=3.1"]
-    tests = [ROOT / "tests" / name for name in ("tables", "methods/test_reference.py")]
+    tests = [ROOT / "tests" / name for name in ("tables", "models/test_reference.py")]
     for command in [
         [*UV, "venv", "--python", sys.executable, "env"],
         [*UV, "pip", "install", "--python", "env", "--resolution", "lowest-direct", wheel, *floors],

@@ -16,3 +16,12 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium: install it, or set SAELIB_BROWSER")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+
+
+@pytest.fixture(scope="session")
+def kernel():
+    """One for every test that only needs somewhere to run cells, since each start takes over a second."""
+    from saelib.report.notebooks.kernel import Kernel
+
+    with Kernel() as started:
+        yield started

@@ -5,28 +5,44 @@ import graphlib
 from pathlib import Path
 
 import saelib
-from saelib._messages.sentences import SENTENCES
+from saelib.messages.sentences import SENTENCES
+from saelib.studies.analyses import CHAPTERS
 
 PACKAGE = Path(saelib.__file__).parent
 # A module may import from its own layer and from those before it.
 LAYERS = [
     "saelib._version",
-    "saelib._messages",
-    "saelib._tables",
-    "saelib._methods",
+    "saelib.environment",
+    "saelib.messages",
+    "saelib.tables",
+    "saelib.models.core",
+    "saelib.models",
     "saelib.simulate",
     "saelib",
+    "saelib.places",
     "saelib.show",
-    "saelib.studies._project",
-    "saelib.studies._study",
-    "saelib.studies._results",
-    "saelib.studies._notebooks",
-    "saelib.studies._book",
-    "saelib.studies._classroom",
+    "saelib.studies.problems",
+    "saelib.studies.values",
+    "saelib.studies.settings",
+    "saelib.studies.inputs",
+    "saelib.studies.plan",
+    "saelib.studies.earlier_releases",
+    "saelib.studies.study",
+    "saelib.studies.checks",
+    "saelib.studies.loading",
+    "saelib.studies.analyses",
     "saelib.studies",
+    "saelib.report",
+    "saelib.course",
+    "saelib.command",
     "saelib.studies._cli",
     "saelib.__main__",
 ]
+# These hand on to a later layer, which they import only when called.
+MAY_IMPORT_LATER = {
+    "saelib.studies": {"saelib.report.rerun", "saelib.course.answers"},
+    "saelib.studies.estimates": {"saelib.report.workbook"},
+}
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -37,7 +53,13 @@ TREES = {
 
 def imports(module):
     """The modules of saelib that one imports, even inside a function or for types alone."""
-    for node in ast.walk(TREES[module]):
+    is_exempt = module == "saelib.studies.earlier_releases"
+    nodes = TREES[module].body if is_exempt else ast.walk(TREES[module])
+    return [name for name in imported_in(module, nodes) if name not in MAY_IMPORT_LATER.get(module, ())]
+
+
+def imported_in(module, nodes):
+    for node in nodes:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names if alias.name in TREES)
         elif isinstance(node, ast.ImportFrom):
@@ -55,11 +77,8 @@ def layer(module):
 
 
 def test_every_module_has_a_layer_and_imports_point_one_way():
-    assert [name for name in TREES if LAYERS[layer(name)] in ("saelib", "saelib.studies")] in (
-        ["saelib", "saelib.studies"],
-        ["saelib.studies", "saelib"],
-    )
-    assert "saelib._tables.checks" in imports("saelib._methods.direct")
+    assert [name for name in TREES if LAYERS[layer(name)] == "saelib"] == ["saelib"]
+    assert "saelib.tables.checks" in imports("saelib.models.direct")
     assert [(name, other) for name in TREES for other in imports(name) if layer(other) > layer(name)] == []
 
 
@@ -91,7 +110,7 @@ def test_no_module_reaches_for_anothers_underscored_names():
 def test_every_finding_has_a_sentence_and_every_sentence_is_used():
     named, texts = set(), set()
     for module, tree in TREES.items():
-        for node in ast.walk(tree) if module != "saelib._messages.sentences" else ():
+        for node in ast.walk(tree) if module != "saelib.messages.sentences" else ():
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
                 texts.add(node.value)
             called = getattr(getattr(node, "func", None), "id", None) or getattr(
@@ -105,3 +124,36 @@ def test_every_finding_has_a_sentence_and_every_sentence_is_used():
     assert [
         kind for kind in SENTENCES if kind.removesuffix("-despite") not in texts and not kind.startswith(composed)
     ] == []
+
+
+def test_only_an_analysis_knows_which_chapter_it_is():
+    asking = [
+        (module, node.lineno)
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Compare)
+        and any(isinstance(part, ast.Constant) and part.value in CHAPTERS for part in ast.walk(node))
+    ]
+    assert asking == []
+
+
+def test_no_two_classes_share_a_name():
+    names = [node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert sorted({name for name in names if names.count(name) > 1}) == []
+
+
+def test_a_line_assigns_one_thing():
+    crowded = [
+        (module, node.lineno)
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple) and isinstance(node.value, ast.Tuple)
+    ]
+    assert crowded == []
+
+
+def test_editors_see_the_same_public_names_as_programs():
+    (block,) = (node for node in TREES["saelib"].body if isinstance(node, ast.If))
+    declared = {alias.name for node in block.body for alias in node.names}
+    assert declared | {"__version__"} == set(saelib.__all__)
+    assert all(getattr(saelib, name) for name in saelib.__all__)

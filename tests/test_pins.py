@@ -6,7 +6,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from saelib.studies._project import ROOT
+from saelib.studies.cases import ROOT
 
 
 @pytest.mark.parametrize("python", ["3.11", "3.14"])

@@ -1,5 +1,7 @@
 """Figures, tables, prose and controls for notebooks. Each shows itself, and none needs a network."""
 
+from saelib.messages.errors import literal
+from saelib.places.region import Region
 from saelib.show._changes import change_map, path
 from saelib.show._charts import (
     against_direct,
@@ -17,10 +19,9 @@ from saelib.show._charts import (
 from saelib.show._controls import Choice, explorer
 from saelib.show._estimates import View, cluster_map, estimate_map, ranked, reliability_map
 from saelib.show._figure import Figure
-from saelib.show._region import Region
 from saelib.show._shrinkage import shrinkage
 from saelib.show._tables import actual_errors, coefficients, estimates_table, first_rows, reliability_table, table
-from saelib.show._text import literal, p_value, say
+from saelib.show._text import p_value, say
 
 __all__ = [
     "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "bars", "boxes", "chains", "change_map",

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from html import unescape
 from typing import Any
 
-from saelib._messages.languages import Language
+from saelib.messages.languages import Language
 
 _MOST_BARS_READ = 24
 
@@ -19,10 +19,10 @@ def _number(value: float, _: Language) -> str:
 
 
 def extremes(names: Sequence[str], values: Sequence[float | None], _: Language) -> str:
-    known = [(value, _text(name)) for name, value in zip(names, values, strict=True) if value is not None]
+    known = [(value, name) for name, value in zip(names, values, strict=True) if value is not None]
     if not known:
         return ""
-    low, high = (f"{name} ({_number(value, _)})" for value, name in (min(known), max(known)))
+    low, high = (f"{_text(name)} ({_number(value, _)})" for value, name in (min(known), max(known)))
     return _("The lowest is {low}, and the highest is {high}.", low=low, high=high)
 
 
@@ -36,7 +36,8 @@ def _span(spec: Mapping[str, Any], field: str, _: Language) -> str:
 
 def alternative(spec: Mapping[str, Any], _: Language) -> str:
     """The plot's title, and then its extreme areas, its bars, or what its axes hold."""
-    traces, title = spec["data"], _text(spec["layout"]["title"]["text"])
+    traces = spec["data"]
+    title = _text(spec["layout"]["title"]["text"])
     estimates = [trace for trace in traces if "95%" in trace.get("hovertemplate", "")]
     bars = [trace for trace in traces if trace.get("orientation") == "h"]
     if estimates:

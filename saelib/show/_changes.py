@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from saelib._methods.panel_results import PanelModel
+from saelib.models.rao_yu_results import PanelModel
+from saelib.places.region import Region, area_names, language_of, plain_amount, quantity
 from saelib.show import _figure as theme
+from saelib.show._drawing import described
 from saelib.show._estimates import interval_template, map_panel, round_ticks
 from saelib.show._figure import Figure, Spec, axis, numbers, panel, unit_ticks
-from saelib.show._region import Region, area_names, described, language_of, plain_amount, quantity
 from saelib.show._text import plot_text
 
 _CHANCE = "#b9bcc2"
@@ -30,11 +31,13 @@ def change_map(
 
     `areas` limits it to those codes.
     """
-    _, table = language_of(region), fit.change(start, end, net=net)
+    _ = language_of(region)
+    table = fit.change(start, end, net=net)
     table = table if areas is None else table[table.index.isin(areas)]
     shown = region_of_change(region, in_percent=net and fit.on_logs)
     about = described(region, table.index)
-    names, shapes = np.array(about.plot_names, dtype=object), np.array(about.shapes, dtype=object)
+    names = np.array(about.plot_names, dtype=object)
+    shapes = np.array(about.shapes, dtype=object)
     title = _("Change from {start} to {end}", start=str(start), end=str(end))
     reach = float(np.abs(table.estimate.to_numpy()).max(initial=0)) or 1.0
 
@@ -75,8 +78,10 @@ def change_map(
 
 def path(region: Region, fit: PanelModel, area: object) -> Figure:
     """One area's estimates over the years, with their 95% intervals and the direct estimates."""
-    _, table = language_of(region), fit.estimates.xs(area, level="area")
-    times, direct = numbers(table.index, 2), fit.direct.estimate.xs(area, level="area")
+    _ = language_of(region)
+    table = fit.estimates.xs(area, level="area")
+    times = numbers(table.index, 2)
+    direct = fit.direct.estimate.xs(area, level="area")
 
     def trace(values: pd.Series, mode: str, style: Spec) -> Spec:
         return {"type": "scatter", "mode": mode, "x": times, "y": numbers(values), **style}

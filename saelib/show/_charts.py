@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from saelib._messages.errors import SaeError
-from saelib._methods.core.bayes import autocovariance
-from saelib._methods.cross_validation import CrossValidation
-from saelib._methods.hierarchical_bayes import Posterior
-from saelib._tables.codes import beside
+from saelib.messages.errors import SaeError
+from saelib.models.choosing.cross_validation import CrossValidation
+from saelib.models.core.bayes import autocovariance
+from saelib.models.hierarchical_bayes import Posterior
+from saelib.places.region import Region, area_names, area_word, language_of, quantity
 from saelib.show import _figure as theme
-from saelib.show._estimates import Estimates, table_of
+from saelib.show._estimates import ResultOrTable, table_of
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, plot_label, unit_ticks
-from saelib.show._region import Region, area_names, area_word, language_of, quantity
 from saelib.show._text import plot_text
+from saelib.tables.codes import beside
 
 _MOST_POINTS = 600
 _FEWEST_IN_A_POINT = 5
@@ -27,7 +27,8 @@ def _points(x: Any, y: Any, names: list[str] | None = None, hover: str = "%{x:,}
     marker = {"size": 7 if len(x) < 100 else 4.5, "opacity": 0.8}
     trace = {"type": "scatter", "mode": "markers", "x": numbers(x), "y": numbers(y), "marker": marker}
     if names is not None:
-        trace["text"], hover = [plot_text(name) for name in names], f"<b>%{{text}}</b><br>{hover}"
+        trace["text"] = [plot_text(name) for name in names]
+        hover = f"<b>%{{text}}</b><br>{hover}"
     return trace | {"hovertemplate": f"{hover}<extra></extra>"} | settings
 
 
@@ -50,12 +51,14 @@ def _box(region: Region, name: str, values: pd.Series, colour: str) -> Spec:
     return {"type": "box", "name": plot_label(region, name), "y": numbers(values), **outliers, **style}
 
 
-def precision(region: Region, results: Mapping[str, Estimates], *, measure: str = "rse") -> Figure:
+def precision(region: Region, results: Mapping[str, ResultOrTable], *, measure: str = "rse") -> Figure:
     """Compare the named results' RSE, or with ``measure="rmse"`` root MSE, over the areas that the first covers."""
-    _, tables = language_of(region), {name: table_of(result) for name, result in results.items()}
+    _ = language_of(region)
+    tables = {name: table_of(result) for name, result in results.items()}
     values = {name: table.rse if measure == "rse" else table.mse**0.5 for name, table in tables.items()}
     first = next(iter(values))
-    areas, colours = values[first].dropna().sort_values().index, _colours(values)
+    areas = values[first].dropna().sort_values().index
+    colours = _colours(values)
     values = {name: beside(series, areas) for name, series in values.items()}
     hover = "RSE %{y:.1f}%" if measure == "rse" else amount_template(region, "y")
     dots = [
@@ -78,9 +81,10 @@ def precision(region: Region, results: Mapping[str, Estimates], *, measure: str 
     return Figure([by_area, panel(region, boxes, xaxis=axis(), yaxis=y)], caption, region)
 
 
-def against_direct(region: Region, estimates: Estimates, direct: Estimates) -> Figure:
+def against_direct(region: Region, estimates: ResultOrTable, direct: ResultOrTable) -> Figure:
     """Model against direct estimates, with the line on which they would be equal."""
-    _, model = language_of(region), table_of(estimates).estimate
+    _ = language_of(region)
+    model = table_of(estimates).estimate
     survey = beside(table_of(direct), model.index).estimate.dropna()
     hover = f"{_('Direct')} {amount_template(region, 'x')}<br>{_('Model')} {amount_template(region, 'y')}"
     dots = _points(survey, model[survey.index], area_names(region, survey.index), hover)
@@ -93,18 +97,22 @@ def against_direct(region: Region, estimates: Estimates, direct: Estimates) -> F
 
 def scatter(region: Region, frame: pd.DataFrame, caption: str, *, diagonal: bool = False) -> Figure:
     """Each later column against the first. The index names the points."""
-    x, names = frame.iloc[:, 0], area_names(region, frame.index)
-    _, panels = language_of(region), []
+    x = frame.iloc[:, 0]
+    names = area_names(region, frame.index)
+    _ = language_of(region)
+    panels = []
     for name in frame.columns[1:]:
         traces = [_points(x, frame[name], names), *([_guide(*[[x.min(), x.max()]] * 2)] if diagonal else [])]
-        across, up = axis(_.label(x.name), nticks=4), axis(_.label(name), nticks=5)
+        across = axis(_.label(x.name), nticks=4)
+        up = axis(_.label(name), nticks=5)
         panels.append(panel(region, traces, xaxis=across, yaxis=up))
     return Figure(panels, _.label(caption), region)
 
 
 def lines(region: Region, frame: pd.DataFrame, caption: str, *, y: str) -> Figure:
     """A line for each column, against the index. `y` is the title of the vertical axis."""
-    _, mode = language_of(region), "lines+markers" if len(frame) < 20 else "lines"
+    _ = language_of(region)
+    mode = "lines+markers" if len(frame) < 20 else "lines"
     traces = [_points(frame.index, frame[name], name=plot_label(region, name), mode=mode) for name in frame.columns]
     ticks: Spec = {"tickvals": numbers(frame.index)} if len(frame) < 12 else {"nticks": 5}
     x = axis(_.label(frame.index.name or ""), **ticks)
@@ -126,7 +134,8 @@ def bars(region: Region, frame: pd.DataFrame, caption: str, *, x: str) -> Figure
 
 def histograms(region: Region, samples: Mapping[str, Any] | pd.DataFrame, caption: str) -> Figure:
     """A histogram of each named sample. Only the counts reach the page, never the records."""
-    _, panels = language_of(region), []
+    _ = language_of(region)
+    panels = []
     for name, values in samples.items():
         array = pd.Series(values).dropna().to_numpy(dtype=float)
         step = float(f"{(np.ptp(array) or 1) / min(30, 2 * np.sqrt(len(array))):.1g}")  # round edges reveal no extreme
@@ -152,14 +161,16 @@ def boxes(region: Region, samples: Mapping[str, pd.Series], caption: str) -> Fig
 
 def normal_plots(region: Region, samples: Mapping[str, pd.Series], *, of_areas: bool = True) -> Figure:
     """A normal Q-Q plot of each named Series. Unless they are `of_areas`, each point is a mean of five or more."""
-    _, panels = language_of(region), []
+    _ = language_of(region)
+    panels = []
     for name, values in samples.items():
         ordered = values.sort_values()
         z = special.ndtri((np.arange(len(values)) + 0.5) / len(values))
         names = area_names(region, ordered.index) if of_areas else None
         if not of_areas:
             group = _small_groups(z)
-            z, ordered = np.bincount(group, z) / np.bincount(group), ordered.groupby(group).mean()
+            z = np.bincount(group, z) / np.bincount(group)
+            ordered = ordered.groupby(group).mean()
         traces = [_points(z, ordered, names, "%{y:,}"), _guide(z[[0, -1]], values.mean() + values.std() * z[[0, -1]])]
         panels.append(panel(region, traces, name, 300, xaxis=axis(_("Normal quantile")), yaxis=axis()))
     caption = _("Normal Q-Q plots. Points near the dashed line are what a normal distribution gives.")
@@ -169,7 +180,8 @@ def normal_plots(region: Region, samples: Mapping[str, pd.Series], *, of_areas: 
 
 def _small_groups(z: np.ndarray) -> np.ndarray:
     """Number ordered normal scores into groups of at least five. In the tails that is all that they hold."""
-    group, start = np.zeros(len(z), dtype=np.intp), 0
+    group = np.zeros(len(z), dtype=np.intp)
+    start = 0
     while (
         len(z) - (start := max(start + _FEWEST_IN_A_POINT, int(np.searchsorted(z, z[start] + 0.06))))
         >= _FEWEST_IN_A_POINT
@@ -180,7 +192,8 @@ def _small_groups(z: np.ndarray) -> np.ndarray:
 
 def correlation_matrix(region: Region, frame: pd.DataFrame) -> Figure:
     """The correlations between columns. They are numbered, which leaves room for the cells on a phone."""
-    _, steps = language_of(region), list(range(1, frame.shape[1] + 1))
+    _ = language_of(region)
+    steps = list(range(1, frame.shape[1] + 1))
     names = [shorten(str(name), 28, placeholder="…") for name in frame.columns]
     grid = {
         "type": "heatmap",
@@ -192,14 +205,17 @@ def correlation_matrix(region: Region, frame: pd.DataFrame) -> Figure:
     }
     rows = ["<br>".join(map(plot_text, wrap(f"{step}. {name}", 14))) for step, name in zip(steps, names, strict=True)]
     ticks: Spec = {"tickvals": steps, "showgrid": False, "zeroline": False}
-    x, y = axis(**ticks, tickangle=0), axis(**ticks, ticktext=rows, autorange="reversed", tickfont={"size": 10})
+    x = axis(**ticks, tickangle=0)
+    y = axis(**ticks, ticktext=rows, autorange="reversed", tickfont={"size": 10})
     return Figure([panel(region, [grid], height=440, xaxis=x, yaxis=y)], _("Pearson correlations."), region)
 
 
 def comparison(region: Region, validation: CrossValidation) -> Figure:
     """Each rule's cross-validated error beside the synthetic estimate's, with 95% limits."""
-    _, table = language_of(region), validation.table
-    baseline, table = table.error.iloc[0], table.iloc[1:]
+    _ = language_of(region)
+    table = validation.table
+    baseline = table.error.iloc[0]
+    table = table.iloc[1:]
     scale, suffix = (100 / baseline, "%") if baseline > 0 else (1.0, "")
     groupings = [_.label(name) for name in table.index.unique("grouping")]
     traces = [_guide([0, 0], [-0.6, len(groupings) - 0.4])]
@@ -215,7 +231,8 @@ def comparison(region: Region, validation: CrossValidation) -> Figure:
         trace = _points(scale * rows.difference, np.arange(len(rows)) + offset, groupings, hover, name=_.label(rule))
         traces.append(trace | {"error_x": limits, "marker": {"color": colour, "size": 7}})
     names: Spec = {"tickvals": list(range(len(groupings))), "ticktext": [*map(plot_text, groupings)]}
-    x, y = axis(_("Change in squared error"), ticksuffix=suffix), axis(**names, autorange="reversed", zeroline=False)
+    x = axis(_("Change in squared error"), ticksuffix=suffix)
+    y = axis(**names, autorange="reversed", zeroline=False)
     caption = _("Error on left-out areas, against the synthetic estimate (dashed), with 95% limits. Left is better.")
     return Figure([panel(region, traces, height=150 + 26 * len(groupings), xaxis=x, yaxis=y)], caption, region)
 
@@ -224,9 +241,11 @@ def chains(region: Region, posterior: Posterior, parameter: str) -> Figure:
     """The trace, density and autocorrelation of one parameter's Gibbs draws."""
     if posterior.draws is None:
         raise SaeError("There are no draws to plot. Fit with sampler='gibbs'.")
-    _, draws = language_of(region), posterior.draws[parameter].unstack("draw").to_numpy()
+    _ = language_of(region)
+    draws = posterior.draws[parameter].unstack("draw").to_numpy()
     if parameter == "σ²":  # its root is in the response's own unit
-        draws, parameter = np.sqrt(draws), "σ"
+        draws = np.sqrt(draws)
+        parameter = "σ"
     every = max(1, 2 * draws.shape[1] // _MOST_POINTS)
     edges = np.linspace(np.quantile(draws, 0.002), np.quantile(draws, 0.998), 30)
     covariance = autocovariance(draws)[:, :21]

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from saelib._messages.errors import SaeWarning
-from saelib._messages.languages import ENGLISH, Language, capitalised
-from saelib._methods.results import RELIABILITY_CLASSES, findings_of
+from saelib.messages.errors import SaeWarning
+from saelib.messages.languages import ENGLISH, Language, capitalised
+from saelib.models.results import RELIABILITY_CLASSES, findings_of
+from saelib.places.region import Region, affixes, area_word, language_of, quantity, worded_for
 from saelib.show import _estimates
 from saelib.show._alternatives import extremes
 from saelib.show._estimates import View
@@ -29,7 +30,6 @@ from saelib.show._figure import (
     region_of,
     without_geometry,
 )
-from saelib.show._region import Region, affixes, area_word, language_of, quantity, worded_for
 from saelib.show._tables import estimate_rows, html_table
 from saelib.show._text import Html, audiences, callout, json_script
 
@@ -93,7 +93,8 @@ class _Pool:
         return self._known[key]
 
     def _packed(self, values: list[Any], column: str) -> dict[str, Any]:
-        array, earlier = np.array(values, dtype=object), self._whole.setdefault(column, [])
+        array = np.array(values, dtype=object)
+        earlier = self._whole.setdefault(column, [])
         for base, other in earlier:
             if len(other) == len(array) and len(changed := np.flatnonzero(other != array)) < len(array) / 3:
                 return {"base": base, "changes": [[int(row), values[row]] for row in changed]}
@@ -124,13 +125,19 @@ class Explorer:
         return choices | {"focus": Choice(capitalised(area_word(first.region)), names, columns["rank"].index(1))}
 
     def _page(self) -> Html:
-        pool, states = _Pool(), {}
+        pool = _Pool()
+        states = {}
+        packed: dict[int, tuple[Any, dict[str, Any]]] = {}  # a cached view comes back as the same object
         for positions in product(*(range(len(choice.options)) for choice in self._choices.values())):
-            states[",".join(map(str, positions))] = _packed_state(self._at(positions), pool)
+            shown = self._at(positions)
+            if id(shown) not in packed:
+                packed[id(shown)] = shown, _packed_state(shown, pool)
+            states[",".join(map(str, positions))] = packed[id(shown)][1]
         first = self._at([choice._start for choice in self._choices.values()])
         choices = self._all_choices(first)
-        _, shown = _language(first), _regions(first)
-        key, geometry = geometry_script(shown[0]) if shown and shown[0].shapes else ("", "")
+        _ = _language(first)
+        regions = _regions(first)
+        key, geometry = geometry_script(regions[0]) if regions and regions[0].shapes else ("", "")
         data = {
             "controls": {name: choices[name]._texts for name in self._choices},
             "focusRows": choices["focus"]._values if self._focus else None,
@@ -250,7 +257,8 @@ def _bundles(shown: Any, focus: int | None) -> list[dict[str, Any]]:
         if focus is not None:
             columns["focus"][focus] = 1
         header, rows = estimate_rows(shown.region, columns)
-        _, (name, estimate, lower, upper, rse) = language_of(shown.region), map(escape, rows[0][:5])
+        _ = language_of(shown.region)
+        name, estimate, lower, upper, rse = map(escape, rows[0][:5])
         chosen = "" if focus is None else f"<p><b>{name}</b>: {estimate} ({lower} {_('to')} {upper}), RSE {rse}.</p>"
         figure = Figure(_estimates.fill(_templates(shown), columns), "", shown.region)
         shown = [Html(chosen + _above(shown)), figure, Html(_below(shown, header, rows))]

@@ -1,12 +1,18 @@
 """A region's polygons as plotly wants them."""
 
 import hashlib
+import json
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from saelib.show._text import json_script
+from saelib.places.region import Region, area_names
+from saelib.show._text import json_script, plot_text
+from saelib.tables.codes import code_keys
 
 _MOST_VERTICES = 60_000
 _FINEST_DETAILS = (4000, 2000, 1000, 500)  # as parts of the map's width, which is under 1,000 pixels
@@ -22,17 +28,17 @@ class Drawing(NamedTuple):
     script: str
 
 
-def _coarser(shape: Any, tolerance: float) -> Any:
+def _coarser(shapes: np.ndarray, tolerance: float) -> np.ndarray:
     """Without the bends and islets that are smaller than `tolerance`. An area always keeps its largest part."""
     import shapely
 
-    parts = shapely.get_parts(shape)
+    parts, owner = shapely.get_parts(shapes, return_index=True)
     areas = shapely.area(parts)
-    return shapely.make_valid(
-        shapely.multipolygons(parts[areas >= min(tolerance**2, areas.max())]).simplify(tolerance),
-        method="structure",
-        keep_collapsed=False,
-    )
+    largest = np.zeros(len(shapes))
+    np.maximum.at(largest, owner, areas)
+    kept = areas >= np.minimum(tolerance**2, largest[owner])
+    joined = shapely.multipolygons(parts[kept], indices=owner[kept], out=shapes.copy())
+    return np.asarray(shapely.make_valid(shapely.simplify(joined, tolerance), method="structure", keep_collapsed=False))
 
 
 def drawing_of(shapes: Mapping[str, Any]) -> Drawing:
@@ -43,15 +49,57 @@ def drawing_of(shapes: Mapping[str, Any]) -> Drawing:
     west, south, east, north = bounds = shapely.total_bounds(polygons)
     for detail in _FINEST_DETAILS:
         if shapely.get_num_coordinates(polygons).sum() > _MOST_VERTICES:
-            polygons = np.array([_coarser(shape, max(east - west, north - south) / detail) for shape in polygons])
+            polygons = _coarser(polygons, max(east - west, north - south) / detail)
     polygons = shapely.transform(shapely.set_precision(polygons, 1e-4), lambda points: points.round(4))
+    geometries = shapely.to_geojson(shapely.orient_polygons(polygons, exterior_cw=True))
     features = [
-        {"type": "Feature", "id": str(number), "geometry": polygon.__geo_interface__}
-        for number, polygon in enumerate(shapely.orient_polygons(polygons, exterior_cw=True))
-        if not polygon.is_empty
+        {"type": "Feature", "id": str(number), "geometry": json.loads(geometries[number])}
+        for number in np.flatnonzero(~shapely.is_empty(polygons))
     ]
     geojson = {"type": "FeatureCollection", "features": features}
     key = hashlib.sha256(json_script(geojson).encode()).hexdigest()[:12]
     return Drawing(
         geojson, bounds, dict(zip(shapes, polygons, strict=True)), key, json_script(geojson, f' data-geometry="{key}"')
     )
+
+
+def drawing(region: Region) -> Drawing:
+    """A region's responses and years share their polygons, so they share a drawing too."""
+    return _drawing_of_these(tuple(region.shapes), _SameObjects(tuple(region.shapes.values())))
+
+
+@dataclass(frozen=True, eq=False)
+class _SameObjects:
+    """Polygons as the key of a cache. Comparing their coordinates would take as long as drawing them."""
+
+    polygons: tuple[Any, ...]
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(id, self.polygons)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _SameObjects) and [*map(id, self.polygons)] == [*map(id, other.polygons)]
+
+
+@lru_cache(maxsize=4)
+def _drawing_of_these(codes: tuple[str, ...], shapes: _SameObjects) -> Drawing:
+    return drawing_of(dict(zip(codes, shapes.polygons, strict=True)))
+
+
+class Described(NamedTuple):
+    """Each area's name, its name for plotly, and its polygon's id."""
+
+    names: list[str]
+    plot_names: list[str]
+    shapes: list[str | None]
+
+
+def described(region: Region, codes: pd.Index) -> Described:
+    return _described(region, tuple(codes.tolist()))
+
+
+@lru_cache(maxsize=16)  # controls ask for the same areas many times
+def _described(region: Region, codes: tuple[object, ...]) -> Described:
+    ids = {key: str(number) for number, key in enumerate(code_keys(region.shapes))}
+    names = area_names(region, codes)
+    return Described(names, [*map(plot_text, names)], [*map(ids.get, code_keys(codes))])

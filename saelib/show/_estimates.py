@@ -11,23 +11,25 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from saelib._messages.errors import SaeError
-from saelib._methods.results import Result
-from saelib._tables.codes import beside
+from saelib.messages.errors import SaeError
+from saelib.models.results import Result
+from saelib.places.region import Region, area_names, language_of, plain_amount, quantity
+from saelib.places.verdicts import marks_of, points, verdicts
 from saelib.show import _figure as theme
+from saelib.show._drawing import described, drawing
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, plot_label, unit_ticks
-from saelib.show._region import Region, area_names, described, drawing, language_of, plain_amount, quantity
 from saelib.show._text import plot_text
-from saelib.show._verdicts import marks_of, verdicts
+from saelib.tables.codes import beside
 
-Estimates: TypeAlias = Result | pd.DataFrame
+ResultOrTable: TypeAlias = Result | pd.DataFrame
 MOST_NAMED_AREAS = 45
 _RSE_BANDS = {"≤5%": "#deebf7", "5–10": "#9ecae1", "10–15": "#4292c6", "15–25": "#08519c", "25–50": theme.ORANGE}
 _RSE_BANDS[">50%"] = theme.RED
-NO_SAMPLE, PREDICTED = "#e6399b", "#ff8c1a"
+NO_SAMPLE = "#e6399b"
+PREDICTED = "#ff8c1a"
 
 
-def table_of(estimates: Estimates) -> pd.DataFrame:
+def table_of(estimates: ResultOrTable) -> pd.DataFrame:
     table = estimates.estimates if isinstance(estimates, Result) else estimates
     if table.index.nlevels > 1:
         raise SaeError("Show one response at a time, as in result.estimates.loc['food'].")
@@ -56,25 +58,22 @@ class View:
     """
 
     region: Region
-    estimates: Estimates
-    direct: Estimates | None = None
-    order: Estimates | None = None
+    estimates: ResultOrTable
+    direct: ResultOrTable | None = None
+    order: ResultOrTable | None = None
     clusters: pd.Series | None = None
     remark: str = ""
-    scale: Estimates | None = None
-
-
-def points(region: Region, table: pd.DataFrame) -> pd.Series:
-    """Half the width of a rate's intervals, in percentage points."""
-    return (table.upper - table.lower) / 2 * 100 / region.whole
+    scale: ResultOrTable | None = None
 
 
 def columns_of(view: View) -> dict[str, list[Any]]:
     """Every per-area value that the plots and the table need, rounded as it will be shown."""
-    region, table = view.region, table_of(view.estimates)
+    region = view.region
+    table = table_of(view.estimates)
     order = table if view.order is None else beside(table_of(view.order), table.index)
     labels, names, shapes = described(region, table.index)
-    _, verdict = language_of(region), verdicts(region, table)
+    _ = language_of(region)
+    verdict = verdicts(region, table)
     columns: dict[str, list[Any]] = {
         **{name: numbers(table[name], region.decimals) for name in ("estimate", "lower", "upper")},
         "rse": numbers(table.rse, 1),
@@ -217,8 +216,10 @@ def map_template(view: View, title: str = "") -> Spec:
 
 
 def ranked_template(view: View) -> Spec:
-    region, size = view.region, len(table_of(view.estimates))
-    _, few = language_of(region), size <= MOST_NAMED_AREAS
+    region = view.region
+    size = len(table_of(view.estimates))
+    _ = language_of(region)
+    few = size <= MOST_NAMED_AREAS
 
     def dots(name: str, where: tuple[str, int], colour: str, symbol: str, bold: bool) -> Spec:
         bars = {
@@ -262,7 +263,7 @@ def ranked_template(view: View) -> Spec:
     return panel(region, traces, height=150 + 17 * size if few else 460, xaxis=x, yaxis=y)
 
 
-def subject(region: Region, estimates: Estimates) -> str:
+def subject(region: Region, estimates: ResultOrTable) -> str:
     """What a caption is about: the indicator and, if known, the method."""
     if not isinstance(estimates, Result):
         return quantity(region)
@@ -271,7 +272,9 @@ def subject(region: Region, estimates: Estimates) -> str:
 
 
 def map_remarks(region: Region, table: pd.DataFrame) -> str:
-    _, marks, sentences = language_of(region), marks_of(region, table), []
+    _ = language_of(region)
+    marks = marks_of(region, table)
+    sentences = []
     if marks["set-aside"].any():
         sentences.append(_("Pink outlines mark areas whose sample is missing or was set aside."))
     elif marks["no-sample"].any():
@@ -281,15 +284,16 @@ def map_remarks(region: Region, table: pd.DataFrame) -> str:
     return " ".join([*sentences, _.label(region.map_note)]).strip()
 
 
-def ranked(region: Region, estimates: Estimates, *, direct: Estimates | None = None) -> Figure:
+def ranked(region: Region, estimates: ResultOrTable, *, direct: ResultOrTable | None = None) -> Figure:
     """Every area in order, with its 95% interval, and optionally the direct estimates behind."""
-    _, view = language_of(region), View(region, estimates, direct)
+    _ = language_of(region)
+    view = View(region, estimates, direct)
     caption = _("{subject}, with 95% intervals.", subject=subject(region, estimates))
     caption += " " + _("Where intervals overlap, the order is uncertain.")
     return Figure([fill(ranked_template(view), columns_of(view))], caption, region)
 
 
-def estimate_map(region: Region, estimates: Estimates, *, scale: Estimates | None = None) -> Figure:
+def estimate_map(region: Region, estimates: ResultOrTable, *, scale: ResultOrTable | None = None) -> Figure:
     """A map of the estimates, or a `ranked` plot if the region has no boundaries.
 
     The colours span `scale`, or else the estimates. Give the same `scale` to maps that will be compared.
@@ -308,9 +312,11 @@ def _steps(colours: list[str], labels: list[str]) -> Spec:
     return {"colorscale": scale, "zmin": -0.5, "zmax": len(colours) - 0.5, "colorbar": ticks}
 
 
-def reliability_map(region: Region, results: Mapping[str, Estimates]) -> Figure:
+def reliability_map(region: Region, results: Mapping[str, ResultOrTable]) -> Figure:
     """Maps of the RSE, one for each named result, or counts by RSE if the region has no boundaries."""
-    _, panels, bars = language_of(region), [], []
+    _ = language_of(region)
+    panels = []
+    bars = []
     for name, result in results.items():
         table = table_of(result)
         band = np.where(table.rse.isna(), np.nan, np.searchsorted([5, 10, 15, 25, 50], table.rse))
@@ -336,7 +342,8 @@ def reliability_map(region: Region, results: Mapping[str, Estimates]) -> Figure:
 def cluster_map(region: Region, labels: pd.Series) -> Figure:
     """A map of clusters, or their sizes if the region has no boundaries."""
     number, groups = pd.factorize(labels, sort=True)
-    _, names = language_of(region), [str(group) for group in groups]
+    _ = language_of(region)
+    names = [str(group) for group in groups]
     if not region.shapes:
         bar = {"type": "bar", "x": [*map(plot_text, names)], "y": np.bincount(number).tolist()}
         sizes = panel(region, [bar], height=260, xaxis=axis(_("Cluster"), type="category"), yaxis=axis(_("Areas")))

@@ -14,13 +14,20 @@ from typing import Any
 
 import numpy as np
 
+from saelib.places.region import Region, affixes, language_of, stamp_of
 from saelib.show._alternatives import alternative
-from saelib.show._region import Region, affixes, drawing, language_of, stamp_of
+from saelib.show._drawing import drawing
 from saelib.show._text import Html, audiences, json_script, plot_text, stamp_html
 
 Spec = dict[str, Any]
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
-BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY = "#1f83c4", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8a8f98"
+BLUE = "#1f83c4"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+RED = "#D55E00"
+GREY = "#8a8f98"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#B8A900", GREY)  # after Okabe and Ito, safe for colour blindness
 FAINT = "rgba(128,128,128,0.22)"
 CONFIG = {
@@ -134,7 +141,8 @@ class Figure:
     def _with_geometry(self, spec: Spec) -> Spec:
         if "geo" not in spec["layout"]:
             return spec
-        geometry, traces = drawing(self._region).geojson, []
+        geometry = drawing(self._region).geojson
+        traces = []
         for trace in spec["data"]:
             if "locations" not in trace:
                 traces.append(trace)
@@ -154,7 +162,8 @@ def region_of(figure: Figure) -> Region:
 
 def page_html(figure: Figure) -> Html:
     key, geometry = geometry_script(figure._region) if "geo" in figure._panels[0]["layout"] else ("", "")
-    _, label = language_of(figure._region), escape(figure._caption)
+    _ = language_of(figure._region)
+    label = escape(figure._caption)
     plots = "".join(
         f'<div class="sae-plot" role="group" aria-label="{label} {escape(alternative(spec, _))}" data-map="{key}" '
         f'style="min-height:{spec["layout"]["height"]}px">{json_script(spec | {"config": CONFIG})}</div>'

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._tables.codes import code_key, code_keys
+from saelib.places.region import Region
+from saelib.places.verdicts import marks_of
+from saelib.show._drawing import drawing
 from saelib.show._estimates import NO_SAMPLE, PREDICTED, View, columns_of, fill, map_template
 from saelib.show._figure import Figure, Spec, numbers
-from saelib.show._region import Region, drawing
 from saelib.show._text import plot_text
-from saelib.show._verdicts import marks_of
+from saelib.tables.codes import code_key, code_keys
 
-_HEIGHT, _FRAME = 540, np.array([870, 450])  # in pixels: the figure, and the room for the map in it
-_LETTER, _LINE = 7.4, 14  # the room for a letter of a name
+_HEIGHT = 540  # of the figure, in pixels
+_FRAME = np.array([870, 450])  # the room for the map in it
+_LETTER = 7.4  # the room for a letter of a name
+_LINE = 14
 _MOST_NAMES = 60
 _INK = "#111"
 
@@ -30,7 +33,8 @@ def locator_map(
     view = View(region, table)
     spec = fill(map_template(view, title), columns_of(view))
     spec["layout"]["height"] = _HEIGHT
-    corners, shapes = drawing(region).bounds.reshape(2, 2), _drawn(region)
+    corners = drawing(region).bounds.reshape(2, 2)
+    shapes = _drawn(region)
     outlines = {} if regency is None else _dissolved(region, regency)
     placer = _Placer(float(np.min(_FRAME / (corners[1] - corners[0]))), shapely.union_all([*outlines.values()]))
 
@@ -74,12 +78,14 @@ def _dissolved(region: Region, regency: pd.Series) -> dict[str, Any]:
     import shapely
 
     west, south, east, north = drawing(region).bounds
-    gap, shapes = max(east - west, north - south) / 1500, _drawn(region)
+    gap = max(east - west, north - south) / 1500
+    shapes = _drawn(region)
     parts: dict[str, list[Any]] = {}
     for key, name in zip(code_keys(regency.index), regency, strict=True):
         if key in shapes:
-            parts.setdefault(str(name), []).append(shapes[key].simplify(gap / 3).buffer(gap, quad_segs=1))
-    joined = {name: shapely.union_all(own).buffer(-gap, quad_segs=1) for name, own in parts.items()}
+            parts.setdefault(str(name), []).append(shapes[key])
+    grown = {name: shapely.buffer(shapely.simplify(own, gap / 3), gap, quad_segs=1) for name, own in parts.items()}
+    joined = {name: shapely.union_all(own).buffer(-gap, quad_segs=1) for name, own in grown.items()}
     return {name: outline.simplify(gap / 2) for name, outline in joined.items() if not outline.is_empty}
 
 
@@ -96,7 +102,8 @@ class _Placer:
     """
 
     def __init__(self, scale: float, land: Any) -> None:
-        self.scale, self.land = scale, land
+        self.scale = scale
+        self.land = land
         self.boxes: list[np.ndarray] = []
         self.leaders: list[np.ndarray] = []
 
@@ -105,7 +112,8 @@ class _Placer:
 
         largest = max(shapely.get_parts(shape), key=lambda part: part.area, default=shape)
         point = largest.centroid if largest.contains(largest.centroid) else largest.point_on_surface()
-        at, half = np.array([point.x, point.y]), np.array(size) / 2 / self.scale
+        at = np.array([point.x, point.y])
+        half = np.array(size) / 2 / self.scale
         steps = np.append(0, np.outer(np.arange(6, 240, 6), np.exp(2j * np.pi * np.arange(24) / 24)))
         centres = at + np.column_stack([steps.real, steps.imag]) / self.scale
         free = np.ones(len(centres), dtype=bool)

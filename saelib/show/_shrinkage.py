@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from saelib._methods.results import Model
-from saelib._tables.codes import beside
+from saelib.models.results import Model
+from saelib.places.region import Region, area_names, quantity
 from saelib.show import _figure as theme
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, unit_ticks
-from saelib.show._region import Region, area_names, quantity
 from saelib.show._text import plot_text
+from saelib.tables.codes import beside
 
 
 def shrinkage(
@@ -16,8 +16,10 @@ def shrinkage(
 ) -> Figure:
     """For a Fay-Herriot fit on one `covariate`, with no transform. `span` fixes the vertical axis."""
     table = fit.estimates
-    x, direct = beside(covariate, table.index), beside(fit.direct.estimate, table.index)
-    line, ends = table.estimate - fit.random_effects, [x.idxmin(), x.idxmax()]
+    x = beside(covariate, table.index)
+    direct = beside(fit.direct.estimate, table.index)
+    line = table.estimate - fit.random_effects
+    ends = [x.idxmin(), x.idxmax()]
     names = [*map(plot_text, area_names(region, table.index))]
 
     def dots(name: str, y: pd.Series, marker: Spec) -> Spec:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib._messages.languages import capitalised
-from saelib._methods.results import RELIABILITY_CLASSES, Model, plain
-from saelib._tables.codes import beside
-from saelib.show._estimates import Estimates, View, columns_of, points, subject, table_of
-from saelib.show._region import Region, area_names, area_word, language_of, plain_amount, quantity, stamp_of
+from saelib.messages.languages import capitalised
+from saelib.models.results import RELIABILITY_CLASSES, Model, fitting_of, plain
+from saelib.places.region import Region, area_names, area_word, language_of, plain_amount, quantity, stamp_of
+from saelib.places.verdicts import like_with_like
+from saelib.show._estimates import ResultOrTable, View, columns_of, subject, table_of
 from saelib.show._text import Html, stamp_html
-from saelib.show._verdicts import marks_of, verdicts
+from saelib.tables.codes import beside
 
 _MOST_ROWS_UNSCROLLED = 25
 _MOST_SHRUNK_SLOPES = 20
@@ -47,7 +47,8 @@ def html_table(
     _ = language_of(region)
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     rows = list(rows)
-    style, search_box = " sae-words" if wrap else "", _SEARCH_BOX.format(_("Search by name")) if search else ""
+    style = " sae-words" if wrap else ""
+    search_box = _SEARCH_BOX.format(_("Search by name")) if search else ""
     height = "none" if 0 < len(rows) <= _MOST_ROWS_UNSCROLLED or not scroll else "28rem"
     body = "".join(map(row_html, rows))
     return (
@@ -76,7 +77,8 @@ def _cell(region: Region, value: Any, style: str) -> str:
 
 def _heading(region: Region, name: object) -> str:
     known = {"p_value": "p-value", "std_error": "Standard error", "aic": "AIC", "vif": "VIF", "r_hat": "R-hat"}
-    _, text = language_of(region), str(name)
+    _ = language_of(region)
+    text = str(name)
     if text in _.own_words:
         return capitalised(text)
     return _.label((known | {"z": "z", "effective_draws": "Effective draws"}).get(text, capitalised(text)))
@@ -95,7 +97,8 @@ def table(
     `formats` gives a column "amount" (the region's unit), "p" (a p-value) or a Python format such as ".1%".
     `wrap` suits a table of sentences.
     """
-    _, frame = language_of(region), pd.DataFrame(frame)
+    _ = language_of(region)
+    frame = pd.DataFrame(frame)
     index = frame.index.to_frame(index=False).map(_.label)
     if frame.index.name == "area":
         index["area"] = area_names(region, frame.index)
@@ -110,7 +113,9 @@ def table(
 
 def first_rows(region: Region, frame: pd.DataFrame, caption: str) -> Html:
     """The first five rows of a table, under the names that code must use. A wide one loses its middle columns."""
-    _, shown, half = language_of(region), frame.head(), _MOST_COLUMNS // 2
+    _ = language_of(region)
+    shown = frame.head()
+    half = _MOST_COLUMNS // 2
     part = _("The first {shown} of {rows:,} rows.", shown=len(shown), rows=len(frame))
     if frame.shape[1] > _MOST_COLUMNS:
         shown = shown.iloc[:, np.r_[:half, -half:0]]
@@ -121,13 +126,14 @@ def first_rows(region: Region, frame: pd.DataFrame, caption: str) -> Html:
 
 def coefficients(region: Region, model: Model, caption: str = "The regression's coefficients.") -> Html:
     """A model's coefficients. Shrunk slopes have no p-values, and only the clearest of a long list are shown."""
-    _, rows = language_of(region), model.coefficients.rename(columns={"statistic": "z"})
+    _ = language_of(region)
+    rows = model.coefficients.rename(columns={"statistic": "z"})
     sentences = [_.label(caption)]
-    if "shrunk" in model.method:
+    if fitting_of(model).shrunk:
         by_response = rows.index.get_level_values(0) if rows.index.nlevels > 1 else np.zeros(len(rows))
         clearest = rows.z.abs().groupby(by_response).rank(method="first", ascending=False) <= _MOST_SHRUNK_SLOPES
         sentences.append(_("The slopes are shrunk."))
-        if "ranks" in model.method:
+        if fitting_of(model).ranked:
             sentences.append(_("Those on ranks are for a normal score."))
         if not clearest.all():
             sentences.append(_("These are the clearest of {count:,}.", count=len(rows)))
@@ -159,47 +165,33 @@ def estimate_rows(region: Region, columns: Mapping[str, list[Any]]) -> tuple[lis
     return [*header, *further.values()], rows
 
 
-def estimates_table(region: Region, estimates: Estimates, *, searchable: bool = True) -> Html:
+def estimates_table(region: Region, estimates: ResultOrTable, *, searchable: bool = True) -> Html:
     """Every area's estimate, interval and reliability."""
-    _, (header, rows) = language_of(region), estimate_rows(region, columns_of(View(region, estimates)))
+    _ = language_of(region)
+    header, rows = estimate_rows(region, columns_of(View(region, estimates)))
     caption = _("{subject}, from lowest to highest.", subject=subject(region, estimates))
     if table_of(estimates).sampled.nunique() > 1:
         caption += " " + _("Areas with no sample come first.")
     return Html(html_table(region, caption, header, rows, search=searchable))
 
 
-def like_with_like(region: Region, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each table's count by reliability, and its medians, over the areas where all can be compared.
-
-    Those are the areas that every table estimates, and whose sampling variance was measured and not predicted.
-    """
-    first = next(iter(tables.values()))
-    tables = {name: beside(rows, first.index) for name, rows in tables.items()}
-    shared = np.all([rows.estimate.notna() for rows in tables.values()], axis=0) & ~marks_of(region, first)["predicted"]
-    with_rse = shared & np.all([rows.rse.notna() for rows in tables.values()], axis=0)
-    classes = {name: verdicts(region, rows[shared]).reliability for name, rows in tables.items()}
-    figures = pd.DataFrame({name: found.value_counts(sort=False) for name, found in classes.items()}).T
-    figures = figures.set_axis(["Reliable", "Use with caution", "Unreliable", "No RSE"], axis=1)
-    figures["Median RSE"] = [rows.rse[with_rse].median() / 100 for rows in tables.values()]
-    if region.whole:
-        figures["Median ± points"] = [points(region, rows[shared]).median() for rows in tables.values()]
-    return figures
-
-
-def reliability_table(region: Region, results: Mapping[str, Estimates]) -> Html:
+def reliability_table(region: Region, results: Mapping[str, ResultOrTable]) -> Html:
     """How many areas each named result puts in each of BPS's classes, among those that all of them can judge."""
-    _, tables = language_of(region), {name: table_of(result) for name, result in results.items()}
+    _ = language_of(region)
+    tables = {name: table_of(result) for name, result in results.items()}
     counts = like_with_like(region, tables)
-    caption, compared = _("Areas by reliability: an RSE up to 25%, up to 50%, and above."), counts.iloc[0, :4].sum()
+    caption = _("Areas by reliability: an RSE up to 25%, up to 50%, and above.")
+    compared = counts.iloc[0, :4].sum()
     if compared < max(map(len, tables.values())):
         areas = _.counted(int(compared), region.area_type)
         caption += " " + _("These are the {areas} with a sample and a measured variance.", areas=areas)
     return table(region, counts, caption, {"Median RSE": ".1%", "Median ± points": ".1f"})
 
 
-def actual_errors(region: Region, results: Mapping[str, Estimates], truth: pd.Series) -> Html:
+def actual_errors(region: Region, results: Mapping[str, ResultOrTable], truth: pd.Series) -> Html:
     """Each named result's real error, where the truth is known, beside the error that it claims."""
-    _, rows = language_of(region), {}
+    _ = language_of(region)
+    rows = {}
     for name, result in results.items():
         whole = table_of(result).dropna(subset="estimate")
         for sampled, part in whole.groupby("sampled"):

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from dataclasses import dataclass
 from html import escape
 from textwrap import dedent
@@ -10,9 +9,9 @@ from typing import Any
 
 from markdown_it import MarkdownIt
 
-from saelib._messages.languages import Language
+from saelib.environment import AUDIENCE_VARIABLE
+from saelib.messages.languages import Language
 
-AUDIENCE_VARIABLE = "SAELIB_AUDIENCES"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").disable(["image", "autolink"])
 
 
@@ -33,11 +32,6 @@ class Html:
 
     def __repr__(self) -> str:
         return "<saelib.show: open this in a notebook>"
-
-
-def literal(text: object) -> str:
-    """Text that Markdown will show exactly as it is. Use it for names that come from a user's file."""
-    return re.sub(r"[!-/:-@\[-`{-~]", lambda mark: f"&#{ord(mark[0])};", re.sub(r"[^\S\xa0]+", " ", str(text)).strip())
 
 
 def markdown_html(markdown: str) -> str:

@@ -1,9 +1,8 @@
-"""Run the chapters on repeated two-stage surveys of known provinces, and compare what they publish with the truth.
+"""Run the analyses on repeated two-stage surveys of known provinces, and compare what they publish with the truth.
 
 A run of every row rewrites the tables in docs/surveys.md. A run of chosen rows only prints them.
 """
 
-import contextlib
 import sys
 import tempfile
 import warnings
@@ -16,10 +15,7 @@ import pandas as pd
 import yaml
 
 import saelib
-from saelib.studies._notebooks.cells import tags
-from saelib.studies._notebooks.chapters import parameters_of, rerun_cells
-from saelib.studies._results.study import study_of
-from saelib.studies._study.loading import load_file
+from saelib import studies
 from scripts.coverage.running import is_chosen, parser_of_rows, workers
 from scripts.coverage.survey_worlds import Province, as_software_reports
 from scripts.doc_tables import markdown_table, replace_results
@@ -112,17 +108,10 @@ def write_study(province: Province, route: str, seed: int, folder: Path) -> tupl
 
 
 def published(path: Path) -> pd.DataFrame:
-    """What `saelib run` would publish, from the chapter's own cells, which are run here until they have it."""
-    loaded = load_file(path, {})
-    cells, study = rerun_cells(loaded), study_of(loaded)
-    names: dict[str, Any] = {**parameters_of(loaded, cells), "study": study, "plan": study.plan, "region": study.region}
-    with contextlib.redirect_stdout(None):
-        for cell in cells:
-            if cell.cell_type == "code" and not tags(cell) & {"parameters", "study"} and "final" not in names:
-                exec(cell.source, names)
-    table = names["final"].estimates
-    table = table.loc["other"] if table.index.nlevels > 1 else table
-    return table.set_axis(table.index.astype(int))
+    """What `saelib run` publishes, by area. Of two responses, the second."""
+    table = studies.estimate(path).estimates
+    table = table[table.response == "other"] if "response" in table else table
+    return table.set_index(table.area.astype(int)).drop(columns=["area", "label"])
 
 
 def plain_fay_herriot(province: Province, known: pd.DataFrame) -> pd.Series:

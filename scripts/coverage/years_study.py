@@ -6,8 +6,6 @@ A run of every row rewrites the table in docs/years.md. A run of chosen rows onl
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -77,21 +75,19 @@ def as_a_rerun(case: Case, seed: int) -> tuple[saelib.PanelModel, saelib.Model]:
     keys = {"response": "direct", "variance": "variance", "blocks": "blocks", "auxiliary": case.province.covariates}
     if is_rate := case.response == "poor":
         keys |= {"sample_size": "sampled", "area_size": "size"}
-    with TemporaryDirectory() as folder:
-        pd.concat(tables).to_csv(Path(folder) / "areas.csv")
-        study = studies.from_keys(
-            folder, chapter="years", title="A", areas="areas.csv", area="area", time="year", **keys
-        )
-    model, data = saelib.formula("direct", study.candidates), study.area_table()
-    shared = {"area": "area", "shrink": True, "clusters": study.regency_column}
+    result = studies.estimate(areas=pd.concat(tables), area="area", time="year", **keys)
+    study = result.study
+    model = saelib.formula("direct", study.candidates)
+    data = study.area_table()
     latest = {"data": data[data.year == case.years[-1]], "nonsampled": "cluster-effect"}
+    latest |= {"shrink": True, "clusters": study.regency_column}
     if is_rate:
-        shared |= {"effective": "effective_direct", "size": "n_direct", "area_size": "size"}
-        return saelib.panel_rate_model(model, data, time="year", **shared), saelib.rate_model(model, **latest, **shared)
-    shared |= {"variance": "var_direct", "transform": study.plan.transform, "method": "averaged"}
-    plain = {"method": "reml", "shrink": False, "clusters": None} if case.plain_reml else {}
-    fit = saelib.panel_fay_herriot(model, data, time="year", levels=True, **shared | plain)
-    return fit, saelib.fay_herriot(model, **latest, **shared)
+        return result.model, saelib.rate_model(model, **study.rate_columns, **latest)
+    shared = study.columns() | {"transform": study.plan.transform}
+    alone = saelib.fay_herriot(model, method="averaged", **shared, **latest)
+    if case.plain_reml:
+        return saelib.panel_fay_herriot(model, data, time="year", levels=True, **shared), alone
+    return result.model, alone
 
 
 def measure(case: Case, seeds: range) -> dict[str, float]:
@@ -110,7 +106,7 @@ def measure(case: Case, seeds: range) -> dict[str, float]:
             "Next year": fit.change(before, last).assign(truth=truth[last] - truth[before], by_survey=by_survey),
             "First to last": fit.change(first, last).assign(truth=truth[last] - truth[first]),
         }
-        if "log" in fit.method:
+        if fit.on_logs:
             growth = np.log(truth[last] / truth[first])
             net = 100 * np.expm1(growth - growth.mean())
             tables["Net change"] = fit.change(first, last, net=True).assign(truth=net)

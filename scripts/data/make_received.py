@@ -10,7 +10,7 @@ import pyogrio
 import shapely
 
 from saelib import direct, simulate
-from saelib.studies._project import DATA
+from saelib.studies.cases import DATA
 
 SIDE, METRES = 6, 12_000
 REGENCIES = ("Contoh Utara", "Contoh Tengah", "Contoh Selatan")

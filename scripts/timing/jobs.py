@@ -23,7 +23,7 @@ import pyarrow.parquet as pq
 from scipy import special, stats
 
 import saelib
-from saelib._tables.reading import open_table
+from saelib.tables.reading import open_table
 from scripts.coverage.model_worlds import (
     CENTRAL_JAVA,
     GARUT,

@@ -6,7 +6,7 @@ import pytest
 
 import saelib
 from saelib import studies
-from saelib.studies._project import DATA
+from saelib.studies.cases import DATA
 from scripts.data import make_stand_ins
 
 

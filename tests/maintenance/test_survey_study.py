@@ -1,10 +1,10 @@
-"""A quick survey study: the chapters' own code on repeated two-stage surveys, against the truth."""
+"""A quick survey study: `studies.estimate` on repeated two-stage surveys, against the truth."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from saelib import studies
+from saelib.command import main
 from scripts.coverage.survey_study import MAIN, measure, published, write_study
 from scripts.coverage.survey_worlds import Province
 
@@ -46,7 +46,7 @@ def test_with_exact_variances_the_safeguards_cost_little():
 
 def test_the_study_scores_what_saelib_run_writes(tmp_path):
     path, _ = write_study(PROVINCE, "bare table", 0, tmp_path)
-    studies.run(path, tmp_path / "out")
+    assert main(["run", str(path), "--out", str(tmp_path / "out"), "--no-report"]) == 0
     columns = ["estimate", "lower", "upper"]
     np.testing.assert_allclose(
         pd.read_csv(tmp_path / "out" / "estimates.csv")[columns], published(path)[columns], rtol=1e-5

@@ -9,9 +9,9 @@ from library_data import changed, table
 
 import saelib
 from saelib import show
-from saelib._messages.findings import Gravity, caution, worded
-from saelib._methods.results import findings_of
-from saelib.show._region import worded_for
+from saelib.messages.findings import Gravity, caution, worded
+from saelib.models.results import findings_of
+from saelib.places.region import worded_for
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from babel.messages.pofile import read_po
 from source_messages import source_messages
 
 import saelib
-from saelib._messages.findings import caution, worded
-from saelib._messages.languages import LANGUAGES, LOCALES, Language
-from saelib.studies._project import BOOK
+from saelib.messages.findings import caution, worded
+from saelib.messages.languages import LANGUAGES, LOCALES, Language
+from saelib.studies.cases import BOOK
 
 
 @pytest.fixture(params=LANGUAGES[1:])

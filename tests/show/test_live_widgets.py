@@ -10,7 +10,7 @@ from nbclient import NotebookClient
 
 import saelib
 from saelib import studies
-from saelib.studies._cli import main
+from saelib.command import main
 
 DRIVE = """
 import json, ipywidgets

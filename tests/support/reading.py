@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from saelib._tables.reading import read_table
+from saelib.tables.reading import read_table
 
 PLAIN = "kode,nama,nilai\n1501,Alé,1.5\n1502,Beta,20.25\n1503,Gama,\n"
 

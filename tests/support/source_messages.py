@@ -4,7 +4,7 @@ import ast
 from pathlib import Path
 
 import saelib
-from saelib._messages.sentences import SENTENCES
+from saelib.messages.sentences import SENTENCES
 
 
 def source_messages():

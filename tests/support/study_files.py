@@ -43,3 +43,6 @@ def write_study(folder, areas=None, files=(), /, **settings):
     chosen = {key: value for key, value in (usual | settings).items() if value is not None}
     (folder / "study.yml").write_text(yaml.safe_dump(chosen), encoding="utf-8")
     return folder / "study.yml"
+
+
+PAPERS = ("south-sulawesi", "jambi", "central-java", "garut", "banyuwangi")

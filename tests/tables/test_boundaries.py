@@ -9,10 +9,10 @@ import pytest
 import shapely
 
 import saelib
-from saelib._messages.errors import SaeError
-from saelib._tables.boundaries import match_areas
-from saelib._tables.boundary_files import read_layers
+from saelib.messages.errors import SaeError
 from saelib.show._drawing import drawing_of
+from saelib.tables.boundaries import match_areas
+from saelib.tables.boundary_files import read_layers
 
 CODES = ["6301010", "6301020", "6302010"]
 SQUARE = [[105, -1], [106, -1], [106, 0], [105, 0], [105, -1]]

@@ -12,10 +12,10 @@ import pyreadstat
 import pytest
 from reading import PLAIN, contents
 
-from saelib._messages.errors import SaeError
-from saelib._tables.reading import formats, read_table
+from saelib.messages.errors import SaeError
+from saelib.tables.reading import formats, read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::saelib._messages.errors.SaeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::saelib.messages.errors.SaeWarning")
 
 
 @pytest.fixture
@@ -137,5 +137,5 @@ def test_the_size_limit_counts_a_workbook_unpacked(tmp_path, monkeypatch):
 
 
 def test_format_libraries_load_only_when_needed():
-    code = "import sys, saelib._tables.reading; assert not {'python_calamine', 'pyreadstat', 'rdata'} & {*sys.modules}"
+    code = "import sys, saelib.tables.reading; assert not {'python_calamine', 'pyreadstat', 'rdata'} & {*sys.modules}"
     subprocess.run([sys.executable, "-c", code], check=True)

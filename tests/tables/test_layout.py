@@ -5,10 +5,10 @@ import warnings
 import pytest
 from reading import PLAIN, contents
 
-from saelib._messages.errors import SaeError, SaeWarning
-from saelib._tables.reading import open_table, read_table
+from saelib.messages.errors import SaeError, SaeWarning
+from saelib.tables.reading import open_table, read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::saelib._messages.errors.SaeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::saelib.messages.errors.SaeWarning")
 PLAIN_VALUES = {"kode": [1501, 1502, 1503], "nama": ["Alé", "Beta", "Gama"], "nilai": [1.5, 20.25, None]}
 
 

@@ -3,10 +3,10 @@
 import pytest
 from reading import contents
 
-from saelib._messages.errors import SaeError, SaeWarning
-from saelib._tables.reading import open_table, read_table
+from saelib.messages.errors import SaeError, SaeWarning
+from saelib.tables.reading import open_table, read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::saelib._messages.errors.SaeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::saelib.messages.errors.SaeWarning")
 
 
 @pytest.mark.parametrize(

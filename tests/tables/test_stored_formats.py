@@ -14,10 +14,10 @@ import rdata
 import xlsxwriter
 from reading import contents
 
-from saelib._messages.errors import SaeError, suggestion
-from saelib._tables.reading import open_table, read_table
+from saelib.messages.errors import SaeError, suggestion
+from saelib.tables.reading import open_table, read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::saelib._messages.errors.SaeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::saelib.messages.errors.SaeWarning")
 LONG = [150101000100010001, 150101000100010002]
 
 

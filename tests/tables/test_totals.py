@@ -3,10 +3,10 @@
 import pytest
 from reading import contents
 
-from saelib._messages.errors import SaeWarning
-from saelib._tables.reading import open_table, read_table
+from saelib.messages.errors import SaeWarning
+from saelib.tables.reading import open_table, read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::saelib._messages.errors.SaeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::saelib.messages.errors.SaeWarning")
 
 
 AREAS = "6301,Alfa,11\n6302,Beta,23\n6303,Gama,35\n6304,Delta,47\n6305,Zeta,59\n"

@@ -1,0 +1,68 @@
+"""Read book/exercises/, the one source of the book's exercises and of a class's hand-outs.
+
+An exercise starts at a `###` heading. A cell with no tag is for everyone, and tags mark the rest:
+
+    title       the hand-out's heading
+    setup       imports, and a line `seed = ...` that each hand-out rewrites
+    data        makes the tables named in its `tables` option; hand-outs read them from CSV files instead
+    hint        folded
+    starter     where the student works, and calls `answers.check`
+    solution    folded in the book, open in the teacher's copy, and never in the student's; its text has a
+                `rubric` option, for marking the explanation
+    key         sets key["1a"] = answer, tolerance, {feedback: mistaken value}; it runs, but shows nowhere
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+
+from saelib.report.notebooks.cells import read_cells, tagged, tags
+from saelib.studies.analyses import CHAPTERS
+from saelib.studies.cases import BOOK
+
+CLASSES = ("primer", *CHAPTERS)
+_FOR_READERS = """\
+## Exercises
+
+Try each one before you open its solution. The first cell makes the tables that they use. For a class,
+`saelib exercises` writes them as notebooks that check your answers, with other numbers for each student."""
+
+
+def book_cells(name: str) -> list[NotebookNode]:
+    """The cells that close the chapter `name`: none, if it has no exercises."""
+    if name not in CLASSES:
+        return []
+    source = exercise_cells(name)
+    start = f"{tagged(source, 'setup').source}\n\n{tagged(source, 'data').source}"
+    cells = [new_markdown_cell(_FOR_READERS), new_code_cell(start)]
+    for solution, group in groupby(body(source, without={"starter", "key"}), lambda cell: "solution" in tags(cell)):
+        if solution:
+            explanation, *rest = group
+            cells += [new_markdown_cell(_opened("Worked solution", explanation.source)), *rest]
+            cells.append(new_markdown_cell("</details>", metadata={"tags": ["site"]}))
+        else:
+            cells += group
+    return cells
+
+
+def stem_of(name: str) -> str:
+    """What a class's files are called, such as 3-jambi."""
+    return f"{CLASSES.index(name) + 1}-{name}"
+
+
+def exercise_cells(name: str) -> list[NotebookNode]:
+    return read_cells(BOOK / "exercises" / f"{name}.md")
+
+
+def _opened(summary: str, text: str) -> str:
+    return f'<details class="sae-fold"><summary>{summary}</summary>\n\n{text}'
+
+
+def body(source: Iterable[NotebookNode], without: set[str]) -> Iterator[NotebookNode]:
+    for cell in source:
+        if "hint" in tags(cell):
+            yield new_markdown_cell(f"{_opened('Hint', cell.source)}\n\n</details>")
+        elif not tags(cell) & {"title", "setup", "data", *without}:
+            yield cell

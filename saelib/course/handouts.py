@@ -1,0 +1,180 @@
+"""Write the students' notebooks and the teacher's copies of the exercises."""
+
+import hashlib
+import json
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+
+from saelib.course.answers import Expected, sealed
+from saelib.course.exercises import CLASSES, body, exercise_cells, stem_of
+from saelib.course.roster import Student
+from saelib.messages.errors import SaeError, literal
+from saelib.report.folders import scratch_in
+from saelib.report.notebooks.cells import for_notebook, tagged, tags, write
+from saelib.report.notebooks.kernel import Kernel
+from saelib.report.parallel import run_all
+from saelib.tables.writing import write_csv
+
+ROSTER = "roster.csv"
+_IN_ONE_KERNEL = 5  # students: enough to spread the cost of starting it, and few enough for a progress bar to move
+_FOLDERS = ("student", "teacher")
+_FOR_STUDENTS = """\
+Run each cell in turn: click in it and press **Shift+Enter**. Start with the one below, and wait until it says "Ready".
+
+To answer, replace the `...` in a line such as `answers.check("1a", ...)` with a number, a calculation or a variable,
+and run the cell. Write numbers as `1250000` and `0.25`, with no commas, and 12.5% as `12.5`. Keep at least four
+significant digits. You may try as often as you like. Save with **Ctrl+S**."""
+_EXPLANATION = "**Your explanation:** *double-click here, write a sentence or two, and press Shift+Enter.*"
+
+
+def write_handouts(out: Path, seed: int, students: Sequence[Student] = (), classes: Sequence[str] = CLASSES) -> None:
+    """Write out/student and out/teacher, both or neither. With `students`, each has a folder in both."""
+    if out.exists() and not out.is_dir():
+        raise SaeError(f"{out} is a file. Give --out a folder.")
+    _require_free(out)
+    with scratch_in(out) as stage:
+        for folder in _FOLDERS:
+            (stage / folder).mkdir()
+        everyone = list(students) or [Student("", seed)]
+        batches = [everyone[start : start + _IN_ONE_KERNEL] for start in range(0, len(everyone), _IN_ONE_KERNEL)]
+        jobs = {
+            name if len(batches) == 1 else f"{name} {number}": partial(_write_class, name, batch, stage)
+            for name in dict.fromkeys(classes)
+            for number, batch in enumerate(batches, 1)
+        }
+        if failures := run_all(jobs, "Working out the answers"):
+            raise SaeError("\n\n".join(failures.values()))
+        if students:
+            rows = [(student.name, student.seed, student.folder) for student in students]
+            write_csv(pd.DataFrame(rows, columns=["name", "seed", "folder"]), stage / "teacher" / ROSTER)
+        _require_free(out)
+        (stage / "teacher").rename(out / "teacher")
+        try:
+            (stage / "student").rename(out / "student")
+        except BaseException:
+            (out / "teacher").rename(stage / "teacher")
+            raise
+
+
+def _require_free(out: Path) -> None:
+    for folder in _FOLDERS:
+        if (out / folder).exists():
+            raise SaeError(f"{out / folder} already exists, and may hold someone's work. Choose another --out.")
+
+
+def _files(name: str, source: list[NotebookNode]) -> dict[str, str]:
+    """The CSV file of each table, by the variable that holds it."""
+    return {table: f"data/{stem_of(name)}-{table}.csv" for table in tagged(source, "data").metadata["tables"]}
+
+
+def _setup(name: str, source: list[NotebookNode], seed: int) -> str:
+    # Simulations count up from the seed, so students 1 and 2 would otherwise share nearly all their surveys.
+    own = int(hashlib.sha256(f"{name} {seed}".encode()).hexdigest(), 16) % 10**9
+    return re.sub(
+        r"(?m)^seed = \d+", f"seed = {own}  # made from your own, for this class", tagged(source, "setup").source
+    )
+
+
+def _handout(name: str, source: list[NotebookNode], student: Student, *, teacher: bool) -> list[NotebookNode]:
+    start = [_setup(name, source, student.seed), ""]
+    start += [f'{table} = pd.read_csv("{file}")' for table, file in _files(name, source).items()]
+    if not teacher:
+        start.insert(0, "from saelib.studies import Answers")
+        start += [f'answers = Answers("data/{stem_of(name)}-checks.json")', 'print("Ready.")']
+    about = f"**Teacher's copy**, for the hand-out made with `--seed {student.seed}`." if teacher else _FOR_STUDENTS
+    if student.name:
+        whose = f'<b class="mathjax_ignore tex2jax_ignore">{literal(student.name)}</b>'
+        about = f"For {whose}, with seed {student.seed}.\n\n{about}"
+    cells = [new_markdown_cell(f"{tagged(source, 'title').source}\n\n{about}"), new_code_cell("\n".join(start))]
+    for cell in body(source, without={"starter"} if teacher else {"solution", "key"}):
+        if cell.cell_type == "markdown":
+            lead = "**Worked solution.** " if "solution" in tags(cell) else ""
+            cells.append(new_markdown_cell(lead + re.sub(r"^### ", "## ", cell.source)))
+        elif "hide-input" in tags(cell):
+            cells.append(new_code_cell(f"# Run this cell to see your numbers.\n{cell.source}"))
+        else:
+            cells += [cell, new_markdown_cell(_EXPLANATION)] if "starter" in tags(cell) else [cell]
+    return cells
+
+
+def _write_class(name: str, students: Sequence[Student], stage: Path) -> None:
+    source = exercise_cells(name)
+    stem = stem_of(name)
+    with Kernel() as kernel:
+        for student in students:
+            own, teacher = (stage / folder / (student.folder if student.name else "") for folder in _FOLDERS)
+            for folder in (own, teacher):
+                (folder / "data").mkdir(parents=True, exist_ok=True)
+            cells, key = _solve(kernel, name, source, student, teacher)
+            write(cells, teacher / f"{stem}-solutions.ipynb")
+            _marking_table(key).to_csv(teacher / f"{stem}-answers.csv", index=False, encoding="utf-8-sig")
+
+            about = {"student": student.name, "seed": student.seed}
+            write(_handout(name, source, student, teacher=False), own / f"{stem}.ipynb", about)
+            (own / "data" / f"{stem}-checks.json").write_text(sealed(key, f"{name} {student.seed}"), encoding="utf-8")
+            for file in _files(name, source).values():
+                shutil.copyfile(teacher / file, own / file)
+
+
+def _solve(
+    kernel: Kernel, name: str, source: list[NotebookNode], student: Student, folder: Path
+) -> tuple[list[NotebookNode], dict[str, Expected]]:
+    """Write the data into `folder`, and run the teacher's copy on those very files, as a student would."""
+    make_data = [
+        f"%reset -f\nimport os\nos.chdir({str(folder)!r})",
+        _setup(name, source, student.seed),
+        tagged(source, "data").source,
+    ]
+    make_data += [f"{table}.to_csv({file!r}, index=False)" for table, file in _files(name, source).items()]
+    cells = [new_code_cell("\n".join(make_data)), new_code_cell("%reset -f\nkey = {}")]
+    for cell in _handout(name, source, student, teacher=True):
+        if "key" in tags(cell):
+            report = "import json\nprint(json.dumps(key, default=float))\nkey = {}"
+            cell = new_code_cell(f"{cell.source}\n{report}", metadata={"tags": ["key"]})
+        cells.append(cell)
+
+    shown = []
+    key: dict[str, Expected] = {}
+    executed = kernel.execute(cells, f"book/exercises/{name}.md")
+    for cell in for_notebook(executed[2:]):
+        if "key" in tags(cell):
+            printed = "".join(output.text for output in cell.outputs if output.get("name") == "stdout")
+            part = {question: Expected(*entry) for question, entry in json.loads(printed).items()}
+            key |= part
+            cell = new_markdown_cell(_answer_table(part))
+        shown.append(cell)
+    for number, cell in enumerate((cell for cell in shown if cell.cell_type == "code"), 1):
+        for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
+            counted.execution_count = number
+    return shown, key
+
+
+def _rounded(value: float, tolerance: float) -> str:
+    decimals = next(places for places in range(12) if tolerance >= 10 ** (1 - places))
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def _answer_table(key: Mapping[str, Expected]) -> str:
+    rows = ["| Question | Answer | Give or take | Mistakes that the check recognises |", "|:--|--:|--:|:--|"]
+    for question, expected in key.items():
+        value = expected.value
+        tolerance = expected.tolerance
+        mistakes = (f"{_rounded(wrong, tolerance)}: {text}" for text, wrong in expected.recognised().items())
+        rows.append(f"| {question} | **{_rounded(value, tolerance)}** | {tolerance:,g} | {'<br>'.join(mistakes)} |")
+    return "\n".join(rows)
+
+
+def _marking_table(key: Mapping[str, Expected]) -> pd.DataFrame:
+    rows = [
+        (question, not feedback, value, expected.tolerance, feedback)
+        for question, expected in key.items()
+        for feedback, value in {"": expected.value, **expected.recognised()}.items()
+    ]
+    return pd.DataFrame(rows, columns=["question", "right", "value", "tolerance", "feedback"])

@@ -1,0 +1,58 @@
+"""A class list: each student's name, folder and seed."""
+
+import hashlib
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from saelib.messages.errors import SaeError, listed
+from saelib.tables.reading.table import folded, open_table
+
+_NAME_COLUMNS = ("name", "nama", "student", "mahasiswa", "nama mahasiswa", "nama siswa", "nama lengkap", "full name")
+_ID_COLUMNS = ("id", "nim", "npm", "student id")
+_RESERVED_ON_WINDOWS = r"(?i)con|prn|aux|nul|com\d|lpt\d"
+
+
+class Student(NamedTuple):
+    name: str
+    seed: int
+
+    @property
+    def folder(self) -> str:
+        safe = re.sub(r"[^\w-]+", "-", self.name).strip("-")[:60] or "student"
+        return f"{safe}-1" if re.fullmatch(_RESERVED_ON_WINDOWS, safe) else safe
+
+
+def read_roster(path: Path, seed: int = 0) -> list[Student]:
+    """Without a column of seeds, each comes from the name. So a student who joins late changes nobody's data."""
+    table = open_table(path)
+
+    def column(wanted: tuple[str, ...]) -> str | None:
+        return next((name for name in table.columns if folded(name) in map(folded, wanted)), None)
+
+    names = column(_NAME_COLUMNS)
+    numbers = column(_ID_COLUMNS)
+    seeds = column(("seed",))
+    if names is None:
+        raise SaeError(
+            f"{path.name} needs a column headed name or nama, in its first row. It has {listed(table.columns)}. "
+            "If a name holds a comma, save the list from Excel."
+        )
+    text = table.text(names)
+    if blank := [row for row, missing in zip(table.rows, text.isna(), strict=True) if missing]:
+        raise SaeError(f"Column '{names}' of {path.name} has no name in row {listed(blank)}. Fill it in, or remove it.")
+    if numbers:
+        text = text + (" (" + table.text(numbers) + ")").fillna("")
+    labels = [" ".join(name.split()) for name in text]
+    own = [int(hashlib.sha256(f"{seed} {name}".encode()).hexdigest(), 16) % 10**6 for name in labels]
+    if seeds:
+        given = table.numbers(seeds)
+        if not (given % 1 == 0).all():
+            raise SaeError(f"Column '{seeds}' of {path.name} needs a whole number for every student.")
+        own = [int(value) for value in given]
+    students = [*map(Student, labels, own)]
+    folders = Counter(student.folder.casefold() for student in students)
+    if twins := [student.name for student in students if folders[student.folder.casefold()] > 1]:
+        raise SaeError(f"{path.name} repeats {listed(dict.fromkeys(twins))}. Add a column headed id or nim.")
+    return students

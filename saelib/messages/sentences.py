@@ -1,0 +1,342 @@
+"""The English for every kind of finding.
+
+A sentence may use the finding's figures, and `area_type`, `areas`, `these_areas`, `counted_areas` and `these_rows`.
+`Language` describes the formats. Each sentence also stands in every file of locales/.
+"""
+
+_READING = {
+    "lines-as-cp1252": (
+        "line {line} is not valid UTF-8, so such lines were read as cp1252. If names look odd, set `encoding`."
+    ),
+    "file-as-cp1252": "the file was read as cp1252. If names look wrong, set `encoding`.",
+    "only-sheet": "read the sheet '{sheet}', the only visible one with a table.",
+    "rows-chosen": "kept {kept:,} of {total:,} rows, by {names}.",
+    "columns-skipped": "skipped the columns {names!r}, which hold shapes or other objects.",
+    "header-joined": "joined the header in {these_rows} into one name for each column.",
+    "title-left-out": "left out the title in {these_rows}.",
+    "column-numbers-left-out": "left out the column numbers in {these_rows}.",
+    "columns-unnamed": "columns without a name are called {names!r}.",
+    "columns-renamed": "{count} columns are named '{name}'. They are now {names!r}.",
+    "header-repeated": "left out the header repeated in {these_rows}.",
+    "rule-left-out": "left out {these_rows}, with no code, name or value.",
+    "footer-left-out": "left out the footer in {these_rows}: {texts!r:3}.",
+    "row-without-values": "kept {these_rows}, with a name but no values. Delete it if it is a note.",
+    "too-few-fields": "too few fields in {these_rows}; the last columns were taken as blank.",
+    "stays-text": "column '{column}' stays text, because '{cell}' in {these_rows} is not a number.",
+    "in-percent": "column '{column}' is in percent: 12.5% was read as 12.5.",
+    "dashes": "column '{column}' has a dash in {count:#row}, read as missing. Type 0 where it means zero.",
+    "decimal-overruled": (
+        "column '{column}' was read with the decimal mark '{mark}' despite `decimal`, because it has '{cell}' in "
+        "{these_rows}."
+    ),
+    "text-and-numbers": (
+        "column '{column}' has both the text '{cell}' and the number '{number}', in {these_rows}. Check that the "
+        "spreadsheet did not take a thousands mark for a decimal mark."
+    ),
+    "decimal-guessed": (
+        "read '{cell}' in column '{column}' as {value}, going by how the file writes its numbers. Set `decimal` if "
+        "that is wrong."
+    ),
+}
+_SIGNS_OF_A_TOTAL = {
+    "name": "its name is that of a total",
+    "province": "it names a province among smaller areas",
+    "regency": "it names the regency or city around the other rows",
+    "code": "its code is that of an area around other rows",
+    "sum": "it equals the sum of the other rows",
+}
+for _sign, _why in _SIGNS_OF_A_TOTAL.items():
+    _READING[f"total-by-{_sign}"] = f"left out {{these_rows}} ({{names!r}}) as a total, not an area: {_why}."
+    _READING[f"maybe-total-by-{_sign}"] = (
+        f"kept {{these_rows}} ({{names!r}}), but {_why}. Delete it from the file if it is a total."
+    )
+
+_ZERO_VARIANCE = (
+    "The variance between areas was estimated as zero for '{response}', so the estimates rest on the regression alone "
+    "and their intervals may be too narrow. "
+)
+_ESTIMATING = {
+    "text": "{text}",  # a note that someone else's result came with
+    "no-answer": "'{response}' is missing for {count:#household}, in area {areas}.",
+    "variance-unmeasured": (
+        "The variance of '{response}' cannot be measured in area {areas} (one household, one census block or identical "
+        "answers), so it is missing. pool_variances or smooth_variances can supply one. For a rate, use "
+        "effective_sizes."
+    ),
+    "lonely-psu-adjust": "Stratum {strata} has a single PSU. Its variance was measured from the area's mean.",
+    "lonely-psu-remove": "Stratum {strata} has a single PSU. Its variance was counted as zero.",
+    "clusters-unused": "The clusters were not used. Set nonsampled to 'cluster-mean' or 'cluster-effect'.",
+    "cluster-unsampled": "Cluster {clusters} has no sampled area, so the estimate for {these_areas} is synthetic.",
+    "zero-variance": _ZERO_VARIANCE + 'method="adjusted" never gives zero.',
+    "zero-variance-joint": _ZERO_VARIANCE
+    + 'Fit it with no cluster effect by method="adjusted", which never gives zero.',
+    "zero-variance-spatial": _ZERO_VARIANCE + 'Use fay_herriot with method="adjusted".',
+    "zero-variance-units": _ZERO_VARIANCE + "Check whether a covariate stands in for the area.",
+    "zero-cluster-variance": "The variance between clusters was estimated as zero for '{response}': they add nothing.",
+    "effects-correlated": "The area effects came out perfectly correlated, so the intervals may be too narrow.",
+    "not-converged": "The fit did not converge, so do not publish these estimates. Try a simpler model.",
+    "chains-not-converged": "The chains have not converged for {parameters}. Take more draws, or use quadrature.",
+    "no-neighbour": "There is no neighbour to borrow from for {these_areas}.",
+    "no-polygon-to-borrow-by": "There is no polygon for area {areas}. Polygons that match no area: {spare}.",
+    "rho-at-limit": "ρ reached its limit of ±{limit}, so the data say little about it. Prefer fay_herriot.",
+    "candidates-redundant": "Left out as constant, or a combination of other candidates: {names}.",
+    "too-many-to-drop": "There are too many candidates to fit at once, so they were chosen stepwise, from none.",
+    "none-selected": "No covariate was kept for '{response}', so areas are drawn towards one overall mean.",
+    "clusters-from-a-sample": "The clusters come from a random {used:,} of the {total:,} areas.",
+    "benchmark-far": (
+        "The official figure for {groups} is more than 25% from the estimates. Check that it is a mean, in the same "
+        "unit and for the same year."
+    ),
+    "benchmark-negative": "The estimate for area {areas} became negative. Use method='ratio'.",
+    "census-unlike-sample": (
+        "The census mean of '{name}' is far outside the sample's values. Check that both use the same unit."
+    ),
+    "blocks-of-one": "Every household has a '{psu}' of its own, so no block effect was fitted.",
+    "one-block-each": (
+        "Every area has a single '{psu}', so a block's effect cannot be told from its area's, and the intervals are "
+        "too narrow. Check that the column holds census blocks."
+    ),
+    "no-design-effect": (
+        "With sample sizes alone, the households count as independent. If they were sampled in census blocks, the "
+        "intervals are too narrow: give the variances too, or a design_effect to effective_sizes."
+    ),
+    "design-effect-odd": (
+        "The variances imply a design effect of {effect:.2g}, where most surveys have 1 to 4. They were believed. "
+        "Check that they are variances, and that the sample sizes count what the rates do."
+    ),
+    "line-outside-sample": "Every sampled household is on one side of the poverty line. Check the line's unit.",
+}
+
+_INDEPENDENT = (
+    ", so the households count as independent. If they were sampled in census blocks, the intervals are too narrow: "
+    "name that column as psu."
+)
+_PREDICTED = (
+    "The sampling variance is zero or cannot be measured in {counted_areas}. It was predicted from the other areas "
+    "instead."
+)
+_POOLED = (
+    "The sampling variances were pooled, since a typical one rests on {blocks:#{unit}}. A typical {area_type}'s own "
+    "variance keeps {weight:.0%} of the weight."
+)
+_GUESSED = (
+    "The sampling variances are estimates, so they were pooled. From their pattern, saelib guessed that a typical one "
+    "rests on {blocks:#census block}. A typical {area_type}'s own variance keeps {weight:.0%} of the weight. "
+)
+_KEPT = "The sampling variances look exact, or smoothed already, so they were nearly all kept. "
+_UNIT_CONTEXT = (
+    "Every covariate describes a village or an area, and none a household. The World Bank's guidelines (Corral and "
+    "others 2022, chapter 5) found such models biased for poverty."
+)
+_ASK_FOR_BLOCKS = "Name a blocks column, or else sample_size, so that saelib need not guess."
+_UNLIKE_BLOCKS = "They do not scatter as the column {column} would suggest."
+_LOADING = {
+    "report-is-older": "The folder still holds {names} from an earlier run, which may not match these estimates.",
+    "keys-unused": "This analysis does not use the study file's {keys}.",
+    "rule-unusable": "This analysis cannot use nonsampled: {rule} with its other settings.",
+    "no-indicator": "The study file does not say what is measured. Add indicator and unit to word the report.",
+    "percent-out-of-scale": "The unit is %, but the highest direct estimate is {highest:,.4g}. Check the scale.",
+    "no-name": "There is no name for {areas:25}, so the code is shown.",
+    "no-polygon": "There is no polygon for {areas:25}: estimated, but not on the maps.",
+    "spare-polygons": "Polygons that match no area, and are not drawn: {codes}.",
+    "too-large-for-spatial": "The spatial model was not tried, since there are over {most:,} areas.",
+    "polygons-matched": "The boundaries were matched by their property '{name}', for {count:#{area_type}}.",
+    "names-from-map": "With no label, the areas' names were taken from the boundaries' property '{name}'.",
+    "rows-matched": "{file}: {matched:,} of {total:,} rows matched a row of {first}.",
+    "rows-unmatched": "{file}: left out, since {first} does not list them: {codes:25}.",
+    "areas-unmatched": "{file} has no row for {counted_areas} of {first}.",
+    "households-unmatched": "{file}: {other} has no household to match {these_rows}.",
+    "households-stacked": "{files} have the same columns, so their households were put together.",
+    "villages-summed": "{file}: {villages:,} villages were summed or averaged to {count:#{area_type}}.",
+    "villages-blank": (
+        "{file}: column '{column}' is blank for {count:#village}, in {these_areas}. Those were left out, so a sum may "
+        "be too low."
+    ),
+    "covariates-blank": "{file}: not offered as covariates, since some areas have no value: {names:25}.",
+    "covariates-from-response": "Not offered as covariates, since they seem to be made from the response: {names:25}.",
+    "covariate-is-response": (
+        "These covariates seem to be made from the response: {names}. They carry the survey's own error, so the "
+        "intervals are too narrow. Remove them from auxiliary."
+    ),
+    "group-blank": "Column {column} is blank in {these_areas}: a group apart.",
+    "regency-from-code": "Column {column} is blank in {these_areas}. It was filled in from areas with a similar code.",
+    "no-design": "The study names no weight, psu or strata" + _INDEPENDENT,
+    "no-psu": "The study names no psu" + _INDEPENDENT,
+    "weights-unused": "With recipe: paper, the weights are used for the direct estimates only.",
+    "covariates-differ": (
+        "The survey and the census disagree about {names:25}, by far more than chance. If they define a covariate "
+        "differently, the estimates are biased: correct it or remove it."
+    ),
+    "covariates-differ-dropped": (
+        "Left out because the survey and the census disagree about it, by far more than chance: {names:25}. Check that "
+        "both define it alike."
+    ),
+    "unit-context": _UNIT_CONTEXT + " Add covariates of households, or use chapter: rates.",
+    "unit-context-of-means": _UNIT_CONTEXT + " For a poverty rate, use chapter: rates.",
+    "census-short": (
+        "{file} holds hardly more households than the sample in area {areas}, so the estimate there seems nearly "
+        "exact. Check that the census is complete."
+    ),
+    "categories": "Covariate {name} holds words, so each category is compared with {first}.",
+    "covariates-constant": "Left out because it is constant where there is a sample: {names:25}.",
+    "covariates-collinear": "Left out because it is a combination of other covariates: {names:25}.",
+    "covariates-too-many": (
+        "{count:#covariate} are too many for a sample of {size}, so those least correlated with the response were left "
+        "out: {names:25}. The rest will look better than they are."
+    ),
+    "variance-predicted": _PREDICTED,
+    "variance-predicted-blindly": (
+        _PREDICTED + " Such samples are usually small, so name a blocks or sample_size column if you have one."
+    ),
+    "variances-pooled": _POOLED,
+    "variances-pooled-by-size": (
+        _POOLED + " The blocks are a guess, at ten households each: name a blocks column if you have one."
+    ),
+    "variances-guessed": _GUESSED + _ASK_FOR_BLOCKS,
+    "variances-guessed-despite": _GUESSED + _UNLIKE_BLOCKS,
+    "variances-kept": _KEPT + _ASK_FOR_BLOCKS,
+    "variances-kept-despite": _KEPT + _UNLIKE_BLOCKS,
+    "variances-smoothed": "Every sampling variance was replaced by a smoothed one, as the study asks.",
+    "variances-raised": "The variance of an area with k census blocks was raised by up to k/(k − 1), for its bias.",
+    "variance-tiny": (
+        "The sampling variance is over a hundred times smaller than similar areas' in {counted_areas}. They would seem "
+        "nearly exact, so it was replaced by the prediction. Set smooth: unusable to keep it."
+    ),
+    "rse-unbelievable": (
+        "The typical RSE of the direct estimates is {rse:.2%}, which is hard to believe. Check that the study does not "
+        "mix up variance, std_error and rse (in percent), and that the units agree."
+    ),
+    "no-covariance": "No sampling covariance of {responses} was given, so it is taken as zero. It seldom is.",
+    "estimate-zero": "The direct estimate is exactly 0 in {counted_areas}. If 0 means no sample, leave the cell blank.",
+    "answers-coded": "In column {column}, {yes!r} counts as yes, and {no!r} as no.",
+    "several-mean-no": (
+        "In column {column}, {yes!r} counts as yes, and {no!r} all count as no. If one of those is a mistake, or means "
+        "that the answer is not known, correct it or leave it blank."
+    ),
+    "counts-people": "The figures count people: each household counts as many times as it has members.",
+    "counts-rows": "The figures count rows. If those are households, name members to count people, as BPS does.",
+    "design-effect": (
+        "The design effect was pooled. A typical {area_type}'s is {effect:.2f}, and its sample size is divided by that."
+    ),
+    "design-effect-assumed": (
+        "With no variances, the design effect was taken to be {effect}, which is usual for blocks of ten households. "
+        "Give the variances if you have them, or set design_effect."
+    ),
+    "sizes-guessed": (
+        "With no sample sizes, they were guessed from the variances: a typical sample is worth {size:#household}. Name "
+        "a sample_size column, so that saelib need not guess."
+    ),
+    "shares-as-percent": "The samples are too small for rates of under 1%, so a rate such as 0.07 was read as 7%.",
+    "no-area-size": (
+        "The study names no area_size, so every {area_type} is taken to be very large. In one of under a few thousand "
+        "households, the interval is then too narrow."
+    ),
+    "area-size-from-weights": "With no area_size, each {area_type}'s size was taken from the weights.",
+    "run-as-a-rate": (
+        "The response is a rate, so it was run through the model for rates. Write chapter: rates in the study file."
+    ),
+    "is-a-rate": (
+        "The response is a rate. This model does not know its range, and its intervals are too narrow for one. Use "
+        "chapter: rates."
+    ),
+    "may-be-a-rate": "Every direct estimate is between 0 and 1. If the response is a rate, use chapter: rates.",
+    "set-aside": (
+        "The direct estimate is far from all others in {counted_areas}: {value:,.10g} where the median is "
+        "{median:,.10g}. A decimal mark may be lost. It was left out of the fit, and its row is withheld. Correct the "
+        "value, or if it is right, list the area's code under checked."
+    ),
+    "variance-gross-error": (
+        "The standard error is far from all others in {counted_areas}. A decimal mark may be lost, so it was not used."
+    ),
+    "household-odd": (
+        "{file}: column '{column}' is over {times} times its median, and far from the rest, in {these_rows}. It was "
+        "used. Check that no decimal mark is lost."
+    ),
+    "covariate-spoilt": (
+        "{file}: column '{name}' is not offered as a covariate, since some of its cells are not numbers."
+    ),
+    "no-size-for-regencies": "The summary by regency gives medians. Name an area_size column to get weighted means.",
+    "no-source": "The report does not say who issues it, or from which survey. Add {keys} to the study file.",
+    "reveals-households": "The direct estimate rests on one or two households in {counted_areas}, and may reveal them.",
+}
+
+_CHOSEN = (
+    "The grouping '{name!l}' is used, with the {rule} rule: in cross-validation it cut the squared error by {gain:.1%}."
+)
+_DECIDING = {
+    "scale-of-households": "The model is of the households' logs.",
+    "scale-of-rate": "The response is a rate.",
+    "scale-named": "The study names the scale.",
+    "scale-of-recipe": "The study follows a recipe that models the original scale.",
+    "scale-of-prior": "The study's prior is in the response's own unit.",
+    "scale-not-positive": "Some estimates are not above zero, so logs are impossible.",
+    "scale-households-negative": "Some households' values are negative, which does not suit logs.",
+    "scale-skewed": "The households' values are positive and skewed, so areas differ by proportions.",
+    "scale-not-skewed": "The households' values are not skewed to the right, so logs are not needed.",
+    "scale-near-zero": "Some estimates are too near zero, beside their errors, for logs.",
+    "scale-errors-level": "The standard errors do not grow with the estimates, so logs are not needed.",
+    "scale-errors-grow": "The response is positive, and larger values probably have larger errors.",
+    "grouping-none-asked": "The study's settings use no grouping of areas.",
+    "grouping-asked": "The study's settings use the {rule} rule, on the grouping '{name!l}'.",
+    "grouping-no-better": (
+        "No grouping of areas did clearly better than the covariates alone in cross-validation, so none is used."
+    ),
+    "grouping-better": _CHOSEN,
+    "grouping-a-little-better": _CHOSEN
+    + " This gain may be chance. But the groups' effects are shrunk, so using them does little harm.",
+    "grouping-lower": (
+        "The grouping '{name!l}' is used, with the {rule} rule: it lowered the error in cross-validation."
+    ),
+    "grouping-shared": "The grouping '{name!l}' is used too, as the responses are fitted together.",
+}
+
+_DRIFT = (
+    " the direct ones, so they will not add up to the survey's figure for the whole region. The benchmark setting "
+    "makes every {area_type} share the difference."
+)
+_DOUBTING = {
+    "test-failed": (
+        "{title!l}: the {test!l} test raises a doubt (p {relation} {p_value:.3f}). Read the diagnostics before "
+        "relying on the intervals."
+    ),
+    "adjusted-instead": (
+        "By {method} the variance between areas came out as zero, so the adjusted likelihood was used instead. The "
+        "data say little about that variance, and the estimates depend mostly on the regression."
+    ),
+    "interval-out-of-range": (
+        "The interval reaches outside the indicator's range for {counted_areas}. The model does not know its limits, "
+        "so read those with care."
+    ),
+    "extrapolated": (
+        "No sampled area has covariates like those of {counted_areas}. The estimate there is an extrapolation, and may "
+        "be worse than its interval says."
+    ),
+    "drift-up": "On average the estimates are {share:.1%} above" + _DRIFT,
+    "drift-down": "On average the estimates are {share:.1%} below" + _DRIFT,
+    "known-variances": "The study takes the sampling variances as known, so the intervals may be too narrow.",
+    "selected-covariates": "The intervals do not allow for the choice of covariates.",
+    "normal-households": "The study assumes that the households' logs are normal. Its results depend on that.",
+}
+
+_YEARS = {
+    "two-years": "Two years cannot tell a lasting effect from one that fades. So ρ is set to 0, and the lasting effect "
+    "stands for all that the years share.",
+    "zero-time-variance": "The variance over time came out as zero, so every area follows the regression from year to "
+    "year, and changes look surer than they are. Use method='averaged'.",
+    "years-independent": "The samples of different years are taken to be independent. If the survey returned to the "
+    "same census blocks, the intervals for each year are too narrow.",
+    "years-as-a-rate": "The response was modelled as a rate. If it is not a share of yes answers, set transform: none.",
+    "not-every-year": "These covariates cannot be used in every year, and were left out: {names}.",
+    "codes-come": "{after} has {counted_areas} that {before} lacks. If an area was split, the part that kept its code "
+    "is no longer the same place: give it a new code, or its change will mislead.",
+    "codes-go": "{before} has {counted_areas} that {after} lacks. They have no estimate for {after}.",
+}
+
+SENTENCES = (
+    {kind: "{file}: " + text for kind, text in _READING.items()}
+    | _ESTIMATING
+    | _LOADING
+    | _DECIDING
+    | _DOUBTING
+    | _YEARS
+)

@@ -1,0 +1,1 @@
+"""Choose and check a model: selection, clustering, cross-validation and diagnostics."""

@@ -1,0 +1,173 @@
+"""Group areas that look alike on their covariates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from saelib.messages.errors import SaeError
+from saelib.messages.findings import caution, warn
+from saelib.messages.progress import progress
+from saelib.models.core import partition
+from saelib.models.core.cache import cached_by_contents
+from saelib.models.results import Frozen, noted
+from saelib.tables.checks import Columns, Floats, Integers, generator, names_of, require_choice, require_count
+
+ALGORITHMS = ("k-medoids", "k-means", "ward")
+_MOST_CLUSTERS_TRIED = 8
+_STARTS = 100
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Clusters(Frozen):
+    """Areas in clusters, numbered from 1 in order of size.
+
+    Attributes
+    ----------
+    method : str
+    k : int
+    labels : Series
+        The cluster of each area.
+    cost : float
+        The sum of distances, in z-scores, from areas to their centres: medoids for K-medoids, otherwise means.
+    silhouettes : Series
+        For each area, from −1 (nearer another cluster) to 1 (well inside its own).
+    silhouette_by_k : Series
+        The mean silhouette for each number of clusters tried.
+    medoids : Series
+        The area nearest the centre of each cluster.
+    profiles : DataFrame
+        Each cluster's mean of each column, in the column's own units.
+    notes : tuple of str
+    """
+
+    method: str
+    k: int
+    labels: pd.Series
+    cost: float
+    silhouettes: pd.Series
+    silhouette_by_k: pd.Series
+    medoids: pd.Series
+    profiles: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def _summary(self) -> list[str | pd.DataFrame]:
+        sizes = ", ".join(map(str, self.labels.value_counts().sort_index()))
+        heading = f"{self.method}: {self.k} clusters of {sizes} areas; mean silhouette {self.silhouettes.mean():.2f}."
+        return [heading, *self.notes, self.profiles]
+
+
+def cluster_areas(
+    data: pd.DataFrame,
+    columns: Sequence[str],
+    *,
+    area: str | None = None,
+    k: int | None = None,
+    method: str = "k-medoids",
+    max_areas: int = 8000,
+    seed: int = 0,
+) -> Clusters:
+    """Cluster areas, sampled or not, by Euclidean distance between z-scores.
+
+    Parameters
+    ----------
+    data, area
+        A row per area, and the column of codes (by default the index).
+    columns
+        The numeric columns to cluster on.
+    k
+        The number of clusters. By default the one from 2 to 8 with the highest mean silhouette.
+    method
+        "k-medoids" (PAM), "k-means" (the best of 100 starts) or "ward".
+    max_areas
+        Memory grows with the square of the areas. Past this many, a random sample of this size is clustered,
+        the other areas join the nearest centre and have no silhouette, and the result says so.
+    seed
+        For that sample and for the starts of k-means.
+    """
+    require_choice("method", method, ALGORITHMS)
+    require_count("max_areas", max_areas, 10)
+    table = Columns.of_areas(data, area)
+    names = names_of(columns)
+    if not names:
+        raise SaeError("Name at least one column to cluster on.")
+    values = np.column_stack([table.numbers(name) for name in names])
+    for name, spread in zip(names, np.ptp(values, axis=0), strict=True):
+        if spread == 0:
+            raise SaeError(f"Column '{name}' is constant, so it cannot tell areas apart. Leave it out.")
+    z = (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
+
+    used = np.lexsort(values.T)  # ties are then broken by the data, not by row order
+    notes = []
+    if len(z) > max_areas:
+        used = used[np.sort(generator(seed).choice(len(z), max_areas, replace=False))]
+        notes.append(warn(caution("clusters-from-a-sample", used=max_areas, total=len(z))))
+    most = min(len(np.unique(z[used], axis=0)), len(used) - 1)
+    if k is not None:
+        require_count("k", k, 1)
+    if most < (k or 2):
+        raise SaeError(f"These areas can form at most {most} clusters, not {k or 2}. Ask for fewer, or add columns.")
+    tried = [k] if k else list(range(2, min(_MOST_CLUSTERS_TRIED, most) + 1))
+
+    distance = cdist(z[used], z[used])
+    split = _splitter(method, z[used], distance, tried[-1], seed)
+    splits = {number: split(number) for number in progress(tried, "Clustering")}
+    widths = {number: partition.silhouettes(distance, found[0]) for number, found in splits.items()}
+    by_k = pd.Series({number: width.mean() for number, width in widths.items()}, name="silhouette").rename_axis("k")
+    best = int(by_k.idxmax())
+
+    to_centres = cdist(z, splits[best][1])
+    labels = to_centres.argmin(axis=1)
+    labels[used] = splits[best][0]
+    own_distance = to_centres[np.arange(len(z)), labels]
+    numbered = np.argsort(-np.bincount(labels), kind="stable").argsort()[labels] + 1
+    silhouettes = np.full(len(z), np.nan)
+    silhouettes[used] = widths[best]
+    cluster = pd.Series(numbered, table.labels, name="cluster")
+    return Clusters(
+        method=method,
+        k=int(numbered.max()),
+        labels=cluster,
+        cost=float(own_distance.sum()),
+        silhouettes=pd.Series(silhouettes, table.labels, name="silhouette"),
+        silhouette_by_k=by_k,
+        medoids=pd.Series(own_distance, table.labels, name="area").groupby(cluster).idxmin(),
+        profiles=pd.DataFrame(values, table.labels, names).groupby(cluster).mean(),
+        **noted(notes),
+    )
+
+
+def _splitter(
+    method: str, z: Floats, distance: Floats, most: int, seed: int
+) -> Callable[[int], tuple[Integers, Floats]]:
+    """A function from k to labels and centres. Work that every k shares is done once."""
+
+    def with_means(labels: Integers) -> tuple[Integers, Floats]:
+        labels = np.unique(labels, return_inverse=True)[1]
+        return labels, np.array([z[labels == cluster].mean(axis=0) for cluster in range(labels.max() + 1)])
+
+    def medoids(k: int) -> tuple[Integers, Floats]:
+        chosen = partition.swap_medoids(distance, built[:k])
+        return distance[chosen].argmin(axis=0), z[chosen]
+
+    def means(k: int) -> tuple[Integers, Floats]:
+        return with_means(cdist(z, partition.k_means(z, k, _STARTS, generator(seed))).argmin(axis=1))
+
+    if method == "ward":
+        from scipy.cluster import hierarchy
+
+        tree = _ward_tree(z)
+        return lambda k: with_means(hierarchy.fcluster(tree, k, "maxclust"))
+    if method == "k-means":
+        return means
+    built = partition.build_medoids(distance, most)
+    return medoids
+
+
+@cached_by_contents
+def _ward_tree(z: Floats) -> Floats:
+    from scipy.cluster import hierarchy
+
+    return np.asarray(hierarchy.ward(z))

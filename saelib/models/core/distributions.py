@@ -1,0 +1,197 @@
+"""Predict each area's whole distribution of spending, and from it any indicator, by quadrature.
+
+A household's t = x'β + level + error. The census is needed only for how x'β is spread within each area, which a
+histogram holds in little room however many households there are. Adding the errors to it is a convolution.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from saelib.models.core.household_errors import Errors
+from saelib.models.core.indicators import Indicator
+from saelib.models.core.intervals import Z_95
+from saelib.models.core.transforms import Transform
+from saelib.models.core.unit_level import area_sums
+from saelib.tables.checks import Floats, Integers
+
+CELLS_TO_A_DEVIATION = 12
+_LARGEST_MOVE = 0.15  # in households' standard deviations
+Reader = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+def histograms(values: Floats, row: Integers, weight: Floats, grid: Floats, rows: int) -> Floats:
+    """A histogram for each row. Each value is shared between its two nearest points, which keeps the mean."""
+    place = np.clip((values - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1.000001)
+    cell = place.astype(np.intp)
+    size = rows * len(grid)
+    upper = weight * (place - cell)
+    index = row * len(grid) + cell
+    return (area_sums(index, weight - upper, size) + area_sums(index + 1, upper, size)).reshape(rows, -1)
+
+
+def _convolved(first: Floats, second: Floats) -> Floats:
+    """Row by row. scipy.signal has this too, but takes longer to import than most fits take to run."""
+    length = first.shape[1] + second.shape[1] - 1
+    padded = fft.next_fast_len(length, real=True)
+    return np.asarray(fft.irfft(fft.rfft(first, padded) * fft.rfft(second, padded), padded)[:, :length])
+
+
+class Moments(NamedTuple):
+    """For each area: the indicator's mean and variance over what is not known of the area, its `slope` in the
+    area's level, and the `scatter` of one household's influence."""
+
+    mean: Floats
+    variance: Floats
+    slope: Floats
+    scatter: Floats
+
+
+class AreaEstimates(NamedTuple):
+    estimate: Floats
+    mse: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class Distributions:
+    """All that predictions need of a fit and its census. Arrays have a row for each area.
+
+    `everyone` and `unseen` count people by their x'β at the points of `grid`. An area's `level` has the variance
+    `level_error`, of which the part `shared @ shared.T` comes from β and so is common to areas. `households` is the
+    number of equal ones that its people amount to. Intervals are `widening` times as wide as the MSE alone implies.
+    """
+
+    transform: Transform
+    errors: Errors
+    grid: Floats
+    everyone: Floats
+    unseen: Floats
+    level: Floats
+    level_error: Floats
+    shared: Floats
+    households: Floats
+    widening: Floats
+
+    def _possible(self, people: Floats) -> Iterator[tuple[float, float, Floats, Floats]]:
+        """Each level and spread that the areas might have: its chance, the level's z-score, the shares, and their t."""
+        errors = self.errors
+        width = self.grid[1] - self.grid[0]
+        spreads = zip(*special.roots_hermitenorm(5), strict=True)
+        levels = list(zip(*special.roots_hermitenorm(7), strict=True))
+        for z_spread, of_spread in spreads:
+            # Rounding to cells adds a variance of width²/4, which is taken out again here.
+            spread = np.sqrt(
+                np.maximum(
+                    np.exp(2 * (errors.log_spread + z_spread * errors.log_spread_error)) - width**2 / 4, width**2
+                )
+            )
+            first, last = (int(end * spread.max() / width) for end in errors.points[[0, -1]])
+            edges = width * (np.arange(first - 1, last + 3) - 0.5)
+            of_errors = np.diff(errors.cumulative(edges / spread[:, None]), axis=1)
+            shares = np.maximum(_convolved(people, of_errors), 0)
+            shares[shares < 1e-13 * shares.max(axis=1, keepdims=True)] = 0  # the transform's own rounding
+            shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+            t = self.grid[0] + width * (first - 1 + np.arange(shares.shape[1]))
+            for z, of_level in levels:
+                level = self.level + z * np.sqrt(self.level_error)
+                yield of_spread * of_level / (2 * np.pi), z, shares, level[:, None] + t
+
+    def _moments(self, people: Floats, read: Reader) -> Moments:
+        found = []
+        for chance, z, shares, t in self._possible(people):
+            value, influence = read(shares, t)
+            centred = influence - (shares * influence).sum(axis=1, keepdims=True)
+            found.append((chance, z, value, (shares * centred**2).sum(axis=1)))
+        chances, scores, values, scatter = map(np.array, zip(*found, strict=True))
+        mean = chances @ values
+        slope = (chances * scores) @ values / np.sqrt(np.maximum(self.level_error, 1e-300))
+        return Moments(mean, chances @ (values - mean) ** 2, slope, chances @ scatter)
+
+    def calibrated(self, indicator: Indicator, surveyed: Floats, total: float) -> "Distributions":
+        """With every level moved alike, so that the predictions for the `surveyed` add up to their own `total`.
+
+        That takes out what bias a wrong model leaves in the whole region. The move is never large.
+        """
+        found = self._moments(surveyed, lambda shares, t: indicator.read(shares, t, self.transform))
+        weight = surveyed.sum(axis=1)
+        most = _LARGEST_MOVE * np.exp(self.errors.log_spread.mean())
+        move = (total - weight @ found.mean) / (weight @ found.slope or np.inf)
+        return replace(self, level=self.level + np.clip(move, -most, most))
+
+    def predict(
+        self, indicator: Indicator, seen: Floats, regency: Integers | None
+    ) -> tuple[AreaEstimates, AreaEstimates | None]:
+        """For areas, and for any regencies. `seen` is each area's total of h(y) over its sampled people."""
+        size = self.everyone.sum(axis=1)
+        people = self.unseen if indicator.is_average else self.everyone
+        found = self._moments(people, lambda shares, t: indicator.read(shares, t, self.transform))
+        left = np.clip(self.unseen.sum(axis=1) / size, 0, 1)
+        estimate = seen / size + left * found.mean if indicator.is_average else found.mean
+        mse = self._mse(found, left, np.arange(len(size)))
+        areas = self._with_limits(indicator, estimate, mse, self.widening, self.households)
+        if regency is None:
+            return areas, None
+
+        count = regency.max() + 1
+        weight = size / area_sums(regency, size, count)[regency]
+        if indicator.is_average:
+            estimate = area_sums(regency, weight * estimate, count)
+        else:
+            estimate, found = self._linearised(indicator, regency, weight)
+        mse = self._mse(found, weight * left, regency)
+        widening = area_sums(regency, weight * self.widening, count)
+        return areas, self._with_limits(indicator, estimate, mse, widening, area_sums(regency, self.households, count))
+
+    def _mse(self, found: Moments, weight: Floats, group: Integers) -> Floats:
+        """Of each group's weighted sum. Areas err independently, but for β and the shape of the errors."""
+        count = group.max() + 1
+        through_beta = found.slope[:, None] * self.shared
+        left = np.maximum(self.unseen.sum(axis=1) / self.everyone.sum(axis=1), 1e-9)
+        own = np.maximum(found.variance - (through_beta**2).sum(axis=1), 0) + found.scatter / (left * self.households)
+        of_beta = (area_sums(group, weight[:, None] * through_beta, count) ** 2).sum(axis=1)
+        of_shape = area_sums(group, weight * np.sqrt(found.scatter / self.errors.sample_size), count) ** 2
+        return area_sums(group, weight**2 * own, count) + of_beta + of_shape
+
+    def _linearised(self, indicator: Indicator, regency: Integers, weight: Floats) -> tuple[Floats, Moments]:
+        """A regency's median is no mean of its areas' medians. But its error is nearly that of a mean of influences."""
+        ends = np.array([(t.min(), t.max()) for *_, t in self._possible(self.everyone)])
+        width = self.grid[1] - self.grid[0]
+        count = regency.max() + 1
+        grid = np.arange(ends.min() - width, ends.max() + 2 * width, width)
+        mixed = np.zeros((count, len(grid)))
+        for chance, _, shares, t in self._possible(self.everyone):
+            rows = np.repeat(regency, t.shape[1])
+            mixed += chance * histograms(t.ravel(), rows, (weight[:, None] * shares).ravel(), grid, count)
+        estimate, influence = indicator.read(mixed, np.tile(grid, (count, 1)), self.transform)
+
+        def read(shares: Floats, t: Floats) -> tuple[Floats, Floats]:
+            own = influence[regency[:, None], np.rint((t - grid[0]) / width).astype(np.intp)]
+            return (shares * own).sum(axis=1), own
+
+        return estimate, self._moments(self.everyone, read)
+
+    def _with_limits(
+        self, indicator: Indicator, estimate: Floats, mse: Floats, widening: Floats, households: Floats
+    ) -> AreaEstimates:
+        """The 95% limits of a beta distribution for a share, and of a log-normal for an amount, with these moments."""
+        variance = np.maximum(mse * widening**2, 1e-300)
+        if indicator.is_share:
+            share = np.clip(estimate, 1e-12, 1 - 1e-12)
+            size = np.clip(share * (1 - share) / variance - 1, 0.5, 1e12)
+            lower, upper = (special.betaincinv(share * size, (1 - share) * size, level) for level in (0.025, 0.975))
+            one = 1 / households  # a small area may well have no poor household at all
+            lower = np.where(lower < one, 0, lower) if indicator.name == "headcount" else lower
+            lower = np.where(lower < one / 10, 0, lower)
+            return AreaEstimates(estimate, mse, np.minimum(lower, estimate), np.maximum(upper, estimate))
+        if self.transform.floor < 0 or (estimate <= 0).any():
+            margin = Z_95 * np.sqrt(variance)
+            return AreaEstimates(estimate, mse, np.maximum(estimate - margin, self.transform.floor), estimate + margin)
+        spread = np.sqrt(np.log1p(variance / estimate**2))
+        return AreaEstimates(
+            estimate, mse, *(estimate * np.exp(side * Z_95 * spread - spread**2 / 2) for side in (-1, 1))
+        )

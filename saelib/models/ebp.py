@@ -1,0 +1,301 @@
+"""The empirical best predictor of means, poverty and inequality, from a survey's households and a census."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from saelib.messages.errors import SaeError
+from saelib.messages.findings import caution, warn
+from saelib.models.core import best_predictor
+from saelib.models.core.distributions import CELLS_TO_A_DEVIATION, AreaEstimates, Distributions, histograms
+from saelib.models.core.household_errors import measured_errors, winsorised
+from saelib.models.core.indicators import INDICATORS, POVERTY_POWERS, Indicator
+from saelib.models.core.intervals import Z_95, half_width
+from saelib.models.core.transforms import TRANSFORMS, Transform, choose_transform
+from saelib.models.core.unit_level import UnitFit, area_sums, level_error
+from saelib.models.inputs.census import Population
+from saelib.models.inputs.units import Fitted, Grouping, Units, read_units
+from saelib.models.results import Model, estimates_table
+from saelib.tables.checks import Floats, Integers, generator, require_choice, require_count
+from saelib.tables.codes import aligned
+
+_OF_THE_TEXTBOOK = ("mean", "headcount", "poverty_gap")
+_TITLES = {"log": "EBP", "log-shift": "Log-shift EBP", "box-cox": "Box-Cox EBP"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class UnitModel(Model):
+    """A `Model` from `ebp`.
+
+    Attributes
+    ----------
+    regencies : DataFrame or None
+        With ``regency``: a table like ``estimates``, with a row for each regency.
+    transform : Series
+        The ``shift`` that was added to y, and Box-Cox's ``power``, which is 0 for a log.
+    whole : int or None
+        1 for an indicator that runs from 0 to 1.
+    """
+
+    regencies: pd.DataFrame | None
+    transform: pd.Series
+    whole: int | None
+    _predictor: "_Predictor | None" = field(default=None, kw_only=True)
+
+    def also(
+        self, indicator: str, *, poverty_line: float | pd.Series | None = None, quantile: float | None = None
+    ) -> "UnitModel":
+        """Another indicator from the same fit, which is quicker than calling `ebp` again. The arguments are `ebp`'s."""
+        if self._predictor is None:
+            raise SaeError("A saved result does not keep its census. Call ebp again.")
+        _check_indicator(indicator, poverty_line, quantile)
+        return self._predictor.predict(indicator, poverty_line, quantile, None, None)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_predictor": None}
+
+
+def ebp(
+    formula: str,
+    sample: pd.DataFrame,
+    *,
+    area: str,
+    population: Population,
+    count: str | None = None,
+    indicator: str = "mean",
+    poverty_line: float | pd.Series | None = None,
+    bias_correction: bool | None = None,
+    mse: str | None = None,
+    replicates: int = 200,
+    seed: int = 0,
+    psu: str | None = None,
+    safeguards: bool = False,
+    clusters: Grouping | None = None,
+    weight: str | None = None,
+    members: str | None = None,
+    transform: str = "log",
+    quantile: float | None = None,
+    regency: str | pd.Series | None = None,
+) -> UnitModel:
+    r"""Estimate the mean, the poverty or the inequality of a skewed variable by the empirical best predictor.
+
+    .. math:: \log y_{ij} = x_{ij}'\beta + v_i + e_{ij}
+
+    Write the response itself in the formula, not its log. For a real survey, give ``psu``, ``weight``, ``members`` and
+    ``safeguards=True``.
+
+    The mean, headcount and gap follow the *textbook*, with normal errors, unless one of ``weight``, ``members``,
+    ``transform``, ``regency`` and ``safeguards`` is given. In every other case the household errors take their shape
+    from the residuals, each area has a spread of its own, and the MSE comes from quadrature.
+
+    Parameters
+    ----------
+    formula, sample, area, population, count, psu
+        As in `unit_eblup`, but the households of a row must share its covariates: area means will not do.
+    indicator, poverty_line, quantile
+        "mean", "median", "gini", or "quantile" with its level from 0 to 1. Or, with a line in the unit of y, BPS's P0,
+        P1 and P2: "headcount", "poverty_gap" and "poverty_severity", which run from 0 to 1. A Series, indexed by area
+        code, gives each area its own line.
+    weight
+        The sample's column of survey weights. They undo a design that favours the rich or the poor.
+    members
+        The column of household size, in both tables. Indicators then count people, so y should be per person. Its log
+        becomes a covariate, unless one like it is there.
+    transform
+        "log"; or "log-shift" or "box-cox", whose parameter is chosen from the data. Those two allow y to be zero.
+    regency
+        A column of `population`, or a Series indexed by area code. The result then has ``regencies``.
+    safeguards
+        Lean less on the model. Each covariate's area mean is added. All slopes are shrunk as by ``shrink=True`` in
+        `fay_herriot`, and no variance comes out as zero.
+    clusters
+        With `safeguards`: a column of `population` that groups the areas, a Series of groups indexed by area code, or
+        the result of `cluster_areas`. Each group gets a random effect.
+    bias_correction, mse, replicates, seed
+        For the textbook only. Its mean is by default divided by the factor of Fauziah and others (2025), which removes
+        most of a small upward bias. Its `mse` is "analytic" or "bootstrap"; poverty has only the bootstrap.
+    """
+    _check_indicator(indicator, poverty_line, quantile)
+    require_choice("mse", mse, (None, "analytic", "bootstrap"))
+    require_choice("transform", transform, TRANSFORMS)
+    textbook = not (safeguards or weight or members or regency is not None or transform != "log")
+    if indicator != "mean" and (bias_correction or mse == "analytic"):
+        raise SaeError("The bias correction and the analytic MSE exist only for indicator='mean'.")
+    if (mse or bias_correction) and not (textbook and indicator in _OF_THE_TEXTBOOK):
+        raise SaeError(
+            "These options have an MSE and a back-transform of their own. Leave out mse and bias_correction."
+        )
+    if clusters is not None and not safeguards:
+        raise SaeError("clusters go with safeguards=True.")
+
+    units = read_units(
+        formula,
+        sample,
+        population,
+        area=area,
+        count=count,
+        psu=psu,
+        weight=weight,
+        members=members,
+        logged=transform == "log",
+    )
+    scale = choose_transform(transform, units.y, units.x, units.area)
+    t = scale.forward(units.y)
+    fitted = units.fit_shrunk(t, clusters) if safeguards else units.fit(t)
+    regencies = None if regency is None else units.groups(regency, "the regencies")
+    predictor = _Predictor(
+        _TITLES[transform], units, fitted, scale, safeguards, regencies, (replicates, seed) if textbook else None
+    )
+    return predictor.predict(indicator, poverty_line, quantile, bias_correction, mse)
+
+
+def _check_indicator(indicator: str, poverty_line: object, quantile: object) -> None:
+    require_choice("indicator", indicator, INDICATORS)
+    lines = poverty_line.tolist() if isinstance(poverty_line, pd.Series) else [poverty_line]
+    if indicator not in POVERTY_POWERS:
+        if poverty_line is not None:
+            raise SaeError("poverty_line goes with indicator='headcount', 'poverty_gap' or 'poverty_severity'.")
+    elif not all(isinstance(line, int | float | np.number) and 0 < float(line) < np.inf for line in lines):
+        raise SaeError(f"indicator='{indicator}' needs a poverty_line above zero, in the unit of the response.")
+    if (indicator == "quantile") != (quantile is not None):
+        raise SaeError("indicator='quantile' and the argument quantile go together.")
+    if quantile is not None and not (isinstance(quantile, float) and 0.01 <= quantile <= 0.99):
+        raise SaeError(f"quantile must be a share from 0.01 to 0.99, not {quantile!r}.")
+
+
+@dataclass(frozen=True, eq=False)
+class _Predictor:
+    """`bootstrap` has the replicates and seed of the textbook model, and is None for any other."""
+
+    title: str
+    units: Units
+    fitted: Fitted
+    transform: Transform
+    safeguards: bool
+    regencies: tuple[Integers, pd.Index] | None
+    bootstrap: tuple[int, int] | None
+
+    def predict(
+        self, name: str, line: float | pd.Series | None, quantile: float | None, corrected: bool | None, mse: str | None
+    ) -> UnitModel:
+        units = self.units
+        regencies = None
+        title = self.title
+        lines = aligned(line, units.codes, "the poverty lines") if isinstance(line, pd.Series) else line or 1.0
+        indicator = Indicator(name, np.zeros(len(units.codes)) + np.asarray(lines, dtype=float), quantile or 0.5)
+        own_lines = indicator.lines[units.area]
+        notes = [warn(caution("line-outside-sample"))] if line is not None and len(set(units.y < own_lines)) < 2 else []
+        values = indicator.of_households(units.y, own_lines)
+        seen = area_sums(units.area, units.members * values, len(units.codes))
+        if self.bootstrap and name in _OF_THE_TEXTBOOK:
+            title = "Log-normal EBP"
+            found = self._by_the_textbook(indicator, seen, name == "mean" if corrected is None else corrected, mse)
+        else:
+            found, larger = self._calibrated_for(indicator).predict(
+                indicator, seen, self.regencies and self.regencies[0]
+            )
+            if self.regencies and larger:
+                sampled = area_sums(self.regencies[0], self.fitted.fit.n, len(larger.mse)) > 0
+                regencies = estimates_table(self.regencies[1].rename("regency"), *larger[:2], larger[2:], sampled)
+        subject = f"{quantile:.0%} quantile" if quantile else name.replace("_", " ").replace("gini", "Gini index")
+        t = self.transform.forward(units.y)
+        own = values if indicator.is_average else np.full(len(values), np.nan)
+        return UnitModel(
+            **units.labelled(f"{title} of the {subject}", self.fitted, t, own, found, notes),
+            regencies=regencies,
+            transform=pd.Series({"shift": self.transform.shift, "power": self.transform.power}),
+            whole=1 if indicator.is_share else None,
+            _predictor=self,
+        )
+
+    def _calibrated_for(self, indicator: Indicator) -> Distributions:
+        units = self.units
+        fitted = self.fitted
+        found = self._distributions
+        if not indicator.is_average:
+            return found
+        t = self.transform.forward(units.y)
+        residual = fitted.residuals(t, units.area)
+        excess = residual - winsorised(residual, fitted.fit)
+        y = np.where(excess > 0, self.transform.back(t - excess), units.y)
+        own = fitted.x @ fitted.fit.beta[: fitted.x.shape[1]]
+        weight = units.members if units.weight is None else units.members * units.weight
+        surveyed = histograms(own, units.area, weight, found.grid, len(units.codes))
+        total = float(weight @ indicator.of_households(y, indicator.lines[units.area]))
+        return found.calibrated(indicator, surveyed, total)
+
+    @cached_property
+    def _distributions(self) -> Distributions:
+        """The one pass over the census that needs the fit."""
+        units = self.units
+        fitted = self.fitted
+        fit = self.fitted.fit
+        census = self.units.census
+        areas = len(units.codes)
+        own, of_areas = np.split(fit.beta, [fitted.x.shape[1]])
+        deviation = fit.household_variance**0.5
+        sampled = fitted.x @ own
+        margin = 3 * deviation + np.ptp(sampled)
+        grid = np.arange(
+            sampled.min() - margin, sampled.max() + margin, max(deviation / CELLS_TO_A_DEVIATION, margin / 2000)
+        )
+        everyone = np.zeros((areas, len(grid)))
+        x_total = np.zeros((areas, len(own)))
+        for rows in census.parts():
+            x = fitted.to_x(rows.x, rows.members)
+            people = rows.households * rows.members
+            everyone += histograms(x @ own, rows.area, people, grid, areas)
+            x_total += area_sums(rows.area, x * people[:, None], areas)
+        seen = histograms(sampled, units.area, units.members, grid, areas)
+        filled = np.flatnonzero((everyone + seen).any(axis=0))
+        used = slice(max(filled[0] - 1, 0), filled[-1] + 2)
+
+        x_mean = np.hstack([x_total / census.people[:, None], fitted.area_x])
+        error = level_error(fit, x_mean, census.size, units.sampled_blocks, shrunk=self.safeguards)
+        residual = fitted.residuals(self.transform.forward(units.y), units.area)
+        errors = measured_errors(
+            fit, residual, units.people_weight, units.area, units.sampled_blocks, x_mean @ fit.beta
+        )
+        variances, directions = np.linalg.eigh(fit.covariance)
+        return Distributions(
+            transform=self.transform,
+            errors=errors,
+            grid=grid[used],
+            everyone=everyone[:, used],
+            unseen=(everyone - seen)[:, used],
+            level=fitted.area_x @ of_areas + fit.effect,
+            level_error=error,
+            shared=(x_mean - fit.gamma[:, None] * fit.x_mean) @ directions * np.sqrt(np.maximum(variances, 0)),
+            households=census.people**2 / census.people_squared,
+            widening=half_width(error, fit.g1_variance) / (Z_95 * np.sqrt(error)),
+        )
+
+    def _by_the_textbook(self, indicator: Indicator, seen: Floats, corrected: bool, mse: str | None) -> AreaEstimates:
+        units = self.units
+        fitted = self.fitted
+        fit = self.fitted.fit
+        size = self.units.census.size
+        parts = [(fitted.to_x(rows.x, rows.members), rows.area, rows.households) for rows in units.census.parts()]
+        log_y = np.log(units.y)
+        x, area, count = map(np.concatenate, zip(*parts, (fitted.x, units.area, -np.ones(len(log_y))), strict=True))
+        unseen = best_predictor.UnseenHouseholds(x, area, count, size, size - fit.n)
+        target = best_predictor.LogNormal(indicator.name, indicator.lines)
+
+        def predictor(fit: UnitFit, population: best_predictor.UnseenHouseholds) -> Floats:
+            total = best_predictor.predict_total(fit, population, target, corrected)
+            return total if indicator.name == "mean" else np.minimum(total, population.unseen)
+
+        if self.bootstrap and (mse == "bootstrap" or indicator.name != "mean"):
+            replicates, seed = self.bootstrap
+            require_count("replicates", replicates, 2)
+            drawn_from = fitted.x, log_y, units.area, units.block
+            error = best_predictor.bootstrap_mse(
+                fit, drawn_from, unseen, target, predictor, replicates, generator(seed)
+            )
+        else:
+            error = best_predictor.mean_mse(fit, unseen)
+        totals = predictor(fit, unseen), *best_predictor.interval_totals(fit, unseen, target)
+        estimate, lower, upper = ((seen + total) / size for total in totals)
+        return AreaEstimates(estimate, error, lower, upper)

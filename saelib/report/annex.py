@@ -1,0 +1,171 @@
+"""What every chapter says of its results, in words that stay true on any data.
+
+Stored notebooks call what is in `__all__`, so each must keep its name and its arguments.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from saelib.messages.errors import SaeError, literal
+from saelib.models.choosing.clustering import Clusters
+from saelib.models.choosing.cross_validation import CrossValidation, compared_in
+from saelib.models.choosing.diagnostics import anderson_darling, brown_test
+from saelib.models.results import Model, Result, fitting_of, of_response
+from saelib.places.region import language_of
+from saelib.places.verdicts import points
+from saelib.report import changes, wording
+from saelib.report.front_pages import front_pages
+from saelib.report.indicators import indicators_of
+from saelib.report.record import record_rows
+from saelib.show._tables import html_table
+from saelib.show._text import Html, p_value, say
+from saelib.studies.analyses.decisions import Decision, reason_for
+from saelib.studies.analyses.steps import correlated_covariates
+from saelib.studies.checks.fit import LEVEL
+from saelib.studies.estimates import Estimates
+from saelib.studies.inputs.columns import FROM_CODES
+from saelib.studies.study import Study
+from saelib.tables.codes import beside
+
+__all__ = [
+    "advice", "correlated_covariates", "front_pages", "method_of", "model_checks", "of_response", "ranking",
+    "record", "require_chapter", "spread", "summary",
+]  # fmt: skip
+
+
+def require_chapter(result: Estimates, chapter: str) -> None:
+    """A notebook shows one analysis, and its parameters may have come to describe another."""
+    fitted = result.study.settings.chapter
+    if fitted != chapter:
+        raise SaeError(
+            f"These parameters call for the chapter {fitted}, and this notebook shows {chapter}. Put them in a study "
+            "file, and `saelib lab` writes the notebook for it."
+        )
+
+
+def method_of(model: Model) -> str | None:
+    """The ``method`` that `saelib.fay_herriot` was given."""
+    return fitting_of(model).method
+
+
+def spread(study: Study, sd: float) -> str:
+    """A standard deviation on the scale that is modelled, as Markdown: a percentage on logs, or else an amount."""
+    return f"{sd:.0%}" if study.plan.transform else study.region.amount(sd)
+
+
+def model_checks(study: Study, model: Model) -> Html:
+    """How far the model moves the direct estimates, whether it looks normal, and Brown's test."""
+    brown = brown_test(model)
+    verdict = "differ by more than their errors allow" if brown.p_value < LEVEL else "agree within their errors"
+    paragraphs = []
+    for name, region in study.regions.items():
+        normal = anderson_darling(of_response(model.standardised_residuals, name))
+        survey = of_response(study.direct.estimates, name).estimate.dropna()
+        estimate = beside(of_response(model.estimates, name).estimate, survey.index)
+        most = (estimate - survey).abs().idxmax()
+        opening = f"For {literal(name)}, the" if len(study.regions) > 1 else "The"
+        shape = "are not normal" if normal.p_value < LEVEL else "look normal"
+        paragraphs.append(
+            f"{opening} model moves {region.name(most)} furthest, "
+            f"from {region.amount(survey[most])} to {region.amount(estimate[most])}. Over the sampled areas, the "
+            f"model's estimates average {region.amount(estimate.mean())}. The direct estimates average "
+            f"{region.amount(survey.mean())}. "
+            f"The standardised residuals {shape} "
+            f"(Anderson-Darling, {p_value(normal.p_value)})."
+        )
+    lenient = " That test is easy to pass, so this proves little." if brown.p_value >= LEVEL else ""
+    paragraphs.append(f"By Brown's test, model and direct estimates {verdict} ({p_value(brown.p_value)}).{lenient}")
+    return say(*paragraphs)
+
+
+def advice(study: Study, validation: CrossValidation, decision: Decision | None = None) -> Html:
+    """What a cross-validation found, and what was decided or which settings follow from it."""
+    if decision is not None and study.plan.nonsampled == "auto":
+        return say(literal(reason_for(study.region, decision)))
+    rule_in_use = decision.nonsampled if decision else study.settings.nonsampled
+    better = validation.table[validation.table.verdict == "better"]
+    if better.empty:
+        step = "" if rule_in_use == "synthetic" else "The plain regression (`nonsampled: synthetic`) is just as good."
+    else:
+        name, rule = better.difference.idxmin()
+        step = f"The settings for that are *{literal(_keys_for(compared_in(validation).get(name, name), rule))}*."
+    return say(f"{literal(validation.conclusion)} {step}")
+
+
+def _keys_for(grouping: Clusters | str, rule: str) -> str:
+    if isinstance(grouping, Clusters):
+        return f"cluster_method: {grouping.method}, clusters: {grouping.k}, nonsampled: {rule}"
+    return "nonsampled: auto" if grouping == FROM_CODES else f"clusters: {grouping}, nonsampled: {rule}"
+
+
+def ranking(study: Study, final: Result, model: Model, response: str | None = None) -> Html:
+    """The lowest and highest areas, how firm their order is, and what benchmarking did."""
+    response = response or study.response
+    region = study.regions[response]
+    table = of_response(final.estimates, response)
+    unadjusted = of_response(model.estimates, response)
+    ordered = table.sort_values("estimate")
+    lowest = ordered.iloc[0]
+    rivals = int((ordered.lower.iloc[1:] <= lowest.upper).sum())
+    warning = " So the exact order is not sure." if rivals else ""
+    order = (
+        f"The lowest estimates are in {region.name(ordered.index[:3])}. The highest are in "
+        f"{region.name(ordered.index[:-4:-1])}. The interval of the very lowest overlaps {rivals:,} of the other "
+        f"{len(table) - 1:,}.{warning}"
+    )
+    if region.whole:  # an RSE only picks out the lowest rate
+        reach = points(region, table)
+        doubt = f"The widest interval is that of {region.name(reach.idxmax())}, at ±{reach.max():.1f} points."
+    else:
+        doubt = (
+            f"The least certain estimate is that of {region.name(table.rse.idxmax())}, with an RSE of "
+            f"{table.rse.max():.1f}%."
+        )
+    paragraphs = [f"{order} {doubt}"]
+    if final is not model:
+        shift = (table.estimate - unadjusted.estimate).abs()
+        paragraphs.append(
+            f"These estimates are benchmarked to the official figure. That moved them by up to "
+            f"{region.amount(shift.max())}. Each MSE was raised by its squared adjustment. So the median RSE went "
+            f"from {unadjusted.rse.median():.1f}% to {table.rse.median():.1f}%."
+        )
+    return say(*paragraphs)
+
+
+def summary(result: Estimates) -> Html:
+    """The result, and then everything repaired or doubtful."""
+    _ = language_of(result.study.region)
+    study = result.study
+    paragraphs = [f"**{literal(warning)}**"] if (warning := wording.simulated(study.region)) else []
+    for one in indicators_of(result):
+        paragraphs.append(f"{literal(wording.span(one))} **{literal(wording.verdict(one))}**")
+        if one.direct is not None:
+            paragraphs.append(literal(f"{wording.gain(result, one)} {wording.thin_samples(one)}"))
+    paragraphs += [literal(changes.in_words(result, result.panel))] if result.panel else []
+    paragraphs.append(literal(_("Method: {method!l}.", method=result.final.method)))
+    paragraphs.append(literal(_grouping(study, result.steps)))
+    if notes := result.notes:
+        paragraphs += [f"**{_('Repaired, dropped or doubtful')}**", "\n".join(f"- {literal(note)}" for note in notes)]
+    else:
+        paragraphs.append(_("Nothing had to be repaired or dropped, and no check raised a doubt."))
+    return say(*paragraphs)
+
+
+def _grouping(study: Study, steps: list[Any]) -> str:
+    """What was decided about groups of areas, with the evidence beside it if the study did not leave it to that."""
+    reasons = [reason_for(study.region, step) for step in steps if isinstance(step, Decision)]
+    found = [step.conclusion for step in steps if isinstance(step, CrossValidation) and study.region.language == "en"]
+    sentences: list[str] = []
+    for texts in [reasons] if reasons and study.plan.nonsampled == "auto" else [reasons, found]:
+        if len(set(texts)) > 1:
+            texts = [f"{name}: {text}" for name, text in zip(study.regions, texts, strict=False)]
+        sentences += dict.fromkeys(texts)
+    return " ".join(sentences)
+
+
+def record(study: Study) -> Html:
+    """The settings, the software's versions and the inputs' checksums."""
+    _ = language_of(study.region)
+    unstamped = replace(study.region, stamp="")
+    caption = _("What is needed to repeat this run.")
+    return Html(html_table(unstamped, caption, [_("Item"), _("Value")], record_rows(study), wrap=True))

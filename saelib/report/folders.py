@@ -1,0 +1,72 @@
+"""Write outputs so that a failure leaves nothing half written, and no input is overwritten."""
+
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from saelib.messages.errors import SaeError
+
+ESTIMATES_FILES = ("estimates.csv", "estimates.xlsx")
+REPORT_FILES = ("report.html", "report.ipynb")
+OUTPUTS = (*REPORT_FILES, *ESTIMATES_FILES)
+
+
+@contextmanager
+def replacing(out: Path, names: Sequence[str], inputs: Sequence[Path]) -> Iterator[Path]:
+    """Yields a folder to write the files of these `names` in. They all move to `out` once that has gone well."""
+    _require_harmless(out, names, inputs)
+    with scratch_in(out) as ready:
+        yield ready
+        _replace_all(ready, out, names)
+
+
+@contextmanager
+def scratch_in(out: Path) -> Iterator[Path]:
+    """It is not made by tempfile, since on Windows the outputs would then stay closed to all but their owner."""
+    scratch = out.resolve() / f".saelib-{secrets.token_hex(6)}"
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        scratch.mkdir()
+    except OSError as error:
+        raise SaeError(f"Cannot write into {out}: {error.strerror}. Choose another output folder.") from error
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _require_harmless(out: Path, names: Sequence[str], inputs: Sequence[Path]) -> None:
+    for target in (out / name for name in names):
+        if target.is_dir():
+            raise SaeError(f"{target} is a folder, where an output should go. Choose another output folder.")
+        if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
+            raise SaeError(f"{target.name} is an input, and the run would overwrite it. Choose another output folder.")
+
+
+def _replace_all(ready: Path, out: Path, names: Sequence[str]) -> None:
+    """Move the new outputs in, or if one cannot be, as when Excel has it open, put the old ones back."""
+    moves = [(out / name, ready / f"old-{name}") for name in names if (out / name).exists()]
+    moves += [(ready / name, out / name) for name in names]
+    try:
+        for source, target in moves:
+            source.replace(target)
+        moves = []
+    except OSError as error:
+        raise SaeError(f"Cannot replace {source.name}: {error.strerror}. Close it, and run again.") from error
+    finally:
+        for source, target in reversed(moves):
+            if not source.exists():
+                target.replace(source)
+
+
+def output_folders(paths: Sequence[Path], out: Path) -> list[Path]:
+    """`out` itself for one study. For several, a folder each, named after the file or, if names repeat, its folder."""
+    if len(paths) == 1:
+        return [out]
+    stems = [path.stem.casefold() for path in paths]
+    names = [p.resolve().parent.name if stems.count(p.stem.casefold()) > 1 else p.stem for p in paths]
+    if len({name.casefold() for name in names}) < len(names):
+        names = [f"{number}-{name}" for number, name in enumerate(names, start=1)]
+    return [out / name for name in names]

@@ -1,0 +1,3 @@
+"""Run a chapter's notebook through papermill."""
+
+from saelib.report.notebooks import quick_start  # noqa: F401

@@ -1,0 +1,92 @@
+"""A chapter's cells for one study, with that study's keys as its parameters."""
+
+import ast
+import json
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from typing import Any, TypeGuard
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+
+from saelib.messages.errors import literal
+from saelib.places.region import language_of
+from saelib.report.notebooks.cells import read_cells, tagged, without
+from saelib.studies.analyses import ANALYSES, keys_of
+from saelib.studies.cases import BOOK
+from saelib.studies.study import Study
+
+_WIDTH = 100
+
+
+def book_cells_of(chapter: str) -> list[NotebookNode]:
+    """A chapter as the book has it, on its own case."""
+    cells = without(read_cells(BOOK / f"{chapter}.md"), {"report"})
+    return _passing_on(cells, [])
+
+
+def rerun_cells(study: Study, keys: Mapping[str, Any]) -> list[NotebookNode]:
+    """A chapter for a user's study, whose files are beside the notebook. It says nothing of the paper or the case."""
+    _ = language_of(study.region)
+    chapter = study.settings.chapter
+    title = f'<span class="mathjax_ignore tex2jax_ignore">{literal(study.settings.title)}</span>'
+    cells = without(read_cells(BOOK / f"{chapter}.md"), {"book", "site"})
+    tagged(cells, "parameters").source = f'folder = "."  # where the files are\n{assignments(keys)}'
+    return [
+        new_markdown_cell("# " + _("{title}: small area estimates", title=title), metadata={"tags": ["title"]}),
+        *with_every_key(cells, chapter),
+        new_markdown_cell("## " + _("Results"), metadata={"tags": ["front"]}),
+        new_code_cell("display(*annex.front_pages(result))", metadata={"tags": ["front", "remove-input"]}),
+    ]
+
+
+def with_every_key(cells: Iterable[NotebookNode], chapter: str) -> list[NotebookNode]:
+    """A notebook to keep has every key as a parameter, so that none can be set and then go unheard."""
+    return _passing_on(cells, keys_of(ANALYSES[chapter]))
+
+
+def _passing_on(cells: Iterable[NotebookNode], further: Iterable[str]) -> list[NotebookNode]:
+    """The cells with these further parameters, and with a call that gives the study every parameter."""
+    cells = deepcopy(list(cells))
+    parameters = tagged(cells, "parameters")
+    names = [node.id for node in ast.walk(ast.parse(parameters.source)) if _is_assigned(node)]
+    names.remove("folder")
+    if unset := [key for key in further if key not in names]:
+        parameters.source += f"\n\n# The other keys. None leaves one to saelib.\n{assignments(dict.fromkeys(unset))}"
+    arguments = _wrapped(["folder", *(f"{key}={key}" for key in [*names, *unset])])
+    tagged(cells, "study").source = f"study = studies.from_keys(\n{arguments}\n)"
+    return cells
+
+
+def _is_assigned(node: ast.AST) -> TypeGuard[ast.Name]:
+    return isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+
+
+def assignments(parameters: Mapping[str, Any]) -> str:
+    lines = []
+    for key, value in parameters.items():
+        line = f"{key} = {_source(value)}"
+        if len(line) > _WIDTH and isinstance(value, list):
+            line = f"{key} = [\n{_wrapped(map(_source, value))}\n]"
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def _source(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_source(key)}: {_source(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_source, value))}]"
+    if value is None or isinstance(value, bool | int | float):
+        return str(value)
+    return json.dumps(str(value), ensure_ascii=False)  # a JSON string is a Python string too
+
+
+def _wrapped(items: Iterable[str]) -> str:
+    """Items with commas, in indented lines that break only between them."""
+    lines = [""]
+    for item in items:
+        if lines[-1] and len(lines[-1]) + len(item) > _WIDTH - 6:
+            lines.append("")
+        lines[-1] += f"{item}, "
+    return "\n".join(f"    {line.rstrip()}" for line in lines)

@@ -1,0 +1,18 @@
+"""What a run says in the terminal."""
+
+from saelib.places.region import language_of, quantity
+from saelib.report import changes, wording
+from saelib.report.indicators import indicators_of
+from saelib.studies.estimates import Estimates
+
+
+def for_the_terminal(result: Estimates) -> str:
+    indicators = indicators_of(result)
+    lines = []
+    for one in indicators:
+        subject = f"{quantity(one.region)}: " if len(indicators) > 1 else ""
+        lines.append(f"  {subject}{wording.verdict(one)}")
+        for remark, rows in one.rows[one.rows.remarks != ""].groupby("remarks", sort=False):
+            lines.append(f"    {remark}: {language_of(one.region).listed(rows.label)}")
+    lines += [f"  {changes.in_words(result, result.panel)}"] if result.panel else []
+    return "\n".join([*lines, *(f"  - {note}" for note in result.notes)])

@@ -1,0 +1,237 @@
+"""The sentences of a report's opening part, as plain text. The pages, the workbook and the terminal share them."""
+
+from datetime import date
+from typing import Any
+
+from saelib._version import __version__
+from saelib.messages.languages import capitalised
+from saelib.places.region import Region, area_word, language_of, plain_amount, quantity, stamp_of
+from saelib.places.verdicts import WITHHOLDING, like_with_like, marks_of
+from saelib.report.indicators import PublishedIndicator, fifth_of
+from saelib.studies.estimates import Estimates
+
+_SURE = 0.875  # what the tables round to 90%
+_TOO_NARROW = {
+    "no-psu", "no-design", "known-variances", "selected-covariates", "normal-households", "is-a-rate", "one-block-each",
+    "no-design-effect", "effects-correlated", "no-area-size", "census-short", "no-covariance",
+    "covariate-is-response",
+}  # fmt: skip
+_DOUBTFUL_DATA = {
+    "rse-unbelievable", "percent-out-of-scale", "benchmark-far", "census-unlike-sample", "line-outside-sample",
+    "design-effect-odd", "estimate-zero", "covariates-differ", "household-odd",
+}  # fmt: skip
+
+
+def particulars(result: Estimates) -> list[tuple[str, str]]:
+    """Who issues the report, from what, for when, and today's date."""
+    _ = language_of(result.study.region)
+    settings = result.study.settings
+    given = {_("Issued by"): settings.publisher, _("Source"): settings.source, _("Period"): settings.period}
+    return [*((name, text) for name, text in given.items() if text), (_("Date"), _.date(date.today()))]
+
+
+def simulated(region: Region) -> str:
+    _ = language_of(region)
+    warning = _("These numbers must not be quoted as facts about any real place.")
+    return f"{stamp_of(region)}. {warning}" if region.stamp else ""
+
+
+def named(one: PublishedIndicator, code: object) -> str:
+    """An area with its regency and any remark."""
+    row = one.rows.loc[code]
+    beside = "; ".join(filter(None, [row.get("regency"), row.remarks]))
+    return f"{row.label} ({beside})" if beside else str(row.label)
+
+
+def span(one: PublishedIndicator) -> str:
+    _ = language_of(one.region)
+    region = one.region
+    estimates = one.published.estimate
+    if estimates.empty:
+        return ""
+    said = _(
+        "{subject} runs from {low} in {lowest} to {high} in {highest}.",
+        subject=_("The estimate") if region.indicator == Region.indicator else quantity(region),
+        low=plain_amount(region, estimates.min()).replace(" ", "\xa0"),
+        lowest=named(one, estimates.idxmin()),
+        high=plain_amount(region, estimates.max()).replace(" ", "\xa0"),
+        highest=named(one, estimates.idxmax()),
+    )
+    return said if one.rows.publish.all() else f"{said} {_('That leaves out the withheld areas.')}"
+
+
+def fifth(one: PublishedIndicator) -> str:
+    _ = language_of(one.region)
+    if one.marks_poverty:
+        return _("the poorest fifth")
+    return _("the lowest fifth") if one.end == "lowest" else _("the highest fifth")
+
+
+def sureness(one: PublishedIndicator) -> str:
+    _ = language_of(one.region)
+    chance = one.published.chance
+    if chance.empty:
+        return ""
+    sure = int((chance >= _SURE).sum())
+    likely = int(chance.between(0.5, _SURE, inclusive="neither").sum())
+    areas = _.counted(fifth_of(len(one.rows)), one.region.area_type)
+    said = [_("{fifth} is made up of {areas}.", fifth=capitalised(fifth(one)), areas=areas)]
+    if sure:
+        areas = _.counted(sure, one.region.area_type)
+        said.append(_("For {areas}, the chance of being in it is about 90% or more.", areas=areas))
+    else:
+        said.append(_("No area's chance of being in it reaches 90%."))
+    if likely:
+        said.append(_("For {areas}, it is between 50% and 90%.", areas=_.counted(likely, one.region.area_type)))
+    return " ".join(said)
+
+
+def verdict(one: PublishedIndicator) -> str:
+    _ = language_of(one.region)
+    rows = one.rows
+    marks = marks_of(one.region, one.rows)
+    if not rows.publish.any():
+        reasons = [_(text) for kind, text in WITHHOLDING.items() if marks[kind].all()]
+        reasons = reasons or [_(text) for kind, text in WITHHOLDING.items() if marks[kind].any()]
+        return _("Do not publish these estimates: {reasons}.", reasons=tuple(reasons))
+    areas = _.counted(len(rows), one.region.area_type)
+    if rows.publish.all():
+        said = [_("The estimates of all {areas} can be published.", areas=areas)]
+    else:
+        said = [_("Of {areas}, {count:,} can be published.", areas=areas, count=rows.publish.sum())]
+        said.append(_("Withheld: {names:5}.", names=tuple(rows.label[~rows.publish])))
+        low = one.region.whole and rows.estimate[marks["imprecise"]].median() < rows.estimate[rows.publish].median()
+        if low and marks["imprecise"].sum() > len(rows) / 10:
+            said.append(_("Those are mostly low rates, whose error is large beside the rate itself."))
+    if cautious := int((rows.reliability == "use with caution").sum()):
+        said.append(_("Use {count:,} with caution: the relative standard error is above 25%.", count=cautious))
+    return " ".join(said)
+
+
+def thin_samples(one: PublishedIndicator) -> str:
+    _ = language_of(one.region)
+    marks = marks_of(one.region, one.rows)
+    said = []
+    if marks["no-sample"].any():
+        names = tuple(one.rows.label[marks["no-sample"]])
+        said.append(_("The survey missed {names:4}, where the estimate rests on the model alone.", names=names))
+    if count := int(marks["predicted"].sum()):
+        areas = _.counted(count, one.region.area_type)
+        said.append(_("In {areas}, the sampling error had to be predicted from other areas.", areas=areas))
+    return " ".join(said)
+
+
+def gain(result: Estimates, one: PublishedIndicator) -> str:
+    """The model beside the survey, over the same areas as `saelib.show.reliability_table`."""
+    _ = language_of(one.region)
+    region = one.region
+    if one.direct is None:
+        return ""
+    figures = like_with_like(region, {"survey": one.direct, "model": one.rows})
+    survey = figures.loc["survey"]
+    model = figures.loc["model"]
+    said = _(
+        "There are {areas} with a sample and a measured variance. Their median relative standard error (RSE) goes from "
+        "{before:.1%} by direct estimation to {after:.1%} by the model. With the model, {many:,.0f} of them are "
+        "reliable. With the survey alone, {few:,.0f} are.",
+        areas=_.counted(int(model.iloc[:4].sum()), region.area_type),
+        **{"before": survey["Median RSE"], "after": model["Median RSE"]},
+        **{"few": survey["Reliable"], "many": model["Reliable"]},
+    )
+    if result.study.mended.to_numpy().mean() > 0.5:
+        said += " " + _("The direct RSEs are corrected for small samples, so they differ from the survey's own.")
+    if not region.whole:
+        return said
+    before = survey["Median ± points"]
+    after = model["Median ± points"]
+    return f"{said} " + _(
+        "A typical interval goes from ±{before:.1f} to ±{after:.1f} points.", before=before, after=after
+    )
+
+
+def warnings(result: Estimates) -> list[str]:
+    """Doubts that a reader must know of. What to do about them is for the annex."""
+    _ = language_of(result.study.region)
+    kinds = {found.kind for found in result.findings}
+    said = []
+    if kinds & _DOUBTFUL_DATA:
+        said.append(_("Some of the input data look doubtful."))
+    if kinds & _TOO_NARROW:
+        said.append(_("The estimates may be less sure than their intervals say."))
+    if "unit-context" in kinds:
+        said.append(_("The poverty figures may be biased, since no covariate describes the households themselves."))
+    if "test-failed" in kinds:
+        said.append(_("A check of the model raised a doubt."))
+    if kinds & {"drift-up", "drift-down"}:
+        said.append(_("The estimates do not add up to the survey's figure for the whole region."))
+    return [*said, _("The annex says why.")] if said else []
+
+
+def basis(result: Estimates) -> list[str]:
+    _ = language_of(result.study.region)
+    kinds = {found.kind for found in result.findings}
+    said = []
+    if result.study.settings.benchmark and result.study.settings.benchmark.headcount is not None:
+        said.append(_("The poverty rates were adjusted to agree with the official figure."))
+    if "counts-people" in kinds:
+        said.append(_("The figures count people."))
+    if "counts-rows" in kinds:
+        said.append(_("The figures count each record of the survey once, whatever the size of its household."))
+    if result.study.settings.benchmark and result.study.settings.benchmark.target:
+        said.append(_("The estimates were adjusted to agree with the official figure."))
+    return said
+
+
+def how_to_read(result: Estimates, one: PublishedIndicator) -> list[tuple[str, str]]:
+    _ = language_of(one.region)
+    region = one.region
+    estimate = _(
+        "It comes from a model, and is not a count. The model joins the survey's direct estimate to what other data "
+        "say of each {area}. It can differ from figures published from the survey alone.",
+        area=area_word(region),
+    )
+    rse = _(
+        "The estimate's error, as a share of the estimate. BPS calls an estimate reliable up to 25%, and asks for "
+        "caution up to 50%. Above that, it is withheld."
+    )
+    if region.whole:
+        rse += " " + _("The RSE is hard on a low rate and kind to a high one, so read the interval too.")
+    interval = _("The true value lies in it about 19 times in 20. Where two intervals overlap, the order is not sure.")
+    chance = _(
+        "How likely the area is to be in {fifth}, given all the intervals. Use it, not the rank.", fifth=fifth(one)
+    )
+    marks = _(
+        "With no sample, the estimate rests on the model alone. With a predicted variance, the sample's error was "
+        "taken from other areas. An extrapolated estimate is for a place unlike any that was sampled."
+    )
+    return [
+        (_("Estimate"), " ".join([estimate, *basis(result)])),
+        (_("95% confidence interval"), interval),
+        (_("Relative standard error (RSE)"), rse),
+        (_("Chance"), chance),
+        *([(_("Remarks"), marks)] if (one.rows.remarks != "").any() else []),
+        (_("How to cite"), citation(result)),
+    ]
+
+
+def citation(result: Estimates) -> str:
+    _ = language_of(result.study.region)
+    settings = result.study.settings
+    title = ", ".join(filter(None, [_("{title}: small area estimates", title=settings.title), settings.period]))
+    year = date.today().year
+    opening = f"{settings.publisher} ({year}). {title}." if settings.publisher else f"{title} ({year})."
+    made = _("Model-based estimates, made with saelib {version}.", version=__version__)
+    source = f"{_('Source')}: {settings.source.rstrip('.')}." if settings.source else ""
+    stamp = f"{stamp_of(result.study.region)}." if result.study.region.stamp else ""
+    return " ".join(filter(None, [opening, made, source, stamp]))
+
+
+def shown_chance(chance: float) -> str:
+    """To the nearest 5%, since it is no surer than that."""
+    return ">95%" if chance > 0.975 else "<5%" if chance < 0.025 else f"{5 * round(20 * chance)}%"
+
+
+def remarks(one: PublishedIndicator, row: Any) -> str:
+    """A row's remarks, for a table with no column of reliability."""
+    caution = language_of(one.region).label(row.reliability) if row.reliability == "use with caution" else ""
+    return "; ".join(filter(None, [caution, row.remarks]))

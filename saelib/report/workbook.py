@@ -1,0 +1,126 @@
+"""A run's CSV file and workbook."""
+
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from saelib.messages.findings import caution, warn
+from saelib.messages.languages import Language, translatable
+from saelib.models.choosing.cross_validation import CrossValidation
+from saelib.models.choosing.diagnostics import HypothesisTest
+from saelib.models.choosing.selection import Selection
+from saelib.models.results import Model
+from saelib.places.region import language_of
+from saelib.report import changes
+from saelib.report.folders import ESTIMATES_FILES, REPORT_FILES, replacing
+from saelib.report.front_sheet import write_front_sheet
+from saelib.report.indicators import indicators_of
+from saelib.report.record import record_rows
+from saelib.studies.analyses.decisions import Decision, reason_for
+from saelib.studies.estimates import Estimates
+from saelib.studies.regencies import regencies_of
+from saelib.tables.formulas import split_formula
+from saelib.tables.writing import write_csv, write_workbook
+
+_GLOSSARY = [
+    ("column mse", translatable("The estimate's mean squared error.")),
+    ("column rse", translatable("Its relative standard error, in percent.")),
+    ("columns lower, upper", translatable("Its 95% interval.")),
+    (
+        "column reliability",
+        translatable(
+            "As BPS classes it: reliable up to an RSE of 25%, use with caution up to 50%. A withheld row is unreliable."
+        ),
+    ),
+    (
+        "columns direct, direct_rse",
+        translatable("The survey's own estimate, and its RSE after any pooling or smoothing."),
+    ),
+    ("columns publish, remarks", translatable("Whether to publish the row, and what its reader must be told.")),
+]
+_YEARS_GLOSSARY = [
+    ("sheet changes", translatable("The end's estimate less the start's. It is clear if its interval excludes zero.")),
+    (
+        "columns net_",
+        translatable("The same without the change that all areas share. For a model on logs, in percent."),
+    ),
+]
+_RATE_GLOSSARY = [
+    ("column margin_points", translatable("Half the width of the interval, in percentage points.")),
+    ("column effective_size", translatable("The number of independent households that the area's sample is worth.")),
+]
+
+
+def write_estimates(result: Estimates, out: Path, inputs: Iterable[Path] = ()) -> None:
+    """Both files or neither. `inputs` are files to leave alone, besides the study's own."""
+    with replacing(out, ESTIMATES_FILES, [*result.study.files, *inputs]) as ready:
+        write_files(result, ready)
+    if stale := [name for name in REPORT_FILES if (out / name).exists()]:
+        warn(caution("report-is-older", names=stale))
+
+
+def write_files(result: Estimates, folder: Path) -> None:
+    _ = language_of(result.study.region)
+    study = result.study
+    estimates = result.estimates
+    indicators = indicators_of(result)
+    reasons = dict.fromkeys(reason_for(study.region, step) for step in result.steps if isinstance(step, Decision))
+    remarks = [("method", _.label(result.final.method)), *(("grouping", reason) for reason in reasons if reason)]
+    remarks += [*(("note", note) for note in result.notes), *record_rows(study)]
+    remarks += [(item, _(text)) for item, text in [*_GLOSSARY, *(_RATE_GLOSSARY if study.region.whole else [])]]
+    remarks += [(item, _(text)) for item, text in (_YEARS_GLOSSARY if result.panel else [])]
+    sheets = {
+        "estimates": estimates,
+        "model": _model_sheet(result.model),
+        "diagnostics": _diagnostics_sheet(result.checks, result.steps, _),
+        "notes": pd.DataFrame(remarks, columns=["item", "text"]),
+    }
+    if (larger := _regencies_sheet(result)) is not None:
+        sheets["regencies"] = larger
+    if result.panel:
+        sheets["changes"] = changes.sheet(result, result.panel)
+    write_csv(estimates, folder / "estimates.csv")
+    titled = {_("Results"): partial(write_front_sheet, result, indicators)}
+    write_workbook(titled, sheets, folder / "estimates.xlsx", study.region.stamp)
+
+
+def _regencies_sheet(result: Estimates) -> pd.DataFrame | None:
+    """Every indicator that the fit itself gave for the regencies."""
+    tables = {name: regencies_of(own) for name, own in {"mean": result.final, **result.extras}.items()}
+    found = {name: table.astype({"reliability": str}) for name, table in tables.items() if table is not None}
+    return pd.concat(found, names=["indicator"]).reset_index() if found else None
+
+
+def _model_sheet(model: Model) -> pd.DataFrame:
+    parts = {"coefficient": model.coefficients, "variance component": model.variance_components.to_frame("estimate")}
+    levels = ["response", "term"][-model.coefficients.index.nlevels :]
+    return pd.concat(parts, names=["kind", *levels]).reset_index()
+
+
+def _diagnostics_sheet(checks: dict[str, HypothesisTest], steps: list[Any], _: Language) -> pd.DataFrame:
+    rows: list[dict[str, Any]] = [
+        {"check": _.label(title), "item": _.label(test.name), "value": test.statistic, "p_value": test.p_value}
+        for title, test in checks.items()
+    ]
+    for step in steps:
+        if isinstance(step, Selection):
+            title = _("Selection for {response}: AIC", response=split_formula(step.formula)[0])
+            rows += [
+                {"check": title, "item": f"{_.label(row.action)} {row.variable}"}
+                | {"value": row.aic, "p_value": row.p_value}
+                for row in step.steps.itertuples()
+            ]
+    validations = [step for step in steps if isinstance(step, CrossValidation)]
+    for number, step in enumerate(validations, start=1):
+        title = _("Cross-validation: change in squared error")
+        if len(validations) > 1:
+            title = _("Cross-validation of response {number}: change in squared error", number=number)
+        rows += [
+            {"check": title, "item": ", ".join(map(_.label, row.Index)), "value": row.difference}
+            | {"std_error": row.std_error, "verdict": _.label(row.verdict)}
+            for row in step.table.iloc[1:].itertuples()
+        ]
+    return pd.DataFrame(rows)

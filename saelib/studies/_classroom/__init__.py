@@ -1,1 +1,0 @@
-"""Make a class's hand-outs, and check students' answers."""

@@ -1,1 +1,0 @@
-"""Word a study's results, for its report, its workbook and its CSV file."""

@@ -1,1 +1,0 @@
-"""Load a study: read its settings and files, check them, settle its plan, and make findings about it."""

@@ -1,0 +1,99 @@
+"""Garut (Fauziah, Kurnia and Djuraidah 2025): the empirical best predictor, from households and a census."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from saelib import simulate
+from saelib.models.benchmarking import benchmark
+from saelib.models.core.indicators import POVERTY_POWERS
+from saelib.models.core.transforms import TRANSFORMS
+from saelib.models.ebp import UnitModel, ebp
+from saelib.models.results import Result
+from saelib.studies.analyses.base import ONE_YEAR_KEYS, PAPER_KEYS, Analysis, AnalysisFit
+from saelib.studies.analyses.examples import HOUSEHOLD_KEYS, Example, Tables, example_areas, example_survey
+from saelib.studies.analyses.steps import Specification, leading_covariates, specify
+from saelib.studies.study import Study
+
+
+def _example_tables(province: simulate.Province) -> Tables:
+    census = province.census.value_counts(["area", "schooling", "paved", "provenance"], sort=False)
+    return {
+        "areas.csv": example_areas(province).drop(columns=["schooling", "paved"]),
+        "households.csv": example_survey(province),
+        "census.csv": census.rename("households").reset_index().rename(columns={"area": "code"}),
+    }
+
+
+class Garut(Analysis):
+    name = "garut"
+    description = "unit-level models"
+    example = Example(
+        HOUSEHOLD_KEYS | {"population": "census.csv", "count": "households", "poverty_line": "600000"}, _example_tables
+    )
+    own_keys = (*ONE_YEAR_KEYS, *PAPER_KEYS, "population", "count", "village", "poverty_line", "quantiles")
+    required_keys = ("households", "population")
+    transforms = TRANSFORMS
+    is_unit_level = True
+
+    def ignores(self, key: str, value: Any) -> bool:
+        return (key, value) == ("transform", "none")  # the first release let this pass
+
+    def can_follow(self, rule: str, values: Mapping[str, Any]) -> bool:
+        return rule != "cluster-mean" and (rule != "cluster-effect" or values.get("recipe") != "paper")
+
+    def fit(self, study: Study) -> AnalysisFit:
+        covariates = None if study.plan.shrink else study.covariates
+        cluster_on = leading_covariates(study, study.response)
+        # The grouping is judged by an area-level model of the direct estimates.
+        specification = specify(study, study.response, covariates, cluster_on=cluster_on, shrink=True)
+        model = _ebp(study, specification)
+        return AnalysisFit(model, {study.response: specification}, extras=_beyond_the_mean(study, model))
+
+
+def _ebp(study: Study, specification: Specification) -> UnitModel:
+    assert study.households is not None and study.population is not None
+    safeguards: dict[str, Any] = {}
+    if study.plan.shrink:
+        grouping = specification.decision.name
+        safeguards = {
+            "safeguards": True,
+            "weight": study.settings.weight,
+            "regency": study.regency,
+            "clusters": specification.groupings.labels(grouping, specification.groupings.k) if grouping else None,
+        }
+    return ebp(
+        specification.formula,
+        study.households.dropna(subset=study.response),
+        area=study.area,
+        population=study.population,
+        count=study.settings.count,
+        psu=study.block,
+        members=study.settings.members,
+        transform=study.plan.household_scale,
+        **safeguards,
+    )
+
+
+def _beyond_the_mean(study: Study, model: UnitModel) -> dict[str, Result]:
+    extras: dict[str, Result] = {"median": model.also("median"), "gini": model.also("gini")}
+    for level in study.settings.quantiles:
+        extras[f"quantile_{100 * level:g}"] = model.also("quantile", quantile=level)
+    if study.poverty_line is not None:
+        for name in POVERTY_POWERS:
+            extras[name] = model.also(name, poverty_line=study.poverty_line)
+        extras["headcount"] = benchmarked_headcount(study, extras["headcount"])
+    return extras
+
+
+def benchmarked_headcount(study: Study, result: Result) -> Result:
+    """A poverty rate is adjusted by its odds, and so stays in range."""
+    asked = study.settings.benchmark
+    if asked is None or asked.headcount is None:
+        return result
+    target = asked.headcount
+    official = study.areas[target] if isinstance(target, str) else pd.Series(target, study.areas.index)
+    table = study.areas.assign(**{"official rate": official / (100 if official.max() > 1 else 1)})
+    size = study.benchmark_size
+    return benchmark(result, table, target="official rate", size=size, area=study.area, by=asked.by, method="odds")

@@ -1,0 +1,1 @@
+"""Checks on a study: on its keys, on its data, and on its fit."""

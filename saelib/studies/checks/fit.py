@@ -1,0 +1,85 @@
+"""Reasons to distrust a study's estimates, found after the fit."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from saelib.messages.findings import Finding, caution, remark
+from saelib.models.choosing.diagnostics import HypothesisTest
+from saelib.models.results import Model, Result, fitting_of, of_response
+from saelib.places.region import known
+from saelib.studies.study import Study
+from saelib.tables.codes import beside, code_keys
+
+LEVEL = 0.05
+
+
+def late_marks(study: Study, response: str, model: Model) -> dict[str, frozenset[str]]:
+    """The marks that only the fit can give. A fault of the whole fit marks every area."""
+    every = frozenset(code_keys(study.areas[study.settings.area]))
+    marks = {"extrapolated": frozenset(code_keys(_extrapolated(study, response, model)))}
+    if not model.converged:
+        marks["not-converged"] = every
+    if of_response(model.variance_components, response)["area"] < 1e-8 * of_response(model.residuals, response).var():
+        marks["zero-variance"] = every
+    return marks
+
+
+def safeguards_off(study: Study) -> list[Finding]:
+    """What the intervals leave out, where the study has turned a safeguard off."""
+    if study.population is not None:
+        unweighted = [remark("weights-unused")] if study.settings.weight else []
+        return [] if study.plan.shrink else [caution("normal-households"), *unweighted]
+    found = [] if study.settings.smooth == "pooled" else [caution("known-variances")]
+    return found if study.plan.shrink else [*found, caution("selected-covariates")]
+
+
+def doubts(study: Study, final: Result, model: Model, checks: dict[str, HypothesisTest]) -> list[Finding]:
+    found = []
+    for title, test in checks.items():
+        if test.p_value < LEVEL:
+            relation, shown = ("=", test.p_value) if test.p_value > 0.001 else ("<", 0.001)
+            found.append(caution("test-failed", title=title, test=test.name, relation=relation, p_value=shown))
+    if fitting_of(model).method == "adjusted" and study.plan.method != "adjusted":
+        found.append(caution("adjusted-instead", method=study.settings.method))
+    for name in study.regions:
+        table = of_response(final.estimates, name)
+        outside = _impossible(study, name, table[["estimate"]])
+        by_kind = {
+            "interval-out-of-range": _impossible(study, name, table[["lower", "upper"]]).difference(outside),
+            "extrapolated": _extrapolated(study, name, model),
+        }
+        own = [caution(kind, areas) for kind, areas in by_kind.items() if len(areas)] + _drift(study, name, table)
+        found += [replace(one, response=name) for one in own] if len(study.regions) > 1 else own
+    return found
+
+
+def _impossible(study: Study, response: str, values: pd.DataFrame) -> pd.Index:
+    bottom, top = known(study.regions[response]).limits
+    return values.index[((values < bottom) | (values > top)).any(axis=1)]
+
+
+def _extrapolated(study: Study, response: str, model: Model) -> pd.Index:
+    """Non-sampled areas beyond the sampled range of a covariate in the model, by over a quarter of that range."""
+    slopes = of_response(model.coefficients, response)
+    if study.plan.shrink:  # among hundreds of covariates, most areas are extreme on one that does not matter
+        slopes = slopes[slopes.p_value < LEVEL]
+    used = [name for name in study.candidates if name in slopes.index or f"{name} (area mean)" in slopes.index]
+    x = study.areas.set_index(study.settings.area)[used]
+    seen = x[of_response(study.direct.estimates, response).sampled.to_numpy()]
+    margin = (seen.max() - seen.min()) / 4
+    return x.index[((x < seen.min() - margin) | (x > seen.max() + margin)).any(axis=1)]
+
+
+def _drift(study: Study, response: str, table: pd.DataFrame) -> list[Finding]:
+    """Shrinkage should move as much up as down. It does not when the higher estimates have the larger variances."""
+    direct = of_response(study.direct.estimates, response).estimate.dropna()
+    moves = beside(table.estimate, direct.index) - direct
+    share = moves.mean() / direct.abs().mean()
+    if (
+        not (study.settings.benchmark and study.settings.benchmark.target)
+        and abs(share) > 0.01
+        and abs(moves.mean()) > 3 * moves.sem()
+    ):
+        return [caution("drift-up" if share > 0 else "drift-down", share=abs(share))]
+    return []

@@ -1,0 +1,66 @@
+"""Check a study's keys against each other. What only some analyses need, they check themselves."""
+
+from collections.abc import Collection, Iterable
+
+from saelib.messages.errors import listed
+from saelib.studies.problems import Problems
+from saelib.studies.settings import KEYS, SPREADS, TABLE_KEYS, Settings
+from saelib.studies.values import sources_of
+
+
+def check_keys(settings: Settings, given: Collection[str], problems: Problems) -> None:
+    """`given` are the keys in the study file, even those whose value could not be read."""
+    spreads = [key for key in SPREADS if getattr(settings, key)]
+    if "households" in given and (ready := [*spreads, *(k for k in ("covariance", "blocks") if getattr(settings, k))]):
+        problems.add(f"With households, saelib works out the variances. Remove {listed(ready)}, or households.")
+    if settings.response:
+        _check_counts(settings, spreads, problems)
+    asks_for_headcount = settings.benchmark and settings.benchmark.headcount is not None
+    if asks_for_headcount and not (settings.population and settings.poverty_line):
+        problems.add("benchmark: headcount is for the chapter garut, with a poverty_line.")
+    for key in ("households", "population", "neighbours"):
+        if any(source.sum or source.mean or source.share for source in sources_of(getattr(settings, key))):
+            problems.add(f"{key}: sum, mean and share are for a table under areas, whose rows are villages.")
+    if any(source.auxiliary for source in sources_of(settings.households)):
+        problems.add("households: name the covariates under auxiliary, or in the table of areas or the census.")
+    if settings.yes_values and settings.poverty_line:
+        problems.add("yes_values and poverty_line each say what yes means. Keep one.")
+    if settings.design_effect and (spreads or "households" in given):
+        problems.add("design_effect: saelib works this out from the variances or the households. Remove it.")
+
+
+def _check_counts(settings: Settings, spreads: list[str], problems: Problems) -> None:
+    responses = len(settings.response)
+    needed = dict.fromkeys([*spreads, "truth"], responses) | {"covariance": responses * (responses - 1) // 2}
+    for key, number in needed.items():
+        if len(getattr(settings, key)) not in (0, number):
+            problems.add(f"{key}: expected {number} for these responses, but there are {len(getattr(settings, key))}.")
+    for key in ("indicator", "unit"):
+        if len(getattr(settings, key)) not in (0, 1, responses):
+            problems.add(f"{key}: give one, or one for each response.")
+    if settings.benchmark and len(settings.benchmark.target) not in (0, responses):
+        problems.add("benchmark: give one target for each response.")
+
+
+def require_keys(required: Iterable[str], settings: Settings, given: Collection[str], problems: Problems) -> None:
+    for key in required:
+        if key not in given and not _in_the_tables(key, settings):
+            problems.add(f"The study file needs '{key}'. {KEYS[key].meaning}")
+
+
+def _in_the_tables(key: str, settings: Settings) -> bool:
+    tables = [source for role in TABLE_KEYS for source in sources_of(getattr(settings, role))]
+    if key == "auxiliary":
+        return any(source.auxiliary or source.sum or source.mean or source.share for source in tables)
+    return key == "area" and bool(settings.area)
+
+
+def check_table_of_estimates(settings: Settings, problems: Problems, *, sizes_will_do: bool) -> None:
+    """For a study with no households. A rate's variance can be had from its sample size."""
+    spreads = [key for key in SPREADS if getattr(settings, key)]
+    if len(spreads) != 1 and not (sizes_will_do and settings.sample_size and not spreads):
+        others = "sample_size or households" if sizes_will_do else "households"
+        problems.add(f"The study file needs exactly one of variance, std_error, rse and margin, or else {others}.")
+    of_households = ("weight", "psu", "strata", "yes_values", "members", "poverty_line", "household_id")
+    if design := [key for key in of_households if getattr(settings, key)]:
+        problems.add(f"{listed(design)} can only describe a table of households. Add households, or remove it.")

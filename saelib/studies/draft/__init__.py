@@ -1,0 +1,1 @@
+"""What `saelib new` writes: an example study, or a draft from the user's files."""

@@ -1,0 +1,68 @@
+"""What `saelib new` writes: a commented study file, and small simulated tables that run as they are."""
+
+import json
+from pathlib import Path
+from textwrap import fill
+
+from saelib import simulate
+from saelib.messages.errors import SaeError, listed
+from saelib.studies.analyses import ANALYSES, keys_of
+from saelib.studies.analyses.examples import EXAMPLE_SIDE
+from saelib.studies.settings import AUTOMATIC, KEYS
+from saelib.studies.study_file import meaning_of
+
+
+def write_example(folder: Path, chapter: str) -> Path:
+    tables = ANALYSES[chapter].example.tables(simulate.province(side=EXAMPLE_SIDE))
+    files = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
+    files |= {"boundaries.geojson": _squares(), "study.yml": _study_file(chapter)}
+    if present := [name for name in files if (folder / name).exists()]:
+        raise SaeError(f"{folder} already holds {listed(present)}. Choose a new folder, so that nothing is lost.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    return folder / "study.yml"
+
+
+def _squares() -> str:
+    features = []
+    for number in range(EXAMPLE_SIDE**2):
+        row, column = divmod(number, EXAMPLE_SIDE)
+        ring = [[(column + x) / 10, (row + y) / 10] for x, y in [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        features.append({"type": "Feature", "properties": {"code": f"A{number + 1:03}"}, "geometry": geometry})
+    return json.dumps({"type": "FeatureCollection", "attribution": "invented squares", "features": features})
+
+
+def _study_file(chapter: str) -> str:
+    values = {
+        "chapter": chapter,
+        "title": "Example Province",
+        "indicator": "monthly expenditure per person",
+        "unit": "Rp",
+        "area_type": "sub-district",
+        "areas": "areas.csv",
+        "area": "code",
+        "label": "name",
+        "area_size": "population",
+        "auxiliary": "[schooling, paved]",
+        "boundaries": "boundaries.geojson",
+        **ANALYSES[chapter].example.keys,
+    }
+    keys = keys_of(ANALYSES[chapter])
+
+    def entry(key: str, line: str) -> str:
+        return f"{fill(meaning_of(key), 100, initial_indent='# ', subsequent_indent='# ')}\n{line}\n"
+
+    def suggested(key: str) -> object:
+        return "auto" if key in AUTOMATIC else KEYS[key].example or KEYS[key].default
+
+    return "\n".join(
+        [
+            "# Run with: saelib run study.yml --out results\n"
+            "# The example tables are simulated. Put your own files in this folder and name them below.\n",
+            *(entry(key, f"{key}: {values[key]}") for key in keys if key in values),
+            "# ---- Optional. Remove the # before a key to use it. ----\n",
+            *(entry(key, f"#{key}: {suggested(key)}") for key in keys if key not in values),
+        ]
+    )

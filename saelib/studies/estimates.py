@@ -1,0 +1,175 @@
+"""What a study comes to: the estimates to publish, the fit behind them, and all that was found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from saelib.messages.findings import Finding, remark
+from saelib.models.choosing.diagnostics import HypothesisTest, anderson_darling, brown_test
+from saelib.models.rao_yu_results import PanelModel
+from saelib.models.results import Model, Result, findings_of, of_response
+from saelib.places.region import Region, known, worded_for
+from saelib.places.verdicts import points, verdicts
+from saelib.studies.analyses.steps import Specification
+from saelib.studies.checks.fit import doubts, late_marks, safeguards_off
+from saelib.studies.inputs.columns import BLANK
+from saelib.studies.regencies import by_regency
+from saelib.studies.study import Study
+from saelib.tables.codes import beside
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates:
+    """What ``saelib run`` publishes. `estimate` makes it.
+
+    Attributes
+    ----------
+    model : Model
+        The fit behind the estimates, before any benchmarking.
+    """
+
+    model: Model
+
+    # Stored notebooks read these five too.
+    study: Study
+    final: Result  # what is published: the model, benchmarked if the study asks; of several years, the latest
+    specifications: dict[str, Specification]  # by response
+    checks: dict[str, HypothesisTest]
+    extras: dict[str, Result]  # further indicators
+
+    steps: list[Any]
+    findings: list[Finding]
+    regions: dict[str, Region]  # the study's, with the marks that the fit added
+    years: dict[float, "Estimates"]
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The table of ``estimates.csv``: a row for each area, and for each response or year if there are several."""
+        if self.years:
+            return pd.concat([own.estimates.assign(time=time) for time, own in self.years.items()], ignore_index=True)
+        return pd.concat([self._rows(response) for response in self.regions], ignore_index=True)
+
+    @property
+    def regencies(self) -> pd.DataFrame | None:
+        """Each regency's ``estimate``, ``rse``, ``lower``, ``upper`` and ``direct`` estimate. None without regencies.
+
+        The estimate is the mean of its areas, weighted by their sizes, and is missing if the study gives none. Several
+        responses are indexed by response first, and of several years this is the latest.
+        """
+        if self.study.regency is None:
+            return None
+        tables = {name: by_regency(self.study, region, self.final, name) for name, region in self.regions.items()}
+        return pd.concat(tables, names=["response"]) if len(tables) > 1 else tables[self.study.response]
+
+    @property
+    def notes(self) -> list[str]:
+        """Everything that was repaired, dropped or found doubtful."""
+        return list(dict.fromkeys(worded_for(self.study.region, found) for found in self.findings))
+
+    @property
+    def questions(self) -> list[str]:
+        """What only you can tell saelib, and would change the estimates."""
+        return []
+
+    @property
+    def panel(self) -> PanelModel | None:
+        return self.model if isinstance(self.model, PanelModel) else None
+
+    def write(self, folder: str | Path) -> None:
+        """Write ``estimates.csv`` and ``estimates.xlsx`` into `folder`. Earlier ones stay until both are ready."""
+        from saelib.report.workbook import write_estimates
+
+        write_estimates(self, Path(folder))
+
+    def __repr__(self) -> str:
+        table = self.estimates
+        heading = f"{self.study.settings.title}. {self.final.method}: {len(table):,} estimates"
+        withheld = f", {(~table.publish).sum():,} withheld."
+        stamp = f" {self.study.region.stamp}." if self.study.region.stamp else ""
+        return "\n".join([heading + withheld + stamp, *(f"Note: {note}" for note in self.notes)])
+
+    def _rows(self, response: str) -> pd.DataFrame:
+        study = self.study
+        region = self.regions[response]
+        direct = of_response(study.direct.estimates, response)
+        codes = direct.index
+        table = beside(of_response(self.final.estimates, response), codes)
+        verdict = verdicts(region, table)
+        set_aside = beside(study.set_aside[response], codes)
+        extras = {name: beside(extra.estimates, codes) for name, extra in self.extras.items()}
+
+        columns = {"area": codes, "label": beside(region.names, codes)}
+        if len(self.regions) > 1:
+            columns["response"] = response
+        columns |= dict(table.items())
+        columns["sampled"] = table.sampled | set_aside.notna()
+        columns["reliability"] = verdict.reliability.astype(str)
+        columns["direct"] = direct.estimate.fillna(set_aside)
+        columns["direct_rse"] = direct.rse
+        columns["variance_smoothed"] = study.mended[response]
+        if region.whole:
+            columns["margin_points"] = points(region, table)
+            columns["effective_size"] = study.table[f"effective_{response}"].to_numpy()
+        for name, own in extras.items():
+            columns[name] = own.estimate
+            columns |= {f"{name}_{column}": own[column] for column in ("rse", "lower", "upper")}
+        if region.stamp:
+            columns["provenance"] = region.stamp
+        if study.regency is not None:
+            columns["regency"] = beside(study.regency, codes).replace(BLANK, None)
+        columns["publish"] = verdict.publish
+        columns["remarks"] = verdict.remarks
+        columns |= {f"{name}_publish": verdicts(region, own).publish for name, own in extras.items()}
+        return pd.DataFrame(columns, index=codes)
+
+
+def estimates_of(
+    study: Study,
+    final: Result,
+    model: Model,
+    *,
+    specifications: Mapping[str, Specification] | None = None,
+    steps: Sequence[Any] = (),
+    tests: Mapping[str, HypothesisTest] | None = None,
+    extras: Mapping[str, Result] | None = None,
+) -> Estimates:
+    """Check the fit, and gather what it and the `steps` before it found. Of several years, the latest is checked."""
+    years = {}
+    checked = model
+    if isinstance(model, PanelModel):
+        by_year = {time: model.in_year(time) for time in study.years}
+        years = {time: estimates_of(study.years[time], own, own) for time, own in by_year.items()}
+        final = checked = by_year[max(by_year)]
+
+    checks = {"Model against direct estimates": brown_test(checked)}
+    for name in study.regions:
+        title = f"Normality of the residuals of {name}" if len(study.regions) > 1 else "Normality of the residuals"
+        checks[title] = anderson_darling(of_response(checked.standardised_residuals, name))
+    checks |= tests or {}
+
+    extras = dict(extras or {})
+    raised = [found for step in [*steps, final, *extras.values()] for found in findings_of(step)]
+    findings = [*safeguards_off(study), *doubts(study, final, checked, checks), *raised, *study.findings]
+    unnamed = [key for key in ("publisher", "source", "period") if not getattr(study.settings, key)]
+    if unnamed and not study.region.stamp:
+        findings.append(remark("no-source", keys=unnamed))
+
+    regions = {}
+    for name, region in study.regions.items():
+        marks = {**known(region).marks, **late_marks(study, name, checked)}
+        regions[name] = replace(region, _known=replace(known(region), marks=marks))
+    return Estimates(
+        model=model,
+        study=study,
+        final=final,
+        specifications=dict(specifications or {}),
+        checks=checks,
+        extras=extras,
+        steps=list(steps),
+        findings=findings,
+        regions=regions,
+        years=years,
+    )

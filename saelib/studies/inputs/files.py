@@ -1,0 +1,176 @@
+"""Open a study's files, one `Part` for each, and spell their area codes alike."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import pandas as pd
+
+from saelib.messages.errors import SaeError, listed
+from saelib.studies.problems import Problems
+from saelib.studies.settings import Settings
+from saelib.studies.values import ALL, Frame, Source
+from saelib.tables.codes import code_keys, group_rows
+from saelib.tables.combining import Readable, column_of
+from saelib.tables.reading.grid import Log
+from saelib.tables.reading.streaming import Digest, Stream, is_large_parquet
+from saelib.tables.reading.table import Table, folded, matching, open_table, table_of_frame
+from saelib.tables.split_codes import best_widths, joined_codes, parts_of
+
+REGENCY_COLUMNS = ("regency", "kabupaten", "kabupaten/kota", "kabkota", "kab")
+VILLAGE_COLUMNS = ("r104", "b1r4", "kddesa", "kd_desa", "iddesa", "kode desa", "kode_desa", "village")
+YEAR_COLUMNS = ("tahun", "year", "thn", "periode", "period", "time", "waktu")
+
+
+def locate(folder: Path, file: str) -> Path:
+    """A study written on Windows runs anywhere."""
+    return folder / Path(file.replace("\\", "/")).expanduser()
+
+
+@dataclass
+class Part:
+    """One file of a study. `pieces` are its columns of area codes as text, and `codes` those joined."""
+
+    source: Source
+    path: Path | None  # a data frame has none
+    name: str
+    opened: Table | Digest
+    table: Readable
+    pieces: dict[str, pd.Series] = field(default_factory=dict)
+    codes: pd.Series | None = None
+
+    def pieces_of(self, name: str) -> dict[str, pd.Series]:
+        return text_pieces(self.table, name, self.name)
+
+
+def text_pieces(table: Readable, name: str, file: str) -> dict[str, pd.Series]:
+    """The column of this name, or the several that it lists."""
+    names = [name] if matching(table.columns, name) else parts_of(name)
+    return {(own := column_of(table, part, file)): table.text(own).rename(own) for part in names}
+
+
+def has_columns(table: Readable, name: str) -> bool:
+    return bool(matching(table.columns, name)) or all(matching(table.columns, part) for part in parts_of(name))
+
+
+def file_name(source: Source) -> str:
+    return PureWindowsPath(str(source.file)).name
+
+
+def open_source(folder: Path, source: Source, settings: Settings, wanted: Callable[[str], bool] | None) -> Table:
+    """A table's own settings come before the study's."""
+    decimal = source.decimal or settings.decimal
+    if isinstance(source.file, Frame):
+        return table_of_frame(source.file.data, source.file.name, decimal=decimal, where=source.where)
+    return open_table(
+        locate(folder, source.file),
+        sheet=source.sheet or settings.sheet,
+        decimal=decimal,
+        encoding=source.encoding or settings.encoding,
+        where=source.where,
+        wanted=wanted,
+    )
+
+
+def open_parts(folder: Path, sources: Sequence[Source], settings: Settings, problems: Problems) -> list[Part]:
+    """Empty if any cannot be opened."""
+    names = [file_name(source) for source in sources]
+    named = _every_name(settings)
+    parts = []
+    for number, (source, name) in enumerate(zip(sources, names, strict=True), 1):
+        path = None if isinstance(source.file, Frame) else locate(folder, source.file)
+        lists = settings.auxiliary, source.auxiliary, source.sum, source.mean
+        needs_every_column = (ALL,) in lists or source is settings.neighbours
+        wanted = None if needs_every_column else lambda column: folded(column) in named or not column.strip()
+        with problems.collect():
+            table: Table | Digest
+            if path and source is settings.population and not settings.village and is_large_parquet(path):
+                area = source.area or settings.area
+                stream = Stream(path.resolve(), source.where, source.decimal or settings.decimal)
+                table = Digest(stream, [area, *parts_of(area)], Log(name))
+            else:
+                table = open_source(folder, source, settings, wanted)
+            parts.append(Part(source, path, f"{name}, table {number}" if names.count(name) > 1 else name, table, table))
+    return parts if len(parts) == len(sources) else []
+
+
+def _every_name(settings: Settings) -> set[str]:
+    """Anything in a study that could be the name of a column, so that the rest need not be read."""
+
+    def texts(value: Any) -> Iterator[str]:
+        if isinstance(value, str):
+            yield from (value, *parts_of(value), *(value[: mark.start()] for mark in re.finditer(r" \(", value)))
+        elif isinstance(value, Mapping | tuple | list):
+            for item in value:
+                yield from texts(item)
+
+    unasked = [*REGENCY_COLUMNS, "provenance", *YEAR_COLUMNS, *VILLAGE_COLUMNS]
+    return set(map(folded, [*texts([*vars(settings).values()]), *unasked]))
+
+
+def spell_codes(parts: Sequence[Part], on_the_map: set[str]) -> None:
+    """Set each part's `codes`. Split ones are padded so as to match whole ones, in another table or on the map."""
+    coded = [part for part in parts if part.pieces]
+    whole = set(on_the_map)
+    for count in sorted({len(part.pieces) for part in coded}, key=lambda count: (count > 1, -count)):
+        alike = [part for part in coded if len(part.pieces) == count]
+        widths = best_widths([[*part.pieces.values()] for part in alike], whole)
+        for part in alike:
+            part.codes = joined_codes([*part.pieces.values()], widths)
+            whole.update(code_keys(part.codes.dropna().unique()))
+
+
+def readable_text(table: Readable) -> pd.DataFrame:
+    """Every column that was read, as text."""
+    columns = {}
+    for name in table.columns:
+        with suppress(SaeError, KeyError):
+            columns[name] = table.text(name)
+    return pd.DataFrame(columns)
+
+
+def year_column(table: Readable, codes: pd.Series) -> tuple[str, list[str]] | None:
+    """A column that holds several years or periods within an area, and its values."""
+    group = group_rows(codes)[0]
+    for name, values in readable_text(table).items():
+        distinct = values.dropna().unique()
+        are_years = all(re.fullmatch(r"19[5-9]\d|20[0-5]\d", value) for value in distinct[:100])
+        if (are_years or folded(name) in YEAR_COLUMNS) and values.groupby(group).nunique().median() > 1:
+            return name, sorted(distinct)
+    return None
+
+
+def require_one_row_each(part: Part) -> None:
+    """Say why a table of areas repeats its codes, if that can be seen."""
+    assert part.codes is not None
+    keys = pd.Series(code_keys(part.codes))
+    if keys.is_unique:
+        return
+    refuse_years(part)
+    repeated = listed(part.codes[keys.duplicated(keep=False).to_numpy()].unique())
+    cause = "If these are names, identify the areas by their codes instead."
+    if part.codes.str.contains(r"\d").all():
+        cause = "If its rows are villages, say what to sum. If the code is split, list all its columns as area."
+    raise SaeError(
+        f"Column '{listed(part.pieces)}' of {part.name} repeats {repeated}. Each area needs one row and a code of its "
+        f"own. {cause}"
+    )
+
+
+def refuse_years(part: Part, *, only_by_name: bool = False) -> None:
+    assert part.codes is not None
+    found = year_column(part.table, part.codes)
+    if (
+        found
+        and (folded(found[0]) in YEAR_COLUMNS or not only_by_name)
+        and not matching(list(part.source.where), found[0])
+    ):
+        name, years = found
+        raise SaeError(
+            f"{part.name} holds several years: column '{name}' has {listed(years)}. Choose one, as in "
+            f"{{file: {file_name(part.source)}, where: {{{name}: {years[-1]}}}}}. Or use them all, with chapter: "
+            f"years and time: {name}."
+        )

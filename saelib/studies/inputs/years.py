@@ -1,0 +1,88 @@
+"""Part a study of several years into the settings of each year."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from saelib.messages.errors import SaeError, listed
+from saelib.models.inputs.panel import MOST_YEARS
+from saelib.studies.inputs.files import file_name, open_source
+from saelib.studies.settings import Settings
+from saelib.studies.values import Source, sources_of
+from saelib.tables.reading.table import folded, matching
+
+_LONGEST_SPAN = 100
+
+
+class _Dated(NamedTuple):
+    """A table, with each of its times as a number and as typed. One with no `times` holds for every year."""
+
+    source: Source
+    name: str
+    times: dict[float, str]
+    has_response: bool
+
+
+def _dated(source: Source, settings: Settings, folder: Path) -> _Dated:
+    column = str(settings.time)
+    file = file_name(source)
+    wanted = set(map(folded, [column, settings.response[0], *source.where]))
+    table = open_source(folder, source, settings, lambda name: folded(name) in wanted)
+    found = matching(table.columns, column)
+    typed = table.text(found[0]) if found else pd.Series(dtype=str)
+    if typed.isna().any():
+        raise SaeError(f"time: column '{column}' of {file} has a blank. Give every row its year.")
+    if odd := [text for text in typed.unique() if not re.fullmatch(r"[0-9]{1,4}([.,][0-9]{1,2})?", text)]:
+        raise SaeError(f"time: column '{column}' of {file} must hold years such as 2024, not {listed(odd, 3)}.")
+    numbers = {float(text.replace(",", ".")): text for text in typed.unique()}
+    times = {int(number) if number % 1 == 0 else number: text for number, text in numbers.items()}
+    return _Dated(source, file, times, bool(matching(table.columns, settings.response[0])))
+
+
+def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
+    """The years are those of the tables that hold the response."""
+    column = str(settings.time)
+    role = "households" if settings.households else "areas"
+    tables = {
+        key: [_dated(source, settings, folder) for source in sources_of(getattr(settings, key))]
+        for key in ("areas", "households")
+    }
+    surveys = [table for table in tables[role] if table.has_response]
+    if not surveys:
+        raise SaeError(f"response: no table of {role} has a column '{settings.response[0]}'.")
+    if undated := [table.name for table in surveys if not table.times]:
+        raise SaeError(
+            f"time: there is no column '{column}' in {listed(undated)}. Every table with the response needs it, even "
+            "one of a single year."
+        )
+    times = sorted({time for table in surveys for time in table.times})
+    if not 2 <= len(times) <= MOST_YEARS or times[-1] - times[0] > _LONGEST_SPAN:
+        raise SaeError(
+            f"time: the chapter years needs 2 to {MOST_YEARS} years, written alike, and the data hold {listed(times)}."
+        )
+
+    def sources(key: str, time: float) -> list[Source] | None:
+        others = [table for table in tables[key] if table.times and not table.has_response]
+        now = [table for table in others if time in table.times]
+        for table in (table for table in others if time not in table.times):
+            if not any(own.times.keys().isdisjoint(table.times) for own in now):  # a file for each year will do
+                raise SaeError(
+                    f"{table.name} has no row for {time}. Add those rows. Or keep one year in that file and remove its "
+                    f"column '{column}', so that it holds for every year."
+                )
+        kept = [table for table in tables[key] if not table.times or time in table.times]
+        if key == "areas" == role and len(twice := [table.name for table in kept if table.has_response]) > 1:
+            raise SaeError(f"{listed(twice)} both hold estimates for {time}. Keep one, with where.")
+        return [_in_year(table, column, time) for table in kept] or None
+
+    return {
+        time: replace(settings, areas=sources("areas", time), households=sources("households", time)) for time in times
+    }
+
+
+def _in_year(table: _Dated, column: str, time: float) -> Source:
+    others = {name: values for name, values in table.source.where.items() if folded(name) != folded(column)}
+    return table.source._replace(where=others | {column: (table.times[time],)}) if table.times else table.source

@@ -1,0 +1,351 @@
+"""The keys of a study file. A key's entry here also makes the book's reference and its comment in `saelib new`.
+
+Every analysis takes a key, unless some list it among their `own_keys`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from saelib.messages.languages import LANGUAGES
+from saelib.models.choosing.clustering import ALGORITHMS
+from saelib.models.core.transforms import TRANSFORMS
+from saelib.models.direct import LONELY_PSU_POLICIES
+from saelib.models.fay_herriot import METHODS
+from saelib.models.inputs.areas import NONSAMPLED_RULES
+from saelib.models.rate_model import RATE_TRANSFORMS
+from saelib.models.variances.smoothing import REPLACEMENTS
+from saelib.studies.values import (
+    Benchmark,
+    Source,
+    read_benchmark,
+    read_clusters,
+    read_columns,
+    read_line,
+    read_one_of,
+    read_positive,
+    read_prior,
+    read_shares,
+    read_source,
+    read_sources,
+    read_text,
+    read_texts,
+    read_yes_or_no,
+)
+
+AUTOMATIC = ("recipe", "smooth", "transform", "method", "nonsampled")  # keys that saelib settles unless they are named
+
+
+class Column(NamedTuple):
+    """How the columns that a key names are read. A key with no `tables` has code of its own in `inputs`.
+
+    In `tables`, "areas" is the table of areas, or failing that the census. `kind` is "text" or "numbers". `positive`
+    names what must be above zero.
+    """
+
+    tables: tuple[str, ...] = ()
+    kind: str = "text"
+    may_be_blank: bool = False
+    positive: str = ""
+    may_be_covariate: bool = False
+    may_be_response: bool = False
+
+
+class Key(NamedTuple):
+    """`example` is a value for `saelib new` to show, where the default will not do."""
+
+    read: Callable[[Any], Any]
+    meaning: str
+    default: Any
+    example: str | None
+    column: Column | None
+
+
+def _key(
+    read: Callable[[Any], Any],
+    meaning: str,
+    default: Any = None,
+    *,
+    example: str | None = None,
+    column: Column | None = None,
+) -> Any:
+    return field(default=default, metadata={"key": Key(read, meaning, default, example, column)})
+
+
+_OF_THE_SAMPLE = Column(("areas",), "numbers", may_be_blank=True)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A study file's keys, checked, with their defaults filled in."""
+
+    chapter: str = _key(lambda name: read_text(name).casefold(), "The analysis to run, one of {chapters}.", "")
+    title: str = _key(read_text, "The region's name.", "")
+    indicator: tuple[str, ...] = _key(read_texts, "What is estimated, in words; a list for several responses.", ())
+    unit: tuple[str, ...] = _key(read_texts, "Its unit, such as Rp, years or %; a list if the responses differ.", ())
+    area_type: str = _key(read_text, "What one area is called, such as sub-district.", "area")
+    publisher: str | None = _key(read_text, "The office that issues the report.", example="My office")
+    source: str | None = _key(read_text, "The survey, and the sources of the covariates.", example="My survey")
+    period: str | None = _key(read_text, "When the estimates are for, such as March 2024.", example="March 2024")
+    language: str = _key(read_one_of(LANGUAGES), "The report's language: en, or id for Indonesian.", "en", example="id")
+    priority: str | None = _key(
+        read_one_of(("lowest", "highest")),
+        "Which areas the first page lists: lowest or highest. By default the highest for a rate or a measure of "
+        "poverty, and otherwise the lowest.",
+        example="lowest",
+    )
+    areas: Source | list[Source] | None = _key(
+        read_sources,
+        "A table with a row for every area, sampled or not; or a list of tables, the first of which lists the areas. "
+        "Optional for garut.",
+    )
+    area: str = _key(
+        read_columns,
+        "The column of area codes, or a list of its parts, in every table that names none of its own.",
+        "",
+        column=Column(),
+    )
+    time: str | None = _key(read_text, "The column of years. A table without it holds for every year.")
+    label: str | None = _key(
+        read_text, "The column of area names.", column=Column(("areas",), may_be_blank=True, may_be_response=True)
+    )
+    regency: str | None = _key(
+        read_columns,
+        "The column or columns of the level above the areas. One named regency or kabupaten is found unasked.",
+        example="regency",
+        column=Column(),
+    )
+    response: tuple[str, ...] = _key(
+        read_texts, "The column of direct estimates, or of the households' values. A list for central-java.", ()
+    )
+    variance: tuple[str, ...] = _key(
+        read_texts,
+        "The direct estimates' variances, a column per response.",
+        (),
+        example="variance",
+        column=_OF_THE_SAMPLE,
+    )
+    std_error: tuple[str, ...] = _key(
+        read_texts, "Their standard errors, in place of variance.", (), example="se", column=_OF_THE_SAMPLE
+    )
+    rse: tuple[str, ...] = _key(
+        read_texts, "Their RSEs in percent, in place of variance.", (), example="rse", column=_OF_THE_SAMPLE
+    )
+    margin: tuple[str, ...] = _key(
+        read_texts, "Their 95% margins of error, in place of variance.", (), example="margin", column=_OF_THE_SAMPLE
+    )
+    covariance: tuple[str, ...] = _key(
+        read_texts,
+        "Their sampling covariances, for the pairs 1-2, 1-3, 2-3 and so on.",
+        (),
+        example="covariance",
+        column=_OF_THE_SAMPLE,
+    )
+    blocks: str | None = _key(
+        read_text,
+        "The column of sampled census blocks, which says how far to trust each variance.",
+        example="blocks",
+        column=_OF_THE_SAMPLE,
+    )
+    sample_size: str | None = _key(
+        read_text,
+        "The column of sampled households. Without blocks, ten are taken to make a block.",
+        example="n",
+        column=_OF_THE_SAMPLE,
+    )
+    households: Source | list[Source] | None = _key(
+        read_sources,
+        "A table of sampled households, or a list of tables, in place of ready direct estimates.",
+        example="households.csv",
+    )
+    household_id: str | None = _key(
+        read_columns, "The column or columns that join several files of households.", example="id", column=Column()
+    )
+    weight: str | None = _key(
+        read_text,
+        "The households' column of survey weights.",
+        example="weight",
+        column=Column(("households",), "numbers", positive="A survey weight"),
+    )
+    psu: str | None = _key(
+        read_columns,
+        "Their column or columns of census blocks. Without it, the intervals are too narrow.",
+        example="psu",
+        column=Column(("households",)),
+    )
+    strata: str | None = _key(
+        read_columns,
+        "Their column or columns of strata.",
+        example="stratum",
+        column=Column(("households",), may_be_covariate=True),
+    )
+    lonely_psu: str = _key(
+        read_one_of(LONELY_PSU_POLICIES), "For a stratum of one block: adjust, remove or fail.", "adjust"
+    )
+    population: Source | None = _key(read_source, "The census: covariates by household or by village.")
+    count: str | None = _key(
+        read_text,
+        "The census's column of households, if its rows are villages.",
+        column=Column(("population",), "numbers"),
+    )
+    village: str | None = _key(
+        read_columns,
+        "A column of village codes in both tables, to take covariates from the census.",
+        example="village",
+        column=Column(("households", "population")),
+    )
+    poverty_line: float | str | None = _key(
+        read_line,
+        "A number, or a column of any table. In rates, yes means a response below it. In garut, it adds the poverty "
+        "headcount, gap and severity.",
+        column=Column(),
+    )
+    yes_values: tuple[str, ...] = _key(
+        read_texts,
+        "The households' answer or answers that mean yes, such as 1 or Ya. Any other answer means no.",
+        (),
+        example="[1]",
+    )
+    quantiles: tuple[float, ...] = _key(
+        read_shares, "Quantiles to estimate besides the median, such as [0.1, 0.9].", (), example="[0.1, 0.9]"
+    )
+    members: str | None = _key(
+        read_text,
+        "The column of household size, in the survey and any census. Estimates then count people, as BPS's do.",
+        example="members",
+        column=Column(("households", "population"), "numbers", positive="A household's size", may_be_covariate=True),
+    )
+    area_size: str | None = _key(
+        read_text,
+        "The column of all households in each area, or of all people if people were sampled. It weights the regencies' "
+        "means and any benchmark, and sharpens the interval of a rate.",
+        column=Column(("areas",), "numbers", positive="An area's size", may_be_covariate=True),
+    )
+    design_effect: float | None = _key(
+        read_positive, "For rates with a sample_size but no variances. By default 2.", example="2"
+    )
+    auxiliary: tuple[str, ...] = _key(
+        lambda names: tuple(dict.fromkeys(read_texts(names))),
+        "The columns of candidate covariates, however many, or all. Words become categories.",
+        (),
+        column=Column(may_be_covariate=True),
+    )
+    checked: tuple[str, ...] = _key(
+        read_texts,
+        "The codes of areas whose direct estimate is right, although it is far from all others.",
+        (),
+        example="[A001]",
+    )
+    boundaries: str | None = _key(
+        read_text, "A shapefile (zipped too), GeoPackage or GeoJSON file. Without it, plots replace the maps."
+    )
+    boundary_code: str | None = _key(
+        read_columns, "The boundaries' column or columns of area codes, if saelib cannot tell.", example="code"
+    )
+    neighbours: Source | None = _key(
+        read_source,
+        "Two columns of codes that pair neighbours, or a square matrix. By default, areas that touch.",
+        example="neighbours.csv",
+    )
+    recipe: str = _key(
+        read_one_of(("auto", "safeguarded", "paper")),
+        "safeguarded keeps every covariate, with shrunk slopes. paper selects covariates and fits as the chapter's "
+        "paper does. Its intervals are too narrow on most surveys. auto means safeguarded, with one exception. It "
+        "means paper if smooth keeps the variances, a method, prior or structure is named, and there are at most 50 "
+        "covariates.",
+        "safeguarded",
+    )
+    smooth: str = _key(
+        read_one_of(("auto", "pooled", *REPLACEMENTS)),
+        "pooled, which auto means, treats the sampling variances as estimates. The others take them as known, after "
+        "replacing those that are unusable (zero or missing), doubtful (also those a hundred times too small) or all.",
+        "pooled",
+    )
+    method: str = _key(
+        read_one_of(("auto", *METHODS)),
+        "One estimate of σ² by reml, ml, moments or adjusted. auto averages over every value that it might have.",
+        "reml",
+    )
+    transform: str = _key(
+        read_one_of(("auto", "none", *TRANSFORMS, *RATE_TRANSFORMS)),
+        "log, none, or auto for logs if the response is positive and may be skewed. In rates, logit or arcsine. In "
+        "garut, log, log-shift or box-cox; auto is log, or log-shift if a household spends nothing. In years, logit "
+        "says that it is a rate.",
+        "auto",
+    )
+    structure: str = _key(
+        read_one_of(("unstructured", "diagonal")),
+        "Of the area effects: unstructured, or diagonal, whose intervals are too narrow if they are in fact related.",
+        "unstructured",
+    )
+    nonsampled: str = _key(
+        read_one_of(("auto", *NONSAMPLED_RULES)),
+        "The rule for areas with no sample: synthetic, cluster-mean or cluster-effect. auto fits the effect of the "
+        "regency or of another grouping, if cross-validation favours one.",
+        "cluster-mean",
+    )
+    clusters: int | str = _key(
+        read_clusters,
+        "A number of clusters, auto to go by silhouette, or a column of groups.",
+        "auto",
+        example="4",
+        column=Column(),
+    )
+    cluster_method: str = _key(read_one_of(ALGORITHMS), "k-medoids, k-means or ward.", "k-medoids")
+    groups: tuple[str, ...] = _key(
+        read_texts,
+        "Further columns of groups to cross-validate.",
+        (),
+        example="[regency]",
+        column=Column(("areas",), may_be_blank=True),
+    )
+    prior: tuple[float, float] | None = _key(
+        read_prior,
+        "flat, or [a, b] for Gamma(a, b) on 1/σ², in the response's unit. By default, flat but cautious near zero.",
+        example="flat",
+    )
+    benchmark: Benchmark | None = _key(
+        read_benchmark,
+        "Match an official mean. Indented keys: target (a number or a column; a list for several responses), "
+        "size (the column of weights; by default area_size), by (the column of regencies, if each has a target) and "
+        "method (ratio or difference). In garut, headcount is a target for the poverty rate, as a share or in percent.",
+        example="{target: 1050000, size: population}",
+    )
+    sheet: str | None = _key(read_text, "The sheet to read, in a workbook with several.", example="Sheet1")
+    decimal: str | None = _key(
+        read_one_of((".", ",")), 'The decimal mark, "." or ",", where a file leaves it open.', example='","'
+    )
+    encoding: str | None = _key(
+        read_text, "The encoding of text files, if not UTF-8, UTF-16 or cp1252.", example="cp1252"
+    )
+    simulated: bool = _key(read_yes_or_no, "true stamps every output as simulated.", False, example="false")
+    truth: tuple[str, ...] = _key(
+        read_texts,
+        "For simulated data, the column of true values.",
+        (),
+        example="truth",
+        column=Column(("areas",), "numbers", may_be_response=True),
+    )
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The unit of each response."""
+        return self.unit if len(self.unit) > 1 else (self.unit or ("",)) * len(self.response)
+
+    def columns_named_by(self, key: str) -> list[str]:
+        """None at all, where the key is left out or holds a number."""
+        value = getattr(self, key)
+        values = value if isinstance(value, tuple) else [value]
+        return [name for name in values if isinstance(name, str) and name]
+
+    @property
+    def design(self) -> dict[str, Any]:
+        """The arguments of `saelib.direct` that describe the survey."""
+        return {"weight": self.weight, "psu": self.psu, "strata": self.strata, "lonely_psu": self.lonely_psu}
+
+
+KEYS: dict[str, Key] = {entry.name: entry.metadata["key"] for entry in fields(Settings)}
+COLUMNS = {name: key.column for name, key in KEYS.items() if key.column}
+SPREADS = ("variance", "std_error", "rse", "margin")
+TABLE_KEYS = ("areas", "population", "households")
+FILE_KEYS = (*TABLE_KEYS, "neighbours", "boundaries")

@@ -1,0 +1,178 @@
+"""Read boundaries from GeoJSON, a shapefile or a GeoPackage, into longitude and latitude."""
+
+import json
+import shutil
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from saelib.messages.errors import SaeError, listed
+from saelib.tables.text_files import read_text
+
+MAX_GEOJSON_BYTES = 500_000_000
+MAX_SHAPEFILE_BYTES = 4 * 1024**3
+SUFFIXES = (".geojson", ".json", ".shp", ".zip", ".gpkg")
+# GDAL picks a reader by a file's content, and some of its readers follow links. So only these reach it.
+_SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+Layer = dict[str, Any]  # like a GeoJSON FeatureCollection, but a geometry may be shapely's already
+
+
+def read_boundaries(path: str | Path) -> dict[str, Any]:
+    """Read area polygons as GeoJSON in longitude and latitude.
+
+    The file may be GeoJSON, a shapefile (zipped too) or a GeoPackage with one layer, in any projection that it names.
+    """
+    layers = read_layers(Path(path))
+    if len(layers) > 1:
+        raise SaeError(f"{Path(path).name} has the layers {listed(layer['name'] for layer in layers)}. Export one.")
+    for feature in layers[0]["features"]:
+        if hasattr(feature.get("geometry"), "__geo_interface__"):
+            feature["geometry"] = feature["geometry"].__geo_interface__
+    return layers[0]
+
+
+def read_layers(path: Path) -> list[Layer]:
+    suffix = path.suffix.lower()
+    if suffix in (".kml", ".kmz", ".gdb", ".rar", ".7z", ".dbf", ".shx"):
+        raise SaeError(f"{path.name} is not a kind of boundary file that saelib reads. It reads {listed(SUFFIXES)}.")
+    if suffix not in (".zip", *_SIGNATURES):
+        return [_read_json(path)]
+    if not path.is_file():
+        raise SaeError(f"{path.name} was not found. Check its name and its folder.")
+    layers = _read_zip(path) if suffix == ".zip" else _read_with_gdal(path)
+    if not layers:
+        raise SaeError(f"{path.name} holds no polygons. Give the boundaries of the areas, not points or lines.")
+    return layers
+
+
+def files_of(path: Path) -> list[Path]:
+    """A shapefile is several files."""
+    if path.suffix.lower() != ".shp":
+        return [path]
+    beside = (part for part in path.parent.iterdir() if part.stem == path.stem)
+    return sorted(part for part in beside if part.suffix.lower() in _SHAPEFILE_PARTS)
+
+
+def _read_json(path: Path) -> Layer:
+    text = read_text(path, MAX_GEOJSON_BYTES, "Save the boundaries as a shapefile, or simplify them.")
+    try:
+        collection = json.loads(text)
+    except ValueError as error:
+        raise SaeError(f"{path.name} is not GeoJSON ({error}). Boundaries may be {listed(SUFFIXES)}.") from error
+    collection = collection if isinstance(collection, dict) else {}
+    if collection.get("type") == "Topology":
+        raise SaeError(f"{path.name} is TopoJSON. Export it as GeoJSON or a shapefile, as QGIS can.")
+    features = collection.get("features")
+    if not features or not isinstance(features, list) or not all(isinstance(item, dict) for item in features):
+        raise SaeError(f"{path.name} is not a GeoJSON FeatureCollection with a feature for each area.")
+    if "attributes" in features[0] and "properties" not in features[0]:
+        raise SaeError(f"{path.name} is Esri JSON, not GeoJSON. Download it again with f=geojson, or as a shapefile.")
+    named = collection.pop("crs", None)
+    system = (named.get("properties") or {}).get("name") if isinstance(named, dict) else None
+    if isinstance(system, str) and not system.endswith(("CRS84", "4326")):
+        drawn = [feature for feature in features if feature.get("geometry")]
+        shapes = _in_degrees([as_shape(feature["geometry"], "a feature") for feature in drawn], system, path.name)
+        for feature, shape in zip(drawn, shapes, strict=True):
+            feature["geometry"] = shape
+    return collection
+
+
+def as_shape(geometry: Any, name: str) -> Any:
+    """A GeoJSON geometry as shapely's, without any heights or measures."""
+    import shapely
+
+    def flat(part: Any) -> Any:
+        if isinstance(part, dict):
+            return part | {key: flat(part[key]) for key in ("coordinates", "geometries") if key in part}
+        return part[:2] if part and isinstance(part[0], int | float) else [*map(flat, part)]
+
+    if isinstance(geometry, shapely.Geometry):
+        return geometry
+    faults = (shapely.errors.ShapelyError, ValueError, TypeError, KeyError, AttributeError, IndexError)
+    try:
+        try:
+            return shapely.force_2d(shapely.geometry.shape(geometry))
+        except faults:  # going through every point is slow, so it is the second try
+            return shapely.geometry.shape(flat(geometry))
+    except faults as error:
+        raise SaeError(f"The boundary of {name} is damaged ({error}). Export the file again.") from error
+
+
+def _read_zip(path: Path) -> list[Layer]:
+    try:
+        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            members = [
+                member
+                for member in archive.infolist()
+                if member.filename.lower().endswith((*_SHAPEFILE_PARTS, ".gpkg")) and "__MACOSX" not in member.filename
+            ]
+            if sum(member.file_size for member in members) > MAX_SHAPEFILE_BYTES:
+                raise SaeError(f"{path.name} holds over {MAX_SHAPEFILE_BYTES / 1024**3:g} GB. Cut it to your province.")
+            folders: dict[PurePosixPath, Path] = {}
+            for member in members:
+                name = PurePosixPath(member.filename.replace("\\", "/"))
+                within = folders.setdefault(name.parent, Path(folder) / str(len(folders)))
+                within.mkdir(exist_ok=True)
+                target = within / (name.stem.replace(":", "_") + name.suffix.lower())
+                with archive.open(member) as packed, target.open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+            if not (files := [file for file in sorted(Path(folder).glob("*/*")) if file.suffix in _SIGNATURES]):
+                raise SaeError(f"{path.name} holds no shapefile (.shp) and no GeoPackage.")
+            return [layer for file in files for layer in _read_with_gdal(file)]
+    except (zipfile.BadZipFile, RuntimeError, EOFError) as error:
+        raise SaeError(f"{path.name} is damaged or has a password. Unzip it, and name the .shp file.") from error
+
+
+def _read_with_gdal(path: Path) -> list[Layer]:
+    import pyogrio
+    import shapely
+
+    suffix = path.suffix.lower()
+    layers = []
+    with path.open("rb") as file:
+        if not file.read(16).startswith(_SIGNATURES[suffix]):
+            raise SaeError(f"{path.name} is damaged, or is not a {suffix} file. Export it again.")
+    present = {part.suffix.lower() for part in files_of(path)}
+    if suffix == ".shp" and (absent := [path.stem + part for part in (".shx", ".dbf") if part not in present]):
+        raise SaeError(f"{path.name} needs {listed(absent)} beside it. A shapefile is several files: copy them all.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of dropped measures and mended rings
+            tables = [
+                (name, pyogrio.raw.read(path, layer=name, force_2d=True))
+                for name, kind in pyogrio.list_layers(path)
+                if kind
+            ]
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeDecodeError) as error:
+        raise SaeError(f"{path.name} is damaged. Open it in QGIS and export it again.") from error
+    for name, (about, _, packed, columns) in tables:
+        shapes = shapely.from_wkb(packed, on_invalid="fix")
+        if (shapely.area(shapes) > 0).any():
+            shapes = _in_degrees(shapes, about["crs"], path.name) if about["crs"] else shapes
+            values = [[None if value != value else value for value in column.tolist()] for column in columns]
+            rows = [dict(zip(about["fields"], row, strict=True)) for row in zip(*values, strict=True)]
+            features = [
+                {"type": "Feature", "properties": row, "geometry": shape}
+                for row, shape in zip(rows or [{}] * len(shapes), shapes, strict=True)
+            ]
+            layers.append({"type": "FeatureCollection", "name": str(name), "features": features})
+    return layers
+
+
+def _in_degrees(shapes: Any, system: str, file: str) -> Any:
+    import pyproj
+    import shapely
+
+    try:
+        transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise SaeError(f"The projection of {file} is not known. Export it in EPSG:4326.") from error
+    moved = shapely.transform(np.array(shapes, dtype=object), transformer.transform, interleaved=False)
+    if not np.isfinite(shapely.get_coordinates(moved)).all():
+        raise SaeError(f"The coordinates of {file} do not fit the projection that it names. Export it in EPSG:4326.")
+    return moved

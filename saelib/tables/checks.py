@@ -1,0 +1,131 @@
+"""Take columns out of a user's data frame, or say exactly why not."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.tables.codes import group_rows, require_unique
+
+Floats = NDArray[np.floating]
+Mask = NDArray[np.bool_]
+Integers = NDArray[np.intp]
+
+
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value not in list(choices):
+        raise SaeError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
+
+
+def require_count(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise SaeError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def generator(seed: int) -> np.random.Generator:
+    require_count("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+def names_of(columns: str | Iterable[str]) -> list[str]:
+    """One name, or several."""
+    return [columns] if isinstance(columns, str) else list(columns)
+
+
+def unusable_variances(estimate: Floats, variance: Floats) -> Mask:
+    """Sampled areas whose variance is missing, or zero up to rounding (an RSE under 0.00001%)."""
+    sampled = ~np.isnan(estimate)
+    sizes = np.abs(estimate[sampled & (estimate != 0)])
+    typical = np.median(sizes) if len(sizes) else 0.0
+    return sampled & ~(variance > (1e-7 * typical) ** 2)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A data frame whose faults are reported by area code, or by row where rows are not areas."""
+
+    frame: pd.DataFrame
+    labels: pd.Index
+    noun: str
+    title: str
+    _taken: dict[str, pd.Series] = field(default_factory=dict, repr=False)  # pandas is slow to hand a column over
+
+    @classmethod
+    def of_rows(cls, frame: pd.DataFrame, title: str = "the data") -> "Columns":
+        if not isinstance(frame, pd.DataFrame):
+            raise SaeError(f"Give {title} as a pandas DataFrame, not {type(frame).__name__}. read_table opens a file.")
+        if not len(frame):
+            raise SaeError(f"There are no rows in {title}.")
+        return cls(frame, frame.index, "row", title)
+
+    @classmethod
+    def of_areas(cls, frame: pd.DataFrame, area: str | None) -> "Columns":
+        rows = cls.of_rows(frame)
+        codes = frame.index if area is None else pd.Index(rows.complete(area))
+        require_unique(codes, "The index" if area is None else f"Column '{area}'")
+        return cls(frame, codes.to_flat_index().rename("area"), "area", rows.title)
+
+    def naming(self, faulty: Mask) -> str:
+        return f"{self.noun}{'s' if faulty.sum() > 1 else ''} {listed(self.labels[faulty])}"
+
+    def refuse(self, faulty: Mask, name: str, fault: str, remedy: str) -> None:
+        if faulty.any():
+            raise SaeError(f"Column '{name}' of {self.title} {fault} in {self.naming(faulty)}. {remedy}")
+
+    def get(self, name: str) -> pd.Series:
+        if not isinstance(name, str | Integral):
+            raise SaeError(f"Expected the name of a column of {self.title}, not a {type(name).__name__}.")
+        if name in self._taken:
+            return self._taken[name]
+        if name not in self.frame.columns:
+            raise SaeError(f"There is no column '{name}' in {self.title}. {suggestion(name, self.frame.columns)}")
+        column = self.frame[name]
+        if column.ndim > 1:
+            raise SaeError(f"More than one column of {self.title} is named '{name}'. Rename or remove one.")
+        self._taken[name] = column
+        return column
+
+    def complete(self, name: str) -> pd.Series:
+        column = self.get(name)
+        self.refuse(column.isna().to_numpy(), name, "is missing", "Fill it in; no row is dropped for you.")
+        return column
+
+    def groups(self, name: str) -> tuple[Integers, pd.Index]:
+        """Each row's group by its code, and the distinct codes. A blank code is a missing one."""
+        group, codes = group_rows(self.complete(name))
+        blank = np.array([not str(code).strip() for code in codes])
+        self.refuse(blank[group], name, "is blank", "Fill it in; no row is dropped for you.")
+        return group, codes
+
+    def numbers(self, name: str, *, allow_missing: bool = False) -> Floats:
+        column = self.get(name)
+        if not pd.api.types.is_numeric_dtype(column.dtype):
+            text = column.map(lambda value: isinstance(value, str)).to_numpy(dtype=bool)
+            not_numbers = text | (pd.to_numeric(column, errors="coerce").isna() & column.notna()).to_numpy()
+            self.refuse(not_numbers, name, "holds text, not numbers,", "read_table converts written numbers.")
+        values = column.to_numpy() if column.dtype == float else column.to_numpy(dtype=float, na_value=np.nan)
+        if not np.isfinite(values).all():
+            self.refuse(np.isinf(values), name, "is infinite", "Correct those values.")
+            if not allow_missing:
+                self.complete(name)
+        return values
+
+    def positive(self, name: str, purpose: str, *, allow_missing: bool = False) -> Floats:
+        values = self.numbers(name, allow_missing=allow_missing)
+        self.refuse(values <= 0, name, "is zero or negative", f"{purpose} needs values above zero.")
+        return values
+
+    def variances(self, name: str, estimate: Floats) -> Floats:
+        """Sampling variances fit for a model: none may claim that a survey estimate is exact."""
+        variance = self.numbers(name, allow_missing=True)
+        self.refuse(
+            unusable_variances(estimate, variance),
+            name,
+            "is zero, negative or missing beside a direct estimate",
+            "No survey estimate is exact: replace these variances with saelib.smooth_variances.",
+        )
+        return np.where(np.isnan(estimate), np.nan, variance)

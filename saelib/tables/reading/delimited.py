@@ -1,0 +1,133 @@
+"""Text files: their encoding, their separator and their fields."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saelib.messages.errors import SaeError
+from saelib.tables.reading.grid import Grid, Log, trimmed
+
+SEPARATORS = "\t;|,"  # a tie goes to the one that is rarest inside a value
+SAMPLE_CHARACTERS = 200_000
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_delimited(data: bytes, encoding: str | None, log: Log) -> Grid:
+    log.row_word = "line"
+    text = _decode(data, encoding, log).lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    if "\x00" in text or re.search(r"[\x01-\x08]", text[:SAMPLE_CHARACTERS]):
+        raise SaeError(f"{log.file} is damaged or is not a text table. Save it again as CSV, or set `encoding`.")
+    if declared := re.match(r'"?sep=([^"\r\n])"?[;,\t]*(?=[\r\n])', text, re.IGNORECASE):
+        separator = declared[1]
+        text = text[declared.end() :]
+    else:
+        separator = _find_separator(text[:SAMPLE_CHARACTERS])
+    records, lines = _split_quoted(text, separator, log) if '"' in text else _split_plain(text, separator)
+    columns, counts = _to_columns(records)
+    if '="' in text:  # how exports make Excel keep the leading zero of a code
+        columns = [column.str.replace(r'^="([\d.]+)"$', r"\1", regex=True) for column in columns]
+    cells = pd.DataFrame(dict(enumerate(columns)), index=range(len(lines))).set_axis(lines)
+    return Grid(cells, field_counts=pd.Series(counts, index=lines), separator=separator)
+
+
+def _decode(data: bytes, encoding: str | None, log: Log) -> str:
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), encoding)
+    start = data[:2000]
+    if encoding is None and start.count(0) > len(start) / 4:  # Latin text in UTF-16 is half zero bytes
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        problem = f"line {line} is not valid {encoding or 'UTF-8'}"
+    if encoding is None:
+        # Lines pasted together from two files can be in different encodings.
+        with suppress(UnicodeDecodeError):
+            text = "".join(map(_utf8_or_cp1252, data.splitlines(keepends=True)))
+            log.note("lines-as-cp1252", line=line, caution=True)
+            return text
+    raise SaeError(f"{log.file}: {problem}. Save the file as 'CSV UTF-8', or set `encoding` to the one it has.")
+
+
+def _utf8_or_cp1252(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("cp1252")
+
+
+def _find_separator(sample: str) -> str:
+    def agreeing_lines(text: str, separator: str) -> int:
+        lines = (line[:50_000] for line in re.sub(r'"[^"]*"', "q", text).splitlines()[:500])
+        counts = Counter(line.count(separator) for line in lines if separator in line)
+        return max(counts.values(), default=0)
+
+    # A comma between digits may be a decimal mark, so it counts only if most lines have other commas too.
+    lines = {mark: agreeing_lines(sample, mark) for mark in SEPARATORS}
+    if (beside_text := agreeing_lines(re.sub(r"(?<=\d),(?=\d)", "", sample), ",")) <= lines[","] / 2:
+        lines[","] = beside_text
+    return max(SEPARATORS, key=lambda mark: (lines[mark], mark != "," and mark in sample, mark == ","))
+
+
+def _split_plain(text: str, separator: str) -> tuple[Any, list[int]]:
+    """An Arrow list of fields for each line, and the line numbers. Without quotes, Arrow can split in bulk."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    whole = pa.array([text.replace("\r\n", "\n").replace("\r", "\n")], pa.large_string())
+    records = pc.split_pattern(pc.split_pattern(whole, "\n").flatten(), separator)
+    return records, list(range(1, len(records) + 1))
+
+
+def _split_quoted(text: str, separator: str, log: Log) -> tuple[Any, list[int]]:
+    """As `_split_plain`, where a quoted field may hold separators and line breaks."""
+    import pyarrow as pa
+
+    if '" ' in text:  # padding after a closing quote would otherwise pass for a broken quote
+        quoted = r'"(?:[^"]|"")*+"'
+        mark = re.escape(separator)
+        text = re.sub(rf"((?:^|{mark}) *{quoted}) *(?={mark}|\r|$)", r"\1", text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True)
+    starts = [1]
+
+    def records() -> Iterator[list[str]]:
+        for record in reader:
+            starts.append(reader.line_num + 1)
+            yield record
+
+    kind = pa.list_(pa.large_string())
+    remaining = records()
+    try:  # in batches, so that few fields are Python objects at once
+        batches = [pa.array(batch, kind) for batch in iter(lambda: list(islice(remaining, 500)), [])]
+        return pa.concat_arrays(batches), starts[:-1]
+    except csv.Error:
+        raise SaeError(
+            f'{log.file}: line {starts[-1]} has a quotation mark (") that does not close at the end of its field. '
+            "Remove or close it."
+        ) from None
+
+
+def _to_columns(records: Any) -> tuple[list[pd.Series], np.ndarray]:
+    """Turn records of any length into columns padded with blanks, and count the fields of each."""
+    import pyarrow as pa
+
+    fields = records.flatten()
+    offsets = records.offsets.to_numpy()
+    counts = np.diff(offsets)
+    columns = [fields.take(pa.array(offsets[:-1] + i, mask=counts <= i)) for i in range(counts.max(initial=0))]
+    return [trimmed(pd.Series(column, dtype="str")) for column in columns], counts

@@ -1,0 +1,80 @@
+"""Open a file of any supported format as a grid of cells."""
+
+import zipfile
+from pathlib import Path
+
+from saelib.messages.errors import SaeError, listed
+from saelib.tables.reading import stored
+from saelib.tables.reading.dbf import read_dbf
+from saelib.tables.reading.delimited import read_delimited
+from saelib.tables.reading.grid import Grid, Log
+from saelib.tables.reading.workbooks import read_workbook
+
+MAX_FILE_BYTES = 2 * 1024**3
+TEXT = (".csv", ".tsv", ".txt")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+R_DATA = (".rds", ".rda", ".rdata")
+SUFFIXES = (*TEXT, *WORKBOOKS, ".sav", ".dta", ".dbf", ".parquet", *R_DATA)
+# First bytes, what they reveal, and the extensions that such a file may have.
+SIGNATURES: dict[tuple[bytes, ...], tuple[str, tuple[str, ...]]] = {
+    (b"PK\x03\x04",): ("a workbook or a zip archive", WORKBOOKS),
+    (b"\xd0\xcf\x11\xe0",): ("an Excel workbook", (".xls", ".xlsx", ".xlsm")),
+    (b"$FL2", b"$FL3"): ("an SPSS file", (".sav",)),
+    (b"<stata_dta>",): ("a Stata file", (".dta",)),
+    (b"PAR1\x15",): ("a Parquet file", (".parquet",)),
+    (b"%PDF",): ("a PDF document", ()),
+    (b"<html", b"<HTML", b"<!DOCTYPE", b"<!doctype", b"<table", b"<?xml"): ("a web page or XML", ()),
+}
+
+
+def load(path: Path, sheet: str | None, encoding: str | None, wanted: stored.Wanted, log: Log) -> Grid:
+    """A format that stores columns apart reads only those that are `wanted`, by position and name."""
+    suffix = path.suffix.lower()
+    try:
+        _check_file(path, suffix)
+        if suffix in TEXT:
+            return read_delimited(path.read_bytes(), encoding, log)
+        if suffix in WORKBOOKS:
+            return read_workbook(path, sheet, log)
+        if suffix in R_DATA:
+            return stored.read_r(path, sheet, encoding, log)
+        if suffix == ".dbf":
+            return read_dbf(path, encoding, wanted, log)
+        if suffix == ".parquet":
+            return stored.read_parquet(path, wanted, log)
+        return stored.read_spss_or_stata(path, encoding, wanted, log)
+    except (SaeError, ImportError, MemoryError):
+        raise
+    except FileNotFoundError:
+        raise SaeError(f"{path.name} was not found. Check its name and its folder.") from None
+    except PermissionError:
+        raise SaeError(f"{path.name} is locked. Close it in Excel, and check that you may read it.") from None
+    except Exception as error:  # each format's library has its own exceptions for a damaged file
+        raise SaeError(
+            f"{path.name} cannot be read as a {suffix} file. It may be damaged, protected by a password, or of "
+            "another format. Open it in the program that made it and save it again."
+        ) from error
+
+
+def _check_file(path: Path, suffix: str) -> None:
+    if path.is_dir():
+        raise SaeError(f"{path.resolve().name} is a folder. Name a file inside it.")
+    size = path.stat().st_size
+    if suffix not in SUFFIXES:
+        raise SaeError(f"{path.name} is not a kind of file that saelib reads. It reads {listed(SUFFIXES, 20)}.")
+    if size == 0:
+        raise SaeError(f"{path.name} is empty. Save or download it again.")
+    with path.open("rb") as file:
+        start = file.read(512).lstrip(b"\xef\xbb\xbf \r\n\t")
+    for signatures, (kind, suffixes) in SIGNATURES.items():
+        if start.startswith(signatures) and suffix not in suffixes:
+            fix = f"Rename it to end in {suffixes[0]}" if suffixes else "Open it and save the table as .xlsx"
+            raise SaeError(f"{path.name} is {kind}, not a {suffix} file. {fix}.")
+    if suffix in WORKBOOKS and start.startswith(b"PK"):
+        with zipfile.ZipFile(path) as archive:
+            size = max(size, sum(member.file_size for member in archive.infolist()))
+    if size > MAX_FILE_BYTES:
+        raise SaeError(
+            f"{path.name} holds more than the limit of {MAX_FILE_BYTES / 1024**3:g} GB. "
+            "Save only the rows and columns that you need. A study's census may be of any size as Parquet."
+        )

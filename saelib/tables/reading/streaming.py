@@ -1,0 +1,121 @@
+"""A Parquet file that is too large to hold, such as a census, read a part at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from saelib.messages.errors import SaeError
+from saelib.tables.checks import Integers
+from saelib.tables.reading.grid import Log, as_text
+from saelib.tables.reading.stored import from_arrow, parquet_names, plain_column
+from saelib.tables.reading.table import Table, folded, keys_of_values, matching
+
+ROWS_AT_ONCE = 200_000
+
+
+def is_large_parquet(path: Path) -> bool:
+    """False for a damaged one too, which the usual reader will then describe."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        return path.suffix.lower() == ".parquet" and pq.read_metadata(path).num_rows > ROWS_AT_ONCE
+    except (OSError, pa.ArrowException):
+        return False
+
+
+@dataclass(frozen=True)
+class Stream:
+    path: Path
+    where: Mapping[str, Sequence[str]]
+    decimal: str | None
+
+    def schema(self, log: Log) -> dict[str, bool]:
+        """Each column's name, and whether it is stored as numbers."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        schema = pq.read_schema(self.path)
+        tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
+        return {name: any(test(schema.field(name).type) for test in tests) for name in parquet_names(schema, log)}
+
+    def parts(self, names: Sequence[str]) -> Iterator[pd.DataFrame]:
+        """The cells of these columns, indexed by the file's own row numbers."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        try:
+            with pq.ParquetFile(self.path, buffer_size=2**20, pre_buffer=False) as file:
+                where = {matching(file.schema_arrow.names, name)[0]: values for name, values in self.where.items()}
+                first = 1
+                read = list(dict.fromkeys([*names, *where]))
+                for batch in file.iter_batches(ROWS_AT_ONCE, columns=read, use_threads=False):
+                    cells = pd.DataFrame({name: _plain(batch[name]) for name in read}, copy=False)
+                    cells.index = pd.RangeIndex(first, first + len(cells))
+                    first = first + len(cells)
+                    for name, values in where.items():
+                        group, distinct = pd.factorize(cells[name], use_na_sentinel=False)
+                        keys = keys_of_values(as_text(pd.Series(distinct)))
+                        cells = cells[np.isin(keys, keys_of_values(values))[group]]
+                    if len(cells):
+                        yield cells
+        except (OSError, pa.ArrowException) as error:
+            raise SaeError(f"{self.path.name} is damaged, or changed while it was read. Copy it again.") from error
+
+    def table(self, cells: pd.DataFrame) -> Table:
+        return Table(cells, list(cells), cells.index, self.decimal, None, Log(self.path.name))
+
+
+def _plain(column: object) -> pd.Series:
+    """Numbers that may be measurements stay as they are stored, which is quicker than going by their digits."""
+    values = from_arrow(column)
+    return values.astype(float) if values.dtype == np.float32 and values.nunique() > 1000 else plain_column(values)
+
+
+def distinct_rows(cells: pd.DataFrame) -> tuple[Integers, pd.DataFrame]:
+    """Each row's number among the distinct ones, and the first of each."""
+    group = cells.groupby(list(cells), sort=False, dropna=False).ngroup().to_numpy()
+    return group, cells[~pd.Index(group).duplicated()]
+
+
+class Digest:
+    """Stands in for a streamed table, with a row for each distinct value of its `codes`, such as each area.
+
+    A column can be read from it only if it has one value for each.
+    """
+
+    def __init__(self, stream: Stream, codes: Sequence[str], log: Log) -> None:
+        self.stream = stream
+        self.findings = log.findings
+        self._file = log.file
+        self.stored_as_numbers = stream.schema(log)
+        self.columns = list(self.stored_as_numbers)
+        for name in stream.where:
+            if len(matching(self.columns, name)) != 1:
+                raise SaeError(f"where: {log.file} has no column '{name}'.")
+        self.codes = [name for name in self.columns if folded(name) in map(folded, codes)]
+        self.first = self._distinct(self.codes) if self.codes else pd.DataFrame()
+        self.rows: Sequence[object] = self.first.index.tolist()
+
+    def _distinct(self, names: Sequence[str], most: float = np.inf) -> pd.DataFrame:
+        found = None
+        for cells in self.stream.parts(names):
+            found = pd.concat([found, distinct_rows(cells[names])[1]]).drop_duplicates()
+            if len(found) > most:
+                raise SaeError(f"Column '{names[-1]}' of {self._file} must have one value for each area.")
+        if found is None:
+            raise SaeError(f"where: no row of {self._file} has those values.")
+        return found
+
+    def _table(self, name: str) -> Table:
+        cells = self.first if name in self.codes else self._distinct([*self.codes, name], len(self.first))
+        return self.stream.table(cells)
+
+    def text(self, name: str) -> pd.Series:
+        return self._table(name).text(name)
+
+    def numbers(self, name: str) -> pd.Series:
+        return self._table(name).numbers(name)

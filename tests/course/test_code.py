@@ -1,0 +1,95 @@
+"""A reader can retype the book's code: what a page shows runs by itself, and spells its arguments out."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from study_files import PAPERS
+
+from saelib import studies
+from saelib.course.build import with_exercises
+from saelib.report.notebooks.cells import read_cells, tags
+from saelib.report.notebooks.chapters import book_cells_of
+from saelib.studies.analyses import CHAPTERS
+from saelib.studies.cases import BOOK, case_file
+from saelib.studies.settings import KEYS
+from saelib.studies.study_file import read_study_file
+
+PAGES_WITH_CODE = [*CHAPTERS, "primer", "which-method", "library", "reading-files"]
+OUT_OF_SIGHT = {"remove-input", "hide-input", "remove-cell", "solution"}
+
+
+def code_cells(name):
+    cells = with_exercises(book_cells_of(name) if name in CHAPTERS else read_cells(BOOK / f"{name}.md"), name)
+    return [cell for cell in cells if cell.cell_type == "code"]
+
+
+def unfolded(name):
+    text = (BOOK / f"{name}.md").read_text(encoding="utf-8")
+    if not text.startswith("---\njupytext"):
+        return re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    return [cell.source for cell in code_cells(name) if not tags(cell) & OUT_OF_SIGHT]
+
+
+@pytest.mark.parametrize("name", [*PAGES_WITH_CODE, "../README"])
+def test_a_pages_unfolded_code_runs_in_order_in_a_fresh_python(name, tmp_path):
+    code = unfolded(name)
+    assert code
+    if name == "reading-files":  # its code opens the reader's own workbook
+        pd.DataFrame({"area": ["A"], "poor": ["7,5"]}).to_excel(tmp_path / "kemiskinan.xlsx", sheet_name="Maret")
+    if name in PAPERS:  # the steps that it shows by hand are those that were taken
+        place = next(number for number, source in enumerate(code, 1) if "by_paper =" in source)
+        code.insert(place, "np.testing.assert_allclose(by_paper.estimates.estimate, fit.estimates.estimate)")
+    (tmp_path / "page.py").write_text("\n".join(code), encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "-X", "utf8", "page.py"], cwd=tmp_path, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_no_other_page_shows_code_that_could_be_run():
+    assert [path.stem for path in BOOK.glob("*.md") if path.stem not in PAGES_WITH_CODE and unfolded(path.stem)] == []
+
+
+@pytest.mark.parametrize("path", sorted(BOOK.rglob("*.md")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_arguments_are_spelt_out_and_a_chapters_sentences_hold_no_conditions(path):
+    for cell in read_cells(path) if "code-cell" in path.read_text(encoding="utf-8") else []:
+        for node in ast.walk(ast.parse(cell.source if cell.cell_type == "code" else "")):
+            assert not (isinstance(node, ast.keyword) and node.arg is None), cell.source
+            assert not (isinstance(node, ast.Name) and node.id == "globals"), cell.source
+            if isinstance(node, ast.JoinedStr) and path.parent.name != "exercises":
+                assert not any(isinstance(inner, ast.IfExp) for inner in ast.walk(node)), cell.source
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_a_case_shows_the_parameters_that_it_runs_on_and_leaves_them_alone(chapter):
+    cells = code_cells(chapter)
+    (parameters,), (study,) = ([cell for cell in cells if tag in tags(cell)] for tag in ("parameters", "study"))
+    _, *assignments = ast.parse(parameters.source).body
+    shown = {line.targets[0].id: ast.literal_eval(line.value) for line in assignments}
+    assert studies.load(case_file(chapter), **shown).settings == studies.case(chapter).settings
+    assert set(read_study_file(case_file(chapter))) <= set(shown)
+    (call,) = ast.parse(study.source).body
+    assert {(word.arg, word.value.id) for word in call.value.keywords} == {(key, key) for key in shown}
+
+    assigned, pending = set(), [ast.parse(cell.source) for cell in cells if cell is not parameters]
+    own_scope = ast.FunctionDef | ast.Lambda | ast.ListComp | ast.DictComp | ast.SetComp | ast.GeneratorExp
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            assigned.add(node.id)
+        if not isinstance(node, own_scope):
+            pending += ast.iter_child_nodes(node)
+    assert "study" in assigned
+    assert assigned & {*KEYS, "folder"} == set()
+
+
+def test_no_chapter_repeats_a_cell_of_another():
+    """What they share is in book/parts. A line or two is clearer where it is used."""
+    texts = [(BOOK / f"{chapter}.md").read_text(encoding="utf-8") for chapter in CHAPTERS]
+    cells = [cell for text in texts for cell in re.findall(r"```\{code-cell\} python\n(.*?)\n```", text, re.DOTALL)]
+    assert len(cells) > 100
+    assert [cell for cell in cells if cells.count(cell) > 1 and cell.count("\n") > 1] == []

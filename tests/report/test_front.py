@@ -1,0 +1,153 @@
+"""The opening part of a report, and the one verdict that every output gives a row."""
+
+import contextlib
+import io
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+from pages import opened
+from scipy import stats
+from study_files import area_table, squares, write_study
+
+from saelib import studies
+from saelib.command import main
+from saelib.report.indicators import chances
+from saelib.studies.cases import BOOK
+
+ABOUT = {"publisher": "Office <b>", "source": "A survey", "period": "March 2024", "unit": "Rp", "indicator": "spending"}
+
+
+def province():
+    areas = area_table().assign(regency=["West"] * 10 + ["=Middle"] * 10 + ["East"] * 10)
+    areas.loc[5, "variance"] = 0
+    return areas
+
+
+def run(folder, areas, **settings):
+    path = write_study(folder, areas, {"b.json": squares(areas.code)}, boundaries="b.json", **settings)
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        studies.run(path, folder)
+    (folder / "printed.txt").write_text(printed.getvalue(), encoding="utf-8")
+    return pd.read_csv(folder / "estimates.csv", dtype={"area": str}).fillna({"remarks": ""})
+
+
+def front(folder):
+    return BeautifulSoup((folder / "report.html").read_text(encoding="utf-8"), "html.parser").select_one("#front")
+
+
+def rows(folder, selector):
+    """html.parser nests the cells that the report leaves open, so each one's own text comes first."""
+    found = front(folder).select(f"{selector} tbody tr")
+    cells = [re.findall(r"<td[^>]*>([^<]*)", str(row).split("<tr")[1]) for row in found]
+    return {row[0]: row[1:] for row in cells}
+
+
+@pytest.fixture(scope="module")
+def mistyped(tmp_path_factory):
+    folder, areas = tmp_path_factory.mktemp("mistyped"), province()
+    areas.loc[12, "direct"] *= 1000
+    return folder, run(folder, areas, area_size="people", **ABOUT)
+
+
+def test_a_gross_error_is_withheld_and_leaves_the_others_as_if_it_were_blank(mistyped, tmp_path):
+    written, areas = mistyped[1], province()
+    assert written.direct[12] == pytest.approx(1000 * areas.direct[12])
+    assert written.loc[12, ["publish", "reliability", "sampled"]].tolist() == [False, "unreliable", True]
+    areas.loc[12, "direct"] = np.nan
+    blank = studies.estimate(write_study(tmp_path, areas)).estimates
+    np.testing.assert_allclose(written.estimate, blank.estimate, rtol=1e-9)
+
+
+def test_every_output_gives_a_row_the_same_verdict(mistyped):
+    folder, written = mistyped
+    remarks = written.set_index("label").remarks
+    assert remarks[remarks != ""].to_dict() == {
+        "Place A0": "no sample",
+        "Place B1": "no sample",
+        "Place F5": "predicted variance",
+        "Place M12": "withheld: the direct estimate looks like an error in the data",
+    }
+    table, workbook = rows(folder, ".sae-every"), openpyxl.load_workbook(folder / "estimates.xlsx")
+    sheet = {row[1]: row for row in workbook.active.values}
+    printed = (folder / "printed.txt").read_text(encoding="utf-8")
+    for row in written.itertuples():
+        assert table[row.label][-1] == (sheet[row.label][-1] or "") == row.remarks
+        assert table[row.label][0] == (f"Rp {row.estimate:,.0f}" if row.publish else "–")
+        assert sheet[row.label][3:6] == (
+            pytest.approx((row.estimate, row.lower, row.upper)) if row.publish else ("–",) * 3
+        )
+        assert not row.remarks or re.search(f"{row.remarks}: .*{row.label}", printed)
+    assert [name for name, cells in table.items() if not cells] == ["West", "=Middle", "East"]
+    assert workbook.active.page_setup.paperSize == 9
+    assert all(cell.data_type != "f" for row in workbook.active.iter_rows() for cell in row)
+
+
+def test_a_regencys_mean_is_weighted_by_size(mistyped):
+    folder, written = mistyped
+    expected = np.average(written.estimate[20:], weights=province().people[20:])
+    assert rows(folder, ".sae-page:not(#every-area)")["East"][:2] == ["10", f"Rp {expected:,.0f}"]
+
+
+def test_the_front_speaks_to_the_reader_and_not_to_the_operator(mistyped):
+    text = front(mistyped[0]).get_text(" ")
+    assert all(words in text for words in ("Office <b>", "A survey", "March 2024", "Most surely in the poorest fifth"))
+    assert not re.search(r"study file|area_size|sample_size|smooth|checked|[Nn]ame an? ", text)
+
+
+def test_the_results_print_on_two_pages_and_the_map_saves(mistyped, browser, tmp_path):
+    with opened(browser, (mistyped[0] / "report.html").as_uri()) as page:
+        assert {"West", "=Middle", "East", "1"} <= set(page.locator("#front .scattergeo text").all_text_contents())
+        with page.expect_download() as saved:
+            page.locator(".sae-save").first.click()
+        assert Path(saved.value.path()).read_bytes().startswith(b"\x89PNG")
+        page.evaluate("for (const part of document.querySelectorAll('#annex, #every-area')) part.remove()")
+        printed = page.pdf(prefer_css_page_size=True)
+    assert len(re.findall(rb"/Type /Page\b", printed)) == 2
+    assert re.search(rb"/MediaBox \[0 0 59[45][.\d]* 84[12]", printed)
+
+
+def test_a_negative_rate_is_withheld_everywhere(tmp_path):
+    areas = area_table(missing=0).assign(doctors=np.arange(30.0), variance=1.0)
+    areas["direct"] = 25 - 0.7 * areas.doctors + np.random.default_rng(0).normal(0, 1.5, 30)
+    areas.loc[29, ["doctors", "direct"]] = 50, np.nan
+    written = run(tmp_path, areas, unit="%", transform="none", recipe="paper")
+    assert written.estimate[29] < 0
+    assert written.loc[29, ["publish", "reliability"]].tolist() == [False, "unreliable"]
+    assert written.remarks[29].startswith("withheld: the estimate is outside the indicator's range; no sample")
+    assert "Withheld: Place D29" in (tmp_path / "printed.txt").read_text(encoding="utf-8")
+    assert "Withheld: Place D29" in front(tmp_path).get_text()
+
+
+def test_chances_agree_with_the_normal_distribution_for_two_rivals():
+    """Expected: P(A < B) = Φ((b − a)/√(2s²)), when the other three are far above and the fifth is one area."""
+    middle = np.array([10.0, 11, 50, 60, 70])
+    table = pd.DataFrame({"estimate": middle, "lower": middle - 1.96, "upper": middle + 1.96})
+    first = stats.norm.cdf(1 / np.sqrt(2))
+    found = chances(table, (-np.inf, np.inf), "lowest", curved=False)
+    np.testing.assert_allclose(found, [first, 1 - first, 0, 0, 0], atol=0.03)  # three standard errors of 2,000 draws
+    np.testing.assert_allclose(chances(np.exp(table / 50), (0, np.inf), "lowest", curved=True), found)
+    assert chances(table, (-np.inf, np.inf), "highest", curved=False).tolist() == [0, 0, 0, 0, 1]
+
+
+def test_the_indonesian_guide_can_be_followed(tmp_path, monkeypatch):
+    page = (BOOK / "panduan.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    names = {"code": "Kode", "name": "Kecamatan", "regency": "Kabupaten", "direct": "Pengeluaran", "people": "Penduduk"}
+    table = province().rename(columns=names | {"doctors": "Dokter", "farm_share": "Persen tani"})
+    table.assign(SE=table.variance**0.5, Blok=4, Kabupaten=table.Kabupaten.str.strip("=")).to_excel(
+        "kecamatan.xlsx", index=False
+    )
+    Path("studi.yml").write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0], encoding="utf-8")
+    commands = [line for block in re.findall(r"```bash\n(.*?)```", page, re.DOTALL) for line in block.splitlines()]
+    assert [main(shlex.split(command)[1:]) for command in commands] == [0] * 3
+    text = front(tmp_path / "hasil").get_text(" ")
+    assert re.search(r"Rp 1\.\d{3}\.\d{3} .* \d+,\d%", text, re.DOTALL)
+    assert "kelompok 20% termiskin" in text
+    written = pd.read_csv("hasil/estimates.csv")
+    assert (written.reliability[2], written.remarks[0], written.estimate.dtype) == ("reliable", "tanpa sampel", float)
