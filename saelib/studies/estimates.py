@@ -47,7 +47,7 @@ class Estimates:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """The table of ``estimates.csv``: a row for each area, and for each response or year if there are several."""
+        """The table of ``estimates.csv``, with a row for each area, and for each response or year of several."""
         if self.years:
             return pd.concat([own.estimates.assign(time=time) for time, own in self.years.items()], ignore_index=True)
         return pd.concat([self._rows(response) for response in self.regions], ignore_index=True)

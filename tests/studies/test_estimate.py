@@ -25,7 +25,9 @@ def read(path):
     return pd.read_csv(path, dtype={"area": str, "regency": str})
 
 
-@pytest.mark.parametrize(("name", "path", "keys"), frozen_studies(), ids=[name for name, _, _ in frozen_studies()])
+@pytest.mark.parametrize(
+    ("name", "path", "keys"), list(frozen_studies()), ids=[name for name, _, _ in frozen_studies()]
+)
 def test_no_published_number_has_moved(name, path, keys, tmp_path):
     """Optimisers stop a little apart on other processors, so the numbers agree to four digits."""
     studies.estimate(path, **keys).write(tmp_path)

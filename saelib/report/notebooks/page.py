@@ -37,10 +37,10 @@ def write_outputs(result: Estimates, kernel: Kernel, name: str, folder: Path, *,
     kernel.hand_over(result)
     cells = rerun_cells(study, without_folders(study.raw))
     with ThreadPoolExecutor(1) as meanwhile:  # this process would only wait while the kernel works
-        jobs = [meanwhile.submit(write_files, result, folder), meanwhile.submit(plotly_script)]
+        files = meanwhile.submit(write_files, result, folder)
+        meanwhile.submit(plotly_script)  # which keeps its result
         cells = kernel.execute(cells, name, {"folder": str(study.folder), **study.raw}, progress=progress)
-    for job in jobs:
-        job.result()
+    files.result()
     cells = [cell for cell in cells if "injected-parameters" not in tags(cell)]  # they hold this computer's paths
     report = _report_html(cells, study.settings.title, language_of(study.region))
     (folder / "report.html").write_text(report, encoding="utf-8")
