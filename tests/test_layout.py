@@ -26,6 +26,7 @@ LAYERS = [
     "saelib.studies.settings",
     "saelib.studies.inputs",
     "saelib.studies.plan",
+    "saelib.studies.questions",
     "saelib.studies.earlier_releases",
     "saelib.studies.study",
     "saelib.studies.checks",

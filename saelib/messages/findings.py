@@ -15,6 +15,7 @@ from saelib.messages.sentences import SENTENCES
 class Gravity(IntEnum):
     REMARK = 0  # something was done that the user may like to know
     CAUTION = 1  # it could alter a result
+    QUESTION = 2  # only the user can settle it
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ def remark(kind: str, areas: Iterable[Any] = (), **figures: Any) -> Finding:
 
 def caution(kind: str, areas: Iterable[Any] = (), **figures: Any) -> Finding:
     return finding(Gravity.CAUTION, kind, areas, **figures)
+
+
+def question(kind: str, areas: Iterable[Any] = (), **figures: Any) -> Finding:
+    return finding(Gravity.QUESTION, kind, areas, **figures)
 
 
 def warn(found: Finding) -> Finding:

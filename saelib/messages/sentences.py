@@ -91,6 +91,14 @@ _ESTIMATING = {
     "census-unlike-sample": (
         "The census mean of '{name}' is far outside the sample's values. Check that both use the same unit."
     ),
+    "census-of-some-areas": (
+        "The census has no rows for {counted_areas}. Their households help to fit the model, but they get no estimate."
+    ),
+    "census-of-means": (
+        "The census seems to hold means of {names}, where the survey has each household's own value. That biases "
+        "every estimate but an untransformed mean. Give the sample the same means, or the census each household's "
+        "value."
+    ),
     "blocks-of-one": "Every household has a '{psu}' of its own, so no block effect was fitted.",
     "one-block-each": (
         "Every area has a single '{psu}', so a block's effect cannot be told from its area's, and the intervals are "
@@ -123,13 +131,10 @@ _GUESSED = (
     "The sampling variances are estimates, so they were pooled. From their pattern, saelib guessed that a typical one "
     "rests on {blocks:#census block}. A typical {area_type}'s own variance keeps {weight:.0%} of the weight. "
 )
-_KEPT = "The sampling variances look exact, or smoothed already, so they were nearly all kept. "
 _UNIT_CONTEXT = (
     "Every covariate describes a village or an area, and none a household. The World Bank's guidelines (Corral and "
     "others 2022, chapter 5) found such models biased for poverty."
 )
-_ASK_FOR_BLOCKS = "Name a blocks column, or else sample_size, so that saelib need not guess."
-_UNLIKE_BLOCKS = "They do not scatter as the column {column} would suggest."
 _LOADING = {
     "report-is-older": "The folder still holds {names} from an earlier run, which may not match these estimates.",
     "keys-unused": "This analysis does not use the study file's {keys}.",
@@ -173,6 +178,9 @@ _LOADING = {
     ),
     "unit-context": _UNIT_CONTEXT + " Add covariates of households, or use chapter: rates.",
     "unit-context-of-means": _UNIT_CONTEXT + " For a poverty rate, use chapter: rates.",
+    "census-gives-only-means": (
+        "The census holds means of {names}, and not each household's value. So it gives no median and no Gini index."
+    ),
     "census-short": (
         "{file} holds hardly more households than the sample in area {areas}, so the estimate there seems nearly "
         "exact. Check that the census is complete."
@@ -192,10 +200,22 @@ _LOADING = {
     "variances-pooled-by-size": (
         _POOLED + " The blocks are a guess, at ten households each: name a blocks column if you have one."
     ),
-    "variances-guessed": _GUESSED + _ASK_FOR_BLOCKS,
-    "variances-guessed-despite": _GUESSED + _UNLIKE_BLOCKS,
-    "variances-kept": _KEPT + _ASK_FOR_BLOCKS,
-    "variances-kept-despite": _KEPT + _UNLIKE_BLOCKS,
+    "variances-guessed": _GUESSED + "Name blocks, or else sample_size, so that saelib need not guess.",
+    "variances-guessed-despite": _GUESSED + "They do not scatter as the column {column} would suggest.",
+    "variances-kept": "The sampling variances were used as given, since the samples are large.",
+    "variances-have-zeros": "Several sampling variances are zero, which is a sign of areas with one census block.",
+    "variances-foretell": (
+        "The variances as given foretell each estimate's distance from the regression far better than pooled ones. "
+        "The log of the Bayes factor is {evidence:.1f}."
+    ),
+    "variances-do-not-foretell": (
+        "Pooled variances foretell each estimate's distance from the regression far better than those given. The log "
+        "of the Bayes factor is {evidence:.1f}."
+    ),
+    "design-effect-applied": (
+        "The variances are those of independent households, times a design effect of {effect:g} for their blocks."
+    ),
+    "no-covariates": "There are no covariates, so areas borrow only from each other and from any grouping.",
     "variances-smoothed": "Every sampling variance was replaced by a smoothed one, as the study asks.",
     "variances-raised": "The variance of an area with k census blocks was raised by up to k/(k − 1), for its bias.",
     "variance-tiny": (
@@ -268,6 +288,7 @@ _DECIDING = {
     "scale-of-rate": "The response is a rate.",
     "scale-named": "The study names the scale.",
     "scale-of-recipe": "The study follows a recipe that models the original scale.",
+    "scale-of-recipe-on-logs": "The study follows a recipe that models logs.",
     "scale-of-prior": "The study's prior is in the response's own unit.",
     "scale-not-positive": "Some estimates are not above zero, so logs are impossible.",
     "scale-households-negative": "Some households' values are negative, which does not suit logs.",
@@ -277,6 +298,7 @@ _DECIDING = {
     "scale-errors-level": "The standard errors do not grow with the estimates, so logs are not needed.",
     "scale-errors-grow": "The response is positive, and larger values probably have larger errors.",
     "grouping-none-asked": "The study's settings use no grouping of areas.",
+    "grouping-impossible": "With no covariates there is nothing to cluster on, so no grouping of areas is used.",
     "grouping-asked": "The study's settings use the {rule} rule, on the grouping '{name!l}'.",
     "grouping-no-better": (
         "No grouping of areas did clearly better than the covariates alone in cross-validation, so none is used."
@@ -332,6 +354,44 @@ _YEARS = {
     "codes-go": "{before} has {counted_areas} that {after} lacks. They have no estimate for {after}.",
 }
 
+_QUESTIONS = {
+    "would-change": (
+        "That answer changes {count:,} of {total:,} estimates or intervals. {areas} would be {other}, and not {now}."
+    ),
+    "ask-blocks": (
+        "Do the variances come from large samples? The table cannot tell, so they were pooled as if from a few census "
+        "blocks. If the samples are large, add the line `blocks: many`. {effect_of_it}If not, give a typical "
+        "{area_type}'s number of blocks, as in `blocks: 4`, or their column."
+    ),
+    "ask-design-effect": (
+        "What is the survey's design effect? Hardly any {area_type} has two census blocks, so it was taken to be "
+        "{effect:g}. If it is {other:g}, add the line `design_effect: {other:g}`. {effect_of_it}Or give your own "
+        "figure."
+    ),
+    "ask-per": (
+        "Is {response} a total? It rises in step with {column}. If so, add the line `per: {column}`. {effect_of_it}If "
+        "not, add `per: none`."
+    ),
+    "ask-per-with-no-column": (
+        "Is {response} a total? Its high values are {times:.0f} times its low ones. Large and small areas then cannot "
+        "share one model, and the intervals may be wrong. If so, add a column of each {area_type}'s size, and name it "
+        "as in `per: population`. If not, add `per: none`."
+    ),
+    "ask-weight": (
+        "Is {column} the survey's weight? It was not used, and it changes the whole region's figure by {change:+.1%}. "
+        "If so, add the line `weight: {column}`. If not, add `weight: none`."
+    ),
+    "ask-members": (
+        "Should the figures count people, as BPS's do? They count households. Counting people changes the whole "
+        "region's figure by {change:+.1%}. If so, add the line `members: {column}`. If not, add `members: none`."
+    ),
+    "ask-weight-of-people": (
+        "Does the weight {weight} count people already? It rises with {members}, so household size was counted only "
+        "once. Counting it twice changes the whole region's figure by {change:+.1%}. To settle this, name the "
+        "households' own weight as weight, or write `members: none`."
+    ),
+}
+
 SENTENCES = (
     {kind: "{file}: " + text for kind, text in _READING.items()}
     | _ESTIMATING
@@ -339,4 +399,5 @@ SENTENCES = (
     | _DECIDING
     | _DOUBTING
     | _YEARS
+    | _QUESTIONS
 )

@@ -59,6 +59,8 @@ def benchmark(
     if not isinstance(result, Result):
         raise SaeError("benchmark adjusts the result of an estimator, such as fay_herriot, not a table.")
     old = result.estimates
+    if "time" in old.index.names[:-1]:
+        raise SaeError("benchmark adjusts one year at a time. Give it result.in_year(time), with that year's target.")
     if old.index.nlevels > 1:
         require_choice("response", response, old.index.unique("response"))
         old = old.loc[response]
@@ -88,19 +90,25 @@ def benchmark(
     if whole and (method == "odds" or isinstance(result, RateModel) or ((new < 0) | (new > whole)).any()):
         method = "odds"
         new = whole * _by_odds(estimate / whole, official / whole, weight, group)
-    shift = new - estimate
     notes = findings_of(result)
     if (far := np.abs(official - current) > 0.25 * np.abs(current)).any():
         notes.append(warn(caution("benchmark-far", groups=names[np.unique(group[far])])))
     if (crossed := (estimate >= 0) & (new < 0)).any():
         notes.append(warn(caution("benchmark-negative", old.index[crossed])))
+    return Result(f"{result.method}, benchmarked by {method}", moved(old, new, whole), **noted(notes))
+
+
+def moved(old: pd.DataFrame, estimates: np.ndarray | pd.Series, whole: int | None) -> pd.DataFrame:
+    """The table with new estimates, and with MSEs and intervals that allow for the move."""
+    new = np.asarray(estimates)
+    estimate = old.estimate.to_numpy()
+    shift = new - estimate
     lower = new - np.hypot(estimate - old.lower.to_numpy(), Z_95 * shift)
     upper = new + np.hypot(old.upper.to_numpy() - estimate, Z_95 * shift)
     if whole:
         lower = np.maximum(lower, 0)
         upper = np.minimum(upper, whole)
-    estimates = estimates_table(old.index, new, old.mse.to_numpy() + shift**2, (lower, upper), old.sampled.to_numpy())
-    return Result(f"{result.method}, benchmarked by {method}", estimates, **noted(notes))
+    return estimates_table(old.index, new, old.mse.to_numpy() + shift**2, (lower, upper), old.sampled.to_numpy())
 
 
 def require_rates(official: np.ndarray, whole: int) -> None:

@@ -1,28 +1,29 @@
 """The empirical best predictor of means, poverty and inequality, from a survey's households and a census."""
 
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError
+from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import caution, warn
 from saelib.models.core import best_predictor
-from saelib.models.core.distributions import CELLS_TO_A_DEVIATION, AreaEstimates, Distributions, histograms
-from saelib.models.core.household_errors import measured_errors, winsorised
+from saelib.models.core.distributions import AreaEstimates, Distributions, histograms
+from saelib.models.core.household_errors import winsorised
 from saelib.models.core.indicators import INDICATORS, POVERTY_POWERS, Indicator
-from saelib.models.core.intervals import Z_95, half_width
 from saelib.models.core.transforms import TRANSFORMS, Transform, choose_transform
-from saelib.models.core.unit_level import UnitFit, area_sums, level_error
+from saelib.models.core.unit_level import UnitFit, area_sums
 from saelib.models.inputs.census import Population
+from saelib.models.inputs.distributions import distributions_of
 from saelib.models.inputs.units import Fitted, Grouping, Units, read_units
 from saelib.models.results import Model, estimates_table
 from saelib.tables.checks import Floats, Integers, generator, require_choice, require_count
 from saelib.tables.codes import aligned
 
-_OF_THE_TEXTBOOK = ("mean", "headcount", "poverty_gap")
-_TITLES = {"log": "EBP", "log-shift": "Log-shift EBP", "box-cox": "Box-Cox EBP"}
+_IN_CLOSED_FORM = ("mean", *POVERTY_POWERS)
+_TITLES = {"log": "EBP", "log-shift": "Log-shift EBP", "box-cox": "Box-Cox EBP", "none": "Untransformed EBP"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,14 +87,15 @@ def ebp(
     Write the response itself in the formula, not its log. For a real survey, give ``psu``, ``weight``, ``members`` and
     ``safeguards=True``.
 
-    The mean, headcount and gap follow the *textbook*, with normal errors, unless one of ``weight``, ``members``,
-    ``transform``, ``regency`` and ``safeguards`` is given. In every other case the household errors take their shape
-    from the residuals, each area has a spread of its own, and the MSE comes from quadrature.
+    Every indicator follows the *textbook*, with normal errors, unless one of ``weight``, ``members``, ``transform``
+    and ``safeguards`` is given. Then the household errors take their shape from the residuals, each area has a spread
+    and a slope of its own, and the MSE comes from quadrature.
 
     Parameters
     ----------
     formula, sample, area, population, count, psu
-        As in `unit_eblup`, but the households of a row must share its covariates: area means will not do.
+        As in `unit_eblup`, but the households of a row must share its covariates. Means of villages or areas will do
+        only for the mean, with ``transform="none"``.
     indicator, poverty_line, quantile
         "mean", "median", "gini", or "quantile" with its level from 0 to 1. Or, with a line in the unit of y, BPS's P0,
         P1 and P2: "headcount", "poverty_gap" and "poverty_severity", which run from 0 to 1. A Series, indexed by area
@@ -105,10 +107,12 @@ def ebp(
         becomes a covariate, unless one like it is there.
     transform
         "log"; or "log-shift" or "box-cox", whose parameter is chosen from the data. Those two allow y to be zero.
+        "none" models y as it is.
     regency
-        A column of `population`, or a Series indexed by area code. The result then has ``regencies``.
+        A column of `population`, or a Series indexed by area code. The result then has ``regencies`` too.
     safeguards
-        Lean less on the model. Each covariate's area mean is added. All slopes are shrunk as by ``shrink=True`` in
+        Lean less on the model. Each covariate's area mean is added, and the log of the area's size.
+        All slopes are shrunk as by ``shrink=True`` in
         `fay_herriot`, and no variance comes out as zero.
     clusters
         With `safeguards`: a column of `population` that groups the areas, a Series of groups indexed by area code, or
@@ -120,10 +124,10 @@ def ebp(
     _check_indicator(indicator, poverty_line, quantile)
     require_choice("mse", mse, (None, "analytic", "bootstrap"))
     require_choice("transform", transform, TRANSFORMS)
-    textbook = not (safeguards or weight or members or regency is not None or transform != "log")
+    textbook = not (safeguards or weight or members or transform != "log")
     if indicator != "mean" and (bias_correction or mse == "analytic"):
         raise SaeError("The bias correction and the analytic MSE exist only for indicator='mean'.")
-    if (mse or bias_correction) and not (textbook and indicator in _OF_THE_TEXTBOOK):
+    if (mse or bias_correction) and not (textbook and indicator in _IN_CLOSED_FORM):
         raise SaeError(
             "These options have an MSE and a back-transform of their own. Leave out mse and bias_correction."
         )
@@ -143,11 +147,11 @@ def ebp(
     )
     scale = choose_transform(transform, units.y, units.x, units.area)
     t = scale.forward(units.y)
-    fitted = units.fit_shrunk(t, clusters) if safeguards else units.fit(t)
+    averaged = units.averaged_covariates if count else []
+    fitted = units.fit_shrunk(t, clusters, may_rank=not averaged) if safeguards else units.fit(t)
     regencies = None if regency is None else units.groups(regency, "the regencies")
-    predictor = _Predictor(
-        _TITLES[transform], units, fitted, scale, safeguards, regencies, (replicates, seed) if textbook else None
-    )
+    bootstrap = (replicates, seed) if textbook else None
+    predictor = _Predictor(_TITLES[transform], units, fitted, scale, safeguards, regencies, bootstrap, averaged)
     return predictor.predict(indicator, poverty_line, quantile, bias_correction, mse)
 
 
@@ -167,7 +171,10 @@ def _check_indicator(indicator: str, poverty_line: object, quantile: object) -> 
 
 @dataclass(frozen=True, eq=False)
 class _Predictor:
-    """`bootstrap` has the replicates and seed of the textbook model, and is None for any other."""
+    """`bootstrap` has the replicates and seed of the textbook model, and is None for any other.
+
+    Of the `averaged` covariates, the census seems to hold means.
+    """
 
     title: str
     units: Units
@@ -176,29 +183,35 @@ class _Predictor:
     safeguards: bool
     regencies: tuple[Integers, pd.Index] | None
     bootstrap: tuple[int, int] | None
+    averaged: list[str]
+    _poverty: dict[tuple[str, bytes], Floats] = field(default_factory=dict)  # estimates so far, by name and lines
 
     def predict(
         self, name: str, line: float | pd.Series | None, quantile: float | None, corrected: bool | None, mse: str | None
     ) -> UnitModel:
         units = self.units
         regencies = None
-        title = self.title
-        lines = aligned(line, units.codes, "the poverty lines") if isinstance(line, pd.Series) else line or 1.0
-        indicator = Indicator(name, np.zeros(len(units.codes)) + np.asarray(lines, dtype=float), quantile or 0.5)
+        title = "Log-normal EBP" if self.bootstrap else self.title
+        indicator = Indicator(name, self._lines(line), quantile or 0.5)
         own_lines = indicator.lines[units.area]
         notes = [warn(caution("line-outside-sample"))] if line is not None and len(set(units.y < own_lines)) < 2 else []
+        if self.averaged and not (self.transform.is_linear and name == "mean"):
+            notes.append(warn(caution("census-of-means", names=self.averaged)))
         values = indicator.of_households(units.y, own_lines)
         seen = area_sums(units.area, units.members * values, len(units.codes))
-        if self.bootstrap and name in _OF_THE_TEXTBOOK:
-            title = "Log-normal EBP"
+        regency = self.regencies[0] if self.regencies else None
+        if self.bootstrap and name in _IN_CLOSED_FORM:
             found = self._by_the_textbook(indicator, seen, name == "mean" if corrected is None else corrected, mse)
+            exact = found.estimate, found.estimate
+            larger = None if regency is None else self._distributions.predict(indicator, seen, regency, exact)[1]
         else:
-            found, larger = self._calibrated_for(indicator).predict(
-                indicator, seen, self.regencies and self.regencies[0]
-            )
-            if self.regencies and larger:
-                sampled = area_sums(self.regencies[0], self.fitted.fit.n, len(larger.mse)) > 0
-                regencies = estimates_table(self.regencies[1].rename("regency"), *larger[:2], larger[2:], sampled)
+            found, larger = self._calibrated_for(indicator).predict(indicator, seen, regency, self._bounds(name, line))
+            self._poverty[name, indicator.lines.tobytes()] = found.estimate
+        if self.regencies and larger:
+            number, names = self.regencies
+            sampled = area_sums(number, self.fitted.fit.n, len(larger.mse)) > 0
+            estimate, error, lower, upper = (values[: len(names)] for values in larger)
+            regencies = estimates_table(names.rename("regency"), estimate, error, (lower, upper), sampled[: len(names)])
         subject = f"{quantile:.0%} quantile" if quantile else name.replace("_", " ").replace("gini", "Gini index")
         t = self.transform.forward(units.y)
         own = values if indicator.is_average else np.full(len(values), np.nan)
@@ -210,11 +223,37 @@ class _Predictor:
             _predictor=self,
         )
 
+    def _lines(self, line: float | pd.Series | None) -> Floats:
+        """An area outside the census gets no estimate, so the mean of the others' lines will do for it."""
+        listed = self.units.census.listed
+        if not isinstance(line, pd.Series):
+            return np.full(len(listed), float(line or 1))
+        lines = aligned(line, self.units.codes[listed], "the poverty lines").to_numpy(dtype=float)
+        return np.append(lines, np.full((~listed).sum(), lines.mean()))
+
+    def _bounds(self, name: str, line: float | pd.Series | None) -> tuple[Floats, Floats] | None:
+        """P0, P1 and P2 are calibrated apart. But in any population P0 ≥ P1 ≥ P2, and P1² ≤ P0·P2."""
+
+        def estimate(other: str) -> Floats:
+            key = other, self._lines(line).tobytes()
+            if key not in self._poverty:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", SaeWarning)  # the caller gets the same ones
+                    self.predict(other, line, None, None, None)
+            return self._poverty[key]
+
+        if name == "poverty_gap":
+            return np.zeros(len(self.units.codes)), estimate("headcount")
+        if name == "poverty_severity":
+            gap = estimate("poverty_gap")
+            return gap**2 / np.maximum(estimate("headcount"), 1e-300), gap
+        return None
+
     def _calibrated_for(self, indicator: Indicator) -> Distributions:
         units = self.units
         fitted = self.fitted
         found = self._distributions
-        if not indicator.is_average:
+        if not indicator.is_average or (indicator.name == "mean" and self.transform.is_linear):
             return found
         t = self.transform.forward(units.y)
         residual = fitted.residuals(t, units.area)
@@ -228,72 +267,41 @@ class _Predictor:
 
     @cached_property
     def _distributions(self) -> Distributions:
-        """The one pass over the census that needs the fit."""
+        normal = self.bootstrap is not None
+        return distributions_of(self.units, self.fitted, self.transform, normal=normal, shrunk=self.safeguards)
+
+    @cached_property
+    def _unseen(self) -> best_predictor.UnseenHouseholds:
         units = self.units
         fitted = self.fitted
-        fit = self.fitted.fit
-        census = self.units.census
-        areas = len(units.codes)
-        own, of_areas = np.split(fit.beta, [fitted.x.shape[1]])
-        deviation = fit.household_variance**0.5
-        sampled = fitted.x @ own
-        margin = 3 * deviation + np.ptp(sampled)
-        grid = np.arange(
-            sampled.min() - margin, sampled.max() + margin, max(deviation / CELLS_TO_A_DEVIATION, margin / 2000)
-        )
-        everyone = np.zeros((areas, len(grid)))
-        x_total = np.zeros((areas, len(own)))
-        for rows in census.parts():
-            x = fitted.to_x(rows.x, rows.members)
-            people = rows.households * rows.members
-            everyone += histograms(x @ own, rows.area, people, grid, areas)
-            x_total += area_sums(rows.area, x * people[:, None], areas)
-        seen = histograms(sampled, units.area, units.members, grid, areas)
-        filled = np.flatnonzero((everyone + seen).any(axis=0))
-        used = slice(max(filled[0] - 1, 0), filled[-1] + 2)
+        size = units.census.size
+        parts = [(fitted.to_x(rows.x, rows.members), rows.area, rows.households) for rows in units.census.parts()]
+        x, area, count = map(np.concatenate, zip(*parts, (fitted.x, units.area, -np.ones(len(units.y))), strict=True))
+        return best_predictor.UnseenHouseholds(x, area, count, size, size - fitted.fit.n)
 
-        x_mean = np.hstack([x_total / census.people[:, None], fitted.area_x])
-        error = level_error(fit, x_mean, census.size, units.sampled_blocks, shrunk=self.safeguards)
-        residual = fitted.residuals(self.transform.forward(units.y), units.area)
-        errors = measured_errors(
-            fit, residual, units.people_weight, units.area, units.sampled_blocks, x_mean @ fit.beta
-        )
-        variances, directions = np.linalg.eigh(fit.covariance)
-        return Distributions(
-            transform=self.transform,
-            errors=errors,
-            grid=grid[used],
-            everyone=everyone[:, used],
-            unseen=(everyone - seen)[:, used],
-            level=fitted.area_x @ of_areas + fit.effect,
-            level_error=error,
-            shared=(x_mean - fit.gamma[:, None] * fit.x_mean) @ directions * np.sqrt(np.maximum(variances, 0)),
-            households=census.people**2 / census.people_squared,
-            widening=half_width(error, fit.g1_variance) / (Z_95 * np.sqrt(error)),
-        )
+    @cached_property
+    def _bootstrapped(self) -> tuple[list[best_predictor.Replicate], best_predictor.UnseenHouseholds]:
+        assert self.bootstrap is not None
+        replicates, seed = self.bootstrap
+        require_count("replicates", replicates, 2)
+        units = self.units
+        fit = self.fitted.fit
+        unseen = self._unseen.condensed(np.round(np.einsum("ij,j->i", self._unseen.x, fit.beta), 11))
+        sample = self.fitted.x, np.log(units.y), units.area, units.block
+        return best_predictor.bootstrap_fits(fit, sample, unseen, replicates, generator(seed)), unseen
 
     def _by_the_textbook(self, indicator: Indicator, seen: Floats, corrected: bool, mse: str | None) -> AreaEstimates:
-        units = self.units
-        fitted = self.fitted
         fit = self.fitted.fit
         size = self.units.census.size
-        parts = [(fitted.to_x(rows.x, rows.members), rows.area, rows.households) for rows in units.census.parts()]
-        log_y = np.log(units.y)
-        x, area, count = map(np.concatenate, zip(*parts, (fitted.x, units.area, -np.ones(len(log_y))), strict=True))
-        unseen = best_predictor.UnseenHouseholds(x, area, count, size, size - fit.n)
+        unseen = self._unseen
         target = best_predictor.LogNormal(indicator.name, indicator.lines)
 
         def predictor(fit: UnitFit, population: best_predictor.UnseenHouseholds) -> Floats:
             total = best_predictor.predict_total(fit, population, target, corrected)
             return total if indicator.name == "mean" else np.minimum(total, population.unseen)
 
-        if self.bootstrap and (mse == "bootstrap" or indicator.name != "mean"):
-            replicates, seed = self.bootstrap
-            require_count("replicates", replicates, 2)
-            drawn_from = fitted.x, log_y, units.area, units.block
-            error = best_predictor.bootstrap_mse(
-                fit, drawn_from, unseen, target, predictor, replicates, generator(seed)
-            )
+        if mse == "bootstrap" or indicator.name != "mean":
+            error = best_predictor.bootstrap_mse(fit, *self._bootstrapped, target, predictor)
         else:
             error = best_predictor.mean_mse(fit, unseen)
         totals = predictor(fit, unseen), *best_predictor.interval_totals(fit, unseen, target)

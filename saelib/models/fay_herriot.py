@@ -129,6 +129,8 @@ def fay_herriot(
         estimate = estimate + ~areas.sampled * effect[cluster]
         error = error + ~areas.sampled * extra[cluster]
 
+    others = [other for other in METHODS if other != method] if method == "adjusted" else []
+    zero_by = tuple(other for other in others if area_level.fit_model(sample, other).sigma2 == 0)
     margin = half_width(error, area_level.mse_variance(areas, sample, fit, prediction, sigma2_variance))
     standardised = (areas.y - areas.x @ fit.beta) / np.sqrt(fit.sigma2 + areas.psi)
     return Model(
@@ -139,7 +141,7 @@ def fay_herriot(
         variance_components=pd.Series([fit.sigma2], labels("area"), dtype=float),
         aic=None if shrink else area_level.aic(fit),
         converged=True,
-        _fitting=prepared.fitting(method),
+        _fitting=prepared.fitting(method)._replace(zero_by=zero_by),
         **prepared.diagnostics(fit.beta, estimate, prediction.gamma, standardised),
     )
 

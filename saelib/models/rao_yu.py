@@ -161,6 +161,7 @@ def panel_rate_model(
         estimates=estimates_table(layout.index, whole * mean, whole**2 * rate.variance, interval, rates.sampled),
         direct=pd.DataFrame(direct, layout.index),
         _history=History(layout, paths, None, None, False),
+        _rates=(pd.Series(sizes, layout.index, name="effective_size"), whole),
         **_shared_fields(layout, design, found, 1.0, binomial.quantile_residuals(counts, others), [], converged),
     )
 

@@ -1,6 +1,6 @@
 """What a model of several years returns: estimates for each year, and the change between any two."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from saelib.messages.errors import SaeError
 from saelib.models.core.intervals import half_width
 from saelib.models.core.panel import PanelPrediction, squared_errors
 from saelib.models.inputs.panel import Layout
-from saelib.models.results import Model
+from saelib.models.results import Model, RateModel
 from saelib.tables.checks import Floats, require_choice
 
 _BY_ROW = ("estimates", "random_effects", "shrinkage", "residuals", "standardised_residuals", "direct")
@@ -40,6 +40,7 @@ class PanelModel(Model):
     """
 
     _history: History
+    _rates: tuple[pd.Series, int] | None = field(default=None, kw_only=True)  # effective sizes, and the range's top
 
     @property
     def on_logs(self) -> bool:
@@ -49,10 +50,13 @@ class PanelModel(Model):
     def in_year(self, time: Any) -> Model:
         """One year's part, indexed by area, as the tools for a single year take it."""
         require_choice("time", time, list(self._history.layout.times))
-        own = {field.name: getattr(self, field.name) for field in fields(Model)}
+        own = {entry.name: getattr(self, entry.name) for entry in fields(Model)}
         for name in _BY_ROW:
             own[name] = own[name][own[name].index.get_level_values("time") == time].droplevel("time")
-        return Model(**own)
+        if self._rates is None:
+            return Model(**own)
+        sizes, whole = self._rates
+        return RateModel(**own, effective_sizes=sizes.xs(time, level="time"), whole=whole)
 
     def change(self, start: Any, end: Any, *, net: bool = False) -> pd.DataFrame:
         """The change in each area that has a row at both times, allowing for its two estimates being related.

@@ -92,11 +92,15 @@ class Result(Frozen):
 
 
 class Fitting(NamedTuple):
-    """How a model was fitted: the `method` of σ², and whether its slopes were `shrunk`, and any on ranks."""
+    """How a model was fitted: the `method` of σ², and whether its slopes were `shrunk`, and any on ranks.
+
+    Of a fit by the adjusted likelihood, `zero_by` has the other methods that give σ² as zero.
+    """
 
     method: str | None = None
     shrunk: bool = False
     ranked: bool = False
+    zero_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

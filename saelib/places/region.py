@@ -93,6 +93,12 @@ def affixes(region: Region) -> tuple[str, str]:
     return "", region.unit if region.unit in ("", "%") else f" {region.unit}"
 
 
+def decimals_for(values: pd.Series) -> int:
+    """Enough to show three figures of a typical value."""
+    typical = max(values.abs().median(), values.std())
+    return max(0, 2 - int(np.floor(np.log10(typical))))
+
+
 def is_money(unit: str) -> bool:
     return unit.casefold() in (*_CURRENCIES, "rupiah")
 

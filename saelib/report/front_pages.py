@@ -29,6 +29,9 @@ def front_pages(result: Estimates) -> list[Html | Figure]:
         f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>" for name, text in wording.particulars(result)
     )
     opening = f'<dl class="sae-particulars">{particulars}</dl>{_alert(wording.simulated(first.region))}'
+    opening += "".join(
+        f'<p class="sae-note"><strong>{_("Open question")}.</strong> {escape(asked)}</p>' for asked in result.questions
+    )
     reading = "".join(
         f"<p><b>{escape(term)}.</b> {escape(text)}</p>" for term, text in wording.how_to_read(result, first)
     )

@@ -17,6 +17,7 @@ from saelib.places.verdicts import verdicts
 from saelib.studies.estimates import Estimates
 from saelib.studies.inputs.columns import BLANK
 from saelib.studies.inputs.households import means_percent
+from saelib.studies.inputs.totals import scaled
 from saelib.studies.regencies import is_faulty, regencies_of, weighted_means
 from saelib.studies.study import Study
 from saelib.tables.codes import beside, code_keys
@@ -70,6 +71,9 @@ def indicators_of(result: Estimates) -> list[PublishedIndicator]:
     for name, region in result.regions.items():
         direct = of_response(study.direct.estimates, name)
         table = beside(of_response(result.final.estimates, name), direct.index)
+        if study.sizes is not None and study.settings.per:
+            of_totals = result.published_region(name), scaled(table, study.sizes), scaled(direct, study.sizes)
+            found.append(_totals(study, *of_totals))
         found.append(_indicator(study, region, table, direct, _worse_end(study, name), regencies_of(result.final)))
     if poor := result.extras.get("headcount"):
         words = translatable("poverty rate") if study.settings.members else translatable("poverty rate of households")
@@ -82,6 +86,12 @@ def indicators_of(result: Estimates) -> list[PublishedIndicator]:
             _indicator(study, region, table, None, ("highest", True), None if larger is None else _in_percent(larger))
         )
     return found
+
+
+def _totals(study: Study, region: Region, table: pd.DataFrame, direct: pd.DataFrame) -> PublishedIndicator:
+    """A large total is no sign of poverty, since the area may only be large. And a mean of totals would say nothing."""
+    end = study.settings.priority or "highest"
+    return _indicator(study, region, table, direct, (end, False), None)._replace(regencies=None)
 
 
 def _in_percent(table: pd.DataFrame) -> pd.DataFrame:

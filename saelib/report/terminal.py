@@ -15,4 +15,6 @@ def for_the_terminal(result: Estimates) -> str:
         for remark, rows in one.rows[one.rows.remarks != ""].groupby("remarks", sort=False):
             lines.append(f"    {remark}: {language_of(one.region).listed(rows.label)}")
     lines += [f"  {changes.in_words(result, result.panel)}"] if result.panel else []
-    return "\n".join([*lines, *(f"  - {note}" for note in result.notes)])
+    lines += [f"  - {note}" for note in result.notes]
+    _ = language_of(result.study.region)
+    return "\n".join([*lines, *(f"  {_('Open question')}: {asked}" for asked in result.questions)])

@@ -48,6 +48,10 @@ _YEARS_GLOSSARY = [
         translatable("The same without the change that all areas share. For a model on logs, in percent."),
     ),
 ]
+_OPTIONAL_GLOSSARY = [
+    ("columns count", "count", translatable("The rate times the area's size, with its 95% interval.")),
+    ("columns per_unit", "per_unit", translatable("The total over its base, which is what was modelled.")),
+]
 _RATE_GLOSSARY = [
     ("column margin_points", translatable("Half the width of the interval, in percentage points.")),
     ("column effective_size", translatable("The number of independent households that the area's sample is worth.")),
@@ -69,8 +73,10 @@ def write_files(result: Estimates, folder: Path) -> None:
     indicators = indicators_of(result)
     reasons = dict.fromkeys(reason_for(study.region, step) for step in result.steps if isinstance(step, Decision))
     remarks = [("method", _.label(result.final.method)), *(("grouping", reason) for reason in reasons if reason)]
+    remarks += [("question", asked) for asked in result.questions]
     remarks += [*(("note", note) for note in result.notes), *record_rows(study)]
     remarks += [(item, _(text)) for item, text in [*_GLOSSARY, *(_RATE_GLOSSARY if study.region.whole else [])]]
+    remarks += [(item, _(text)) for item, column, text in _OPTIONAL_GLOSSARY if column in estimates]
     remarks += [(item, _(text)) for item, text in (_YEARS_GLOSSARY if result.panel else [])]
     sheets = {
         "estimates": estimates,

@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from saelib.messages.findings import Finding, remark
+from saelib.messages.findings import Finding, Gravity, remark
 from saelib.models.choosing.diagnostics import HypothesisTest, anderson_darling, brown_test
 from saelib.models.rao_yu_results import PanelModel
 from saelib.models.results import Model, Result, findings_of, of_response
-from saelib.places.region import Region, known, worded_for
+from saelib.places.region import Region, decimals_for, known, worded_for
 from saelib.places.verdicts import points, verdicts
 from saelib.studies.analyses.steps import Specification
 from saelib.studies.checks.fit import doubts, late_marks, safeguards_off
 from saelib.studies.inputs.columns import BLANK
+from saelib.studies.inputs.totals import scaled
 from saelib.studies.regencies import by_regency
 from saelib.studies.study import Study
 from saelib.tables.codes import beside
@@ -56,8 +58,8 @@ class Estimates:
     def regencies(self) -> pd.DataFrame | None:
         """Each regency's ``estimate``, ``rse``, ``lower``, ``upper`` and ``direct`` estimate. None without regencies.
 
-        The estimate is the mean of its areas, weighted by their sizes, and is missing if the study gives none. Several
-        responses are indexed by response first, and of several years this is the latest.
+        The estimate is the mean of its areas, weighted by their sizes, and is missing if the study gives none. Totals
+        are added up. Several responses are indexed by response first, and of several years this is the latest.
         """
         if self.study.regency is None:
             return None
@@ -67,16 +69,41 @@ class Estimates:
     @property
     def notes(self) -> list[str]:
         """Everything that was repaired, dropped or found doubtful."""
-        return list(dict.fromkeys(worded_for(self.study.region, found) for found in self.findings))
+        told = [found for found in self.findings if found.gravity != Gravity.QUESTION]
+        return list(dict.fromkeys(worded_for(self.study.region, found) for found in told))
 
     @property
     def questions(self) -> list[str]:
         """What only you can tell saelib, and would change the estimates."""
-        return []
+        return [worded_for(self.study.region, found) for found in self.findings if found.gravity == Gravity.QUESTION]
+
+    @property
+    def counts(self) -> pd.DataFrame | None:
+        """The number behind a rate, or behind a census's poverty rate, where the areas' sizes are known."""
+        study = self.study
+        if study.sizes is None:
+            return None
+        if study.region.whole and study.settings.area_size:
+            return scaled(self.final.estimates, study.sizes / study.region.whole)
+        return scaled(self.extras["headcount"].estimates, study.sizes) if "headcount" in self.extras else None
 
     @property
     def panel(self) -> PanelModel | None:
         return self.model if isinstance(self.model, PanelModel) else None
+
+    def published_region(self, response: str) -> Region:
+        """The response's region. With `per` that is of the value per unit, so this one is of the total."""
+        settings = self.study.settings
+        region = self.regions[response]
+        if not settings.per or self.study.sizes is None:
+            return region
+        facts = replace(known(region), limits=(min(known(region).limits[0], 0), np.inf))
+        totals = scaled(of_response(self.final.estimates, response), self.study.sizes)
+        place = settings.response.index(response)
+        indicator = settings.indicators[place] or response
+        unit = settings.units[place]
+        decimals = decimals_for(totals.estimate)
+        return replace(region, indicator=indicator, unit=unit, decimals=decimals, whole=None, _known=facts)
 
     def write(self, folder: str | Path) -> None:
         """Write ``estimates.csv`` and ``estimates.xlsx`` into `folder`. Earlier ones stay until both are ready."""
@@ -89,7 +116,8 @@ class Estimates:
         heading = f"{self.study.settings.title}. {self.final.method}: {len(table):,} estimates"
         withheld = f", {(~table.publish).sum():,} withheld."
         stamp = f" {self.study.region.stamp}." if self.study.region.stamp else ""
-        return "\n".join([heading + withheld + stamp, *(f"Note: {note}" for note in self.notes)])
+        said = [*(f"Question: {asked}" for asked in self.questions), *(f"Note: {note}" for note in self.notes)]
+        return "\n".join([heading + withheld + stamp, *said])
 
     def _rows(self, response: str) -> pd.DataFrame:
         study = self.study
@@ -123,7 +151,16 @@ class Estimates:
         columns["publish"] = verdict.publish
         columns["remarks"] = verdict.remarks
         columns |= {f"{name}_publish": verdicts(region, own).publish for name, own in extras.items()}
-        return pd.DataFrame(columns, index=codes)
+        rows = pd.DataFrame(columns, index=codes)
+        if study.sizes is not None and study.settings.per:
+            return scaled(rows, study.sizes).assign(**_with_limits("per_unit", rows))
+        if (counts := self.counts) is not None:
+            return rows.assign(**_with_limits("count", beside(counts, codes)))
+        return rows
+
+
+def _with_limits(name: str, table: pd.DataFrame) -> dict[str, pd.Series]:
+    return {name: table.estimate, f"{name}_lower": table.lower, f"{name}_upper": table.upper}
 
 
 def estimates_of(

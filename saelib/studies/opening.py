@@ -12,14 +12,16 @@ from typing import Any
 
 from saelib.environment import HANDOVER_VARIABLE
 from saelib.messages.errors import SaeError, SaeWarning
-from saelib.messages.findings import caution
+from saelib.messages.findings import Finding, caution
 from saelib.places.region import Region, language_of, worded_for
 from saelib.studies.analyses import ANALYSES
 from saelib.studies.analyses.rates import RateAnalysis
 from saelib.studies.cases import case_file
 from saelib.studies.estimates import Estimates, estimates_of
+from saelib.studies.questions import OpenQuestion
 from saelib.studies.study import Study
 from saelib.studies.study_file import likeliest_analysis, read_request, read_study_file, tidy_keys
+from saelib.studies.what_if import effect_of
 
 _UNTITLED = "Study"
 _handed_over: list[Estimates] = []  # at most one, from the process that started this kernel
@@ -81,21 +83,44 @@ def estimate(study: str | Path | Study | None = None, /, **keys: Any) -> Estimat
 
 
 def study_to_fit(given: str | Path | Study | None, keys: Mapping[str, Any]) -> Study:
+    opened = _opened(given, tidy_keys(keys))
+    study = _as_a_rate_if_it_is(opened)
+    chose_a_chapter = given is not None or "chapter" in keys
+    if study is not opened and chose_a_chapter:
+        return replace(study, findings=(caution("run-as-a-rate"), *study.findings))
+    return study
+
+
+def _as_a_rate_if_it_is(study: Study) -> Study:
     """A rate goes to the chapter for rates, unless the study says how to fit it or that chapter cannot take it."""
-    study = _opened(given, tidy_keys(keys))
     is_rate = any(found.kind == "is-a-rate" for found in study.findings)
     says_how = study.named & {"recipe", "smooth", "method", "transform", "prior", "neighbours"}
     if is_rate and not study.years and not says_how and study.plan.nonsampled != "cluster-mean":
         with suppress(SaeError):
-            as_rate = _load({**study.raw, "chapter": RateAnalysis.name}, study.folder)
-            chose_a_chapter = given is not None or "chapter" in keys
-            return (
-                replace(as_rate, findings=(caution("run-as-a-rate"), *as_rate.findings)) if chose_a_chapter else as_rate
-            )
+            return _load({**study.raw, "chapter": RateAnalysis.name}, study.folder)
     return study
 
 
 def fit(study: Study) -> Estimates:
+    result = _fitted(study)
+    asked = [found for open_question in study.open_questions for found in _if_it_matters(result, open_question)]
+    return replace(result, findings=[*asked, *result.findings])
+
+
+def _if_it_matters(result: Estimates, asked: OpenQuestion) -> list[Finding]:
+    """The question, with what the other answer would change. It is not asked if that is next to nothing."""
+    if not asked.other_answer:
+        return [asked.finding]
+    keys = {key: value for key, value in result.study.raw.items() if key != "boundaries"} | dict(asked.other_answer)
+    try:
+        other = _fitted(_as_a_rate_if_it_is(_load(keys, result.study.folder)))
+    except SaeError:  # the user who gives that answer will be told why
+        return [replace(asked.finding, figures={**asked.finding.figures, "effect_of_it": ""})]
+    effect = effect_of(result, other)
+    return [replace(asked.finding, figures={**asked.finding.figures, "effect_of_it": f"{effect} "})] if effect else []
+
+
+def _fitted(study: Study) -> Estimates:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SaeWarning)  # each result keeps its own, and they all become notes
         found = ANALYSES[study.settings.chapter].fit(study)

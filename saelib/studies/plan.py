@@ -12,14 +12,16 @@ from saelib.studies.inputs.means import estimates_and_variances
 from saelib.studies.settings import Settings
 from saelib.tables.checks import unusable_variances
 
-_SKEWED = 0.5
+_SKEWED = 0.5  # Bulmer (1979) calls a distribution with less fairly symmetric
 
 
 class PaperRecipe(NamedTuple):
-    """What ``recipe: paper`` means for an analysis: whether it may take logs, and its rule for areas with no sample."""
+    """What ``recipe: paper`` means for an analysis, besides the steps of its `fit`."""
 
     takes_logs: bool = False
     nonsampled: str = "synthetic"
+    structure: str = "unstructured"
+    has_gamma_prior: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def plan_for_means(
 ) -> Plan:
     """`named` are the keys that the study sets, and `table` has the direct estimates with their own variances."""
     paper = settings.recipe == "paper"
-    logs, why = _on_logs(settings, recipe, table, households)
+    logs, why = _on_logs(settings, named, recipe, table, households)
     if not logs:
         transform = None
     elif settings.smooth != "pooled" and (paper or settings.transform == "log"):
@@ -92,22 +94,50 @@ def plan_for_means(
 
     if "nonsampled" in named:
         nonsampled = settings.nonsampled
-    elif paper and "recipe" in named:
+    elif asks_for_the_paper(settings, named):
         nonsampled = recipe.nonsampled
     else:
         nonsampled = "auto"
     prior = settings.prior if paper or "prior" in named else "cautious"
-    household_scale = settings.transform if settings.population and settings.transform != "auto" else "log"
-    if settings.population and settings.transform == "auto" and households is not None:
-        household_scale = "log-shift" if households[settings.response[0]].min() <= 0 else "log"
+    if asks_for_the_paper(settings, named) and recipe.has_gamma_prior and "prior" not in named:
+        prior = _vague_gamma(table[settings.response[0]], on_logs=logs)
+    household_scale = (
+        _household_scale(settings, households) if settings.population and households is not None else "log"
+    )
     return Plan(not paper, transform, method, prior, nonsampled, remark(why), household_scale)
 
 
+def asks_for_the_paper(settings: Settings, named: Collection[str]) -> bool:
+    """A study can also come to the papers' way of fitting by naming its parts. It then gets only what it names."""
+    return settings.recipe == "paper" and "recipe" in named
+
+
+def _vague_gamma(direct: pd.Series, *, on_logs: bool) -> tuple[float, float]:
+    """Gamma(0.001, 0.001), counting in the power of ten below the mean. Banyuwangi's paper counts in Rp 100,000."""
+    unit = 1.0 if on_logs else 10.0 ** np.floor(np.log10(direct.abs().mean()))
+    return 0.001, float(0.001 * unit**2)
+
+
+def _household_scale(settings: Settings, households: pd.DataFrame) -> str:
+    """Logs, unless they are impossible, or overshoot and leave a long tail on the left."""
+    if settings.transform != "auto":
+        return settings.transform
+    y = households[settings.response[0]]
+    if y.min() <= 0:
+        return "log-shift"
+    within = np.log(y) - np.log(y).groupby(households[settings.area]).transform("mean")
+    return "log-shift" if within.skew() < -_SKEWED and settings.recipe != "paper" else "log"
+
+
 def _on_logs(
-    settings: Settings, recipe: PaperRecipe, table: pd.DataFrame, households: pd.DataFrame | None
+    settings: Settings,
+    named: Collection[str],
+    recipe: PaperRecipe,
+    table: pd.DataFrame,
+    households: pd.DataFrame | None,
 ) -> tuple[bool, str]:
     """Whether to model logs, and the kind of finding that says why."""
-    if settings.population:
+    if settings.population and settings.transform != "none":
         return True, "scale-of-households"
     if settings.transform != "auto":
         return settings.transform == "log", "scale-named"
@@ -118,6 +148,8 @@ def _on_logs(
     responses = list(settings.response)
     if (table[responses] <= 0).any(axis=None):
         return False, "scale-not-positive"
+    if asks_for_the_paper(settings, named):
+        return True, "scale-of-recipe-on-logs"
     if households is not None:
         if (households[responses] < 0).any(axis=None):
             return False, "scale-households-negative"

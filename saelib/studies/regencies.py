@@ -8,6 +8,7 @@ from saelib.models.results import Result, of_response
 from saelib.places.region import Region
 from saelib.places.verdicts import marks_of
 from saelib.studies.inputs.households import PEOPLE_WEIGHT
+from saelib.studies.inputs.totals import scaled
 from saelib.studies.study import Study
 from saelib.tables.codes import beside, positions
 
@@ -20,7 +21,10 @@ def by_regency(study: Study, region: Region, result: Result, response: str) -> p
     if (own := regencies_of(result)) is not None:
         columns = ["rse", "lower", "upper"]
         regencies[columns] = beside(own[columns], regencies.index).where(regencies.estimate.notna(), axis=0)
-    return regencies.assign(direct=_direct_means(study, response)).rename_axis("regency")
+    regencies = regencies.assign(direct=_direct_means(study, response)).rename_axis("regency")
+    if study.sizes is not None and study.settings.per:
+        return scaled(regencies, study.sizes.groupby(study.regency).sum())
+    return regencies
 
 
 def regencies_of(result: Result) -> pd.DataFrame | None:
@@ -52,7 +56,8 @@ def _direct_means(study: Study, response: str) -> pd.Series:
     if study.households is not None and study.settings.weight:
         answered = study.households.dropna(subset=response)
         weight = answered[PEOPLE_WEIGHT if PEOPLE_WEIGHT in answered else study.settings.weight]
-        totals = np.bincount(positions(answered[study.area], direct.index), weight, len(direct))
+        rows = positions(answered[study.area], direct.index)
+        totals = np.bincount(rows[rows >= 0], weight[rows >= 0], len(direct))
         weight = pd.Series(totals, direct.index)
     else:
         weight = pd.Series(np.nan, direct.index) if study.sizes is None else beside(study.sizes, direct.index)

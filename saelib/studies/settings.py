@@ -19,10 +19,12 @@ from saelib.studies.values import (
     Benchmark,
     Source,
     read_benchmark,
+    read_blocks,
     read_clusters,
     read_columns,
     read_line,
     read_one_of,
+    read_or_none,
     read_positive,
     read_prior,
     read_shares,
@@ -141,9 +143,17 @@ class Settings:
         example="covariance",
         column=_OF_THE_SAMPLE,
     )
-    blocks: str | None = _key(
-        read_text,
-        "The column of sampled census blocks, which says how far to trust each variance.",
+    per: str | None = _key(
+        read_or_none(read_text),
+        "If the response is a total, the column that it grows with, such as the population. It is modelled per unit of "
+        "that, and given back as a total. none says that it is no total.",
+        example="population",
+        column=Column(("areas",), "numbers", positive="A total's base", may_be_covariate=True),
+    )
+    blocks: str | float | None = _key(
+        read_blocks,
+        "How far to trust each variance: the column of sampled census blocks, or their number in a typical area. many "
+        "says that the samples are large, and keeps the variances.",
         example="blocks",
         column=_OF_THE_SAMPLE,
     )
@@ -162,8 +172,8 @@ class Settings:
         read_columns, "The column or columns that join several files of households.", example="id", column=Column()
     )
     weight: str | None = _key(
-        read_text,
-        "The households' column of survey weights.",
+        read_or_none(read_text),
+        "The households' column of survey weights, or none.",
         example="weight",
         column=Column(("households",), "numbers", positive="A survey weight"),
     )
@@ -189,8 +199,9 @@ class Settings:
         column=Column(("population",), "numbers"),
     )
     village: str | None = _key(
-        read_columns,
-        "A column of village codes in both tables, to take covariates from the census.",
+        read_or_none(read_columns),
+        "A column of village codes in both tables, to take covariates from the census. none says that the households "
+        "of a row in the census do share its covariates.",
         example="village",
         column=Column(("households", "population")),
     )
@@ -210,8 +221,9 @@ class Settings:
         read_shares, "Quantiles to estimate besides the median, such as [0.1, 0.9].", (), example="[0.1, 0.9]"
     )
     members: str | None = _key(
-        read_text,
-        "The column of household size, in the survey and any census. Estimates then count people, as BPS's do.",
+        read_or_none(read_text),
+        "The column of household size, in the survey and any census. Estimates then count people, as BPS's do. With "
+        "none they count rows.",
         example="members",
         column=Column(("households", "population"), "numbers", positive="A household's size", may_be_covariate=True),
     )
@@ -222,11 +234,14 @@ class Settings:
         column=Column(("areas",), "numbers", positive="An area's size", may_be_covariate=True),
     )
     design_effect: float | None = _key(
-        read_positive, "For rates with a sample_size but no variances. By default 2.", example="2"
+        read_positive,
+        "Where the data cannot show it: for households, if no area has two blocks, and for rates with a sample_size "
+        "but no variances. By default 2.",
+        example="2",
     )
     auxiliary: tuple[str, ...] = _key(
         lambda names: tuple(dict.fromkeys(read_texts(names))),
-        "The columns of candidate covariates, however many, or all. Words become categories.",
+        "The columns of candidate covariates, however many; or all; or [] for none. Words become categories.",
         (),
         column=Column(may_be_covariate=True),
     )
@@ -267,15 +282,17 @@ class Settings:
         "reml",
     )
     transform: str = _key(
-        read_one_of(("auto", "none", *TRANSFORMS, *RATE_TRANSFORMS)),
+        read_one_of(("auto", *TRANSFORMS, *RATE_TRANSFORMS)),
         "log, none, or auto for logs if the response is positive and may be skewed. In rates, logit or arcsine. In "
-        "garut, log, log-shift or box-cox; auto is log, or log-shift if a household spends nothing. In years, logit "
+        "garut, also log-shift or box-cox; auto is log, or log-shift if logs are impossible or overshoot. "
+        "In years, logit "
         "says that it is a rate.",
         "auto",
     )
     structure: str = _key(
         read_one_of(("unstructured", "diagonal")),
-        "Of the area effects: unstructured, or diagonal, whose intervals are too narrow if they are in fact related.",
+        "Of the area effects: unstructured, or diagonal, whose intervals are too narrow if they are in fact related. "
+        "With recipe: paper it is diagonal.",
         "unstructured",
     )
     nonsampled: str = _key(
@@ -332,6 +349,15 @@ class Settings:
         """The unit of each response."""
         return self.unit if len(self.unit) > 1 else (self.unit or ("",)) * len(self.response)
 
+    @property
+    def indicators(self) -> tuple[str, ...]:
+        """Each response in words, or "" for a lone one with none."""
+        if len(self.indicator) == len(self.response):
+            return self.indicator
+        if len(self.response) == 1:
+            return ("",)
+        return tuple(f"{self.indicator[0]} ({name})" if self.indicator else name for name in self.response)
+
     def columns_named_by(self, key: str) -> list[str]:
         """None at all, where the key is left out or holds a number."""
         value = getattr(self, key)
@@ -341,7 +367,8 @@ class Settings:
     @property
     def design(self) -> dict[str, Any]:
         """The arguments of `saelib.direct` that describe the survey."""
-        return {"weight": self.weight, "psu": self.psu, "strata": self.strata, "lonely_psu": self.lonely_psu}
+        psu, strata = (None, None) if self.design_effect else (self.psu, self.strata)  # it stands for both
+        return {"weight": self.weight, "psu": psu, "strata": strata, "lonely_psu": self.lonely_psu}
 
 
 KEYS: dict[str, Key] = {entry.name: entry.metadata["key"] for entry in fields(Settings)}

@@ -20,6 +20,7 @@ from saelib.studies.inputs import means
 from saelib.studies.inputs.census import CENSUS_SIZE, block_column
 from saelib.studies.inputs.rates import AREA_SIZE
 from saelib.studies.plan import Plan
+from saelib.studies.questions import OpenQuestion
 from saelib.studies.settings import Settings
 
 
@@ -75,9 +76,12 @@ class Study(EarlierMethods):
     table: pd.DataFrame  # the same, with direct estimates and mended variances
     panel: pd.DataFrame | None  # the tables of several years, one below another
     mended: pd.DataFrame  # for each response, where the variance was changed
+    census_holds_means: bool  # of its covariates, and so can give only a mean
+    evidence: float | None  # the log Bayes factor for keeping the variances, if the study left that to saelib
+    open_questions: tuple[OpenQuestion, ...]
     groups: tuple[str, ...]  # the columns that group the areas
     regency_labels: dict[str, str]
-    sizes: pd.Series | None  # of each area, to weight a regency's mean by
+    sizes: pd.Series | None  # of each area, to weight a regency's mean by; with `per`, that column
     set_aside: pd.DataFrame  # the responses, as reported, of areas that were kept out of the fit
     findings: tuple[Finding, ...]
 
@@ -129,7 +133,8 @@ class Study(EarlierMethods):
     def truth(self, response: str | None = None) -> pd.Series:
         """The true value of each area, in a simulated study."""
         column = self.settings.truth[self.settings.response.index(response or self.response)]
-        return self.areas.set_index(self.area)[column]
+        truth = self.areas.set_index(self.area)[column]
+        return truth / self.sizes if self.settings.per else truth
 
     @property
     def joint_columns(self) -> dict[str, Any]:

@@ -55,12 +55,17 @@ def tidy_keys(raw: Mapping[str, Any]) -> dict[str, Any]:
     if len(tidy) < len(raw):
         raise SaeError("The study file sets a key twice, in two spellings. Keep one.")
     tidy = {key: _plain(value, f"the {key} frame") for key, value in tidy.items()}
-    return {key: value for key, value in tidy.items() if value not in (None, "", "null", "~", [])}
+    blanks: tuple[Any, ...] = (None, "", "null", "~", [])
+    return {key: value for key, value in tidy.items() if value not in blanks or (key, value) == ("auxiliary", [])}
 
 
 def _plain(value: Any, name: str) -> Any:
     if isinstance(value, pd.DataFrame):
         return Frame(value.copy(deep=False), name)
+    if isinstance(value, pd.Series) and value.dtype.kind == "f":
+        raise SaeError(f"Give the column's name, as in '{value.name}', and not the column itself.")
+    if isinstance(value, set | frozenset):
+        return sorted(value)
     if isinstance(value, pd.Index | pd.Series | np.ndarray):
         return value.tolist()
     if isinstance(value, list | tuple):
@@ -109,14 +114,14 @@ def _request_for(
     analysis: Analysis, raw: Mapping[str, Any], values: Mapping[str, Any], folder: Path, problems: Problems
 ) -> Request:
     findings = []
-    unused = [key for key in values if key not in keys_of(analysis) or analysis.ignores(key, values[key])]
+    unused = [key for key in values if key not in keys_of(analysis) or analysis.ignores(key, values)]
     if unused:
         findings.append(remark("keys-unused", keys=unused))
     used = {key: value for key, value in values.items() if key not in unused}
     if "nonsampled" in used and not analysis.can_follow(used["nonsampled"], used):
         findings.append(remark("rule-unusable", rule=used.pop("nonsampled")))
     if "benchmark" in used and not used["benchmark"].size:
-        used["benchmark"] = used["benchmark"]._replace(size=used.get("area_size", ""))
+        used["benchmark"] = used["benchmark"]._replace(size=used.get("per") or used.get("area_size", ""))
     settings = Settings(**_defaults(analysis, used) | used)
     analysis.check(settings, raw, problems)
     return Request(raw, folder, settings, frozenset(used), problems, findings)
@@ -126,8 +131,10 @@ def _defaults(analysis: Analysis, values: Mapping[str, Any]) -> dict[str, Any]:
     defaults = dict(analysis.defaults)
     if values.get("nonsampled") == "cluster-effect":
         defaults["method"] = "reml"
-    defaults["recipe"] = "paper" if _pins_the_fit(values) else "safeguarded"
-    defaults["smooth"] = "doubtful" if values.get("recipe") == "paper" else "pooled"
+    defaults.setdefault("recipe", "paper" if _pins_the_fit(values) else "safeguarded")
+    defaults.setdefault("smooth", "doubtful" if values.get("recipe") == "paper" else "pooled")
+    if values.get("recipe") == "paper":
+        defaults["structure"] = analysis.recipe.structure
     tables = [source for key in TABLE_KEYS for source in sources_of(values.get(key))]
     if tables and tables[0].area:
         defaults["area"] = tables[0].area

@@ -9,6 +9,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, listed, suggestion
 from saelib.models.benchmarking import BENCHMARK_METHODS
+from saelib.models.variances.pooling import MANY
 from saelib.tables.split_codes import PLUS
 
 ALL = "all"
@@ -105,6 +106,19 @@ def read_positive(value: Any) -> float:
 def read_line(value: Any) -> float | str:
     """A number above zero, or the name of a column."""
     return read_text(value) if isinstance(_number_or_text(value), str) else read_positive(value)
+
+
+def read_or_none(read: Callable[[Any], str]) -> Callable[[Any], str | None]:
+    """For a key that answers an open question, to which the word none says no."""
+    return lambda value: None if read(value).casefold() == "none" else read(value)
+
+
+def read_blocks(value: Any) -> float | str:
+    """A column, or a number, which is infinite for many."""
+    blocks = math.inf if read_text(value).casefold() == MANY else _number_or_text(value)
+    if not isinstance(blocks, str) and blocks < 1:
+        raise SaeError(f"'{value}' is too few. Give a column, a number of 1 or more, or {MANY}.")
+    return blocks
 
 
 def read_prior(value: Any) -> tuple[float, float] | None:

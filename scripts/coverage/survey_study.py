@@ -26,7 +26,9 @@ ROUTES: dict[str, dict[str, Any]] = {
     "bare table": TABLE,
     "table with sample_size": TABLE | {"sample_size": "sampled"},
     "table with blocks": TABLE | {"blocks": "blocks"},
+    "table with blocks: 4": TABLE | {"blocks": 4},
     "exact variances": TABLE | {"response": "ideal", "variance": "exact"},
+    "exact variances, blocks: many": TABLE | {"response": "ideal", "variance": "exact", "blocks": "many"},
     "households, jambi": HOUSEHOLDS | {"chapter": "jambi"},
     "households, south-sulawesi": HOUSEHOLDS | {"chapter": "south-sulawesi"},
     "households, banyuwangi": HOUSEHOLDS | {"chapter": "banyuwangi"},
@@ -73,7 +75,9 @@ SECTIONS = {
     "Large samples: 60 areas, 30 blocks each": Section(
         Province(areas=60, blocks=30, blocks_in_an_area=250, seed=5), [*AGAINST_THE_PAPER, "table with blocks"]
     ),
-    "Normal errors with exact variances": Section(Province(seed=6), ["exact variances"]),
+    "Normal errors with exact variances": Section(
+        Province(seed=6), ["exact variances", "exact variances, blocks: many"]
+    ),
     "A rate of 12%": Section(Province(seed=7), list(RATE_ROUTES)),
     "A rate of 3%, in 36 areas": Section(Province(areas=36, poor_share=0.03, seed=8), list(RATE_ROUTES)[:2], 40),
     "A rate of 40%, with 30 blocks in each of 60 areas": Section(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import saelib
 from saelib import SaeError
@@ -33,7 +34,11 @@ def test_with_few_blocks_every_area_gets_about_its_true_variance(known):
     table = reported(block_means(FEW))
     pooled = saelib.pool_variances(table, "y", variance="v", relative=False, **known)
     assert (table.v * table.k).mean() < 0.7
-    assert_allclose(pooled * table.k, 1, atol=0.15)  # 3,750 degrees of freedom, and 2% or so of an area's own noise
+    lower_limit = table.v * table.k / stats.chi2.ppf(0.975, table.k - 1)  # of the area's own 95% interval
+    stays_large = np.isclose(pooled, lower_limit)
+    assert stays_large.mean() < 0.025 and not (pooled < 0.999 * lower_limit).any()
+    # 3,750 degrees of freedom, and 2% or so of an area's own noise.
+    assert_allclose((pooled * table.k)[~stays_large], 1, atol=0.15)
 
 
 def test_a_bare_table_gets_the_right_level_and_a_zero_means_one_block():

@@ -44,10 +44,13 @@ def test_each_indicator_agrees_with_a_monte_carlo_of_whole_censuses(census, fit,
     x = fitted.to_x(np.column_stack([np.ones(len(census)), census.x]), census.members.to_numpy())
     own, errors = x @ fitted.fit.beta[: x.shape[1]], model.errors
     rows = np.flatnonzero(census.area == 5)
+    centre = np.average(own[rows], weights=census.members[rows])
     draws = []
     for _ in range(300):
-        spread = np.exp(rng.normal(errors.log_spread[5], errors.log_spread_error[5]))
-        t = own[rows] + rng.normal(model.level[5], model.level_error[5] ** 0.5)
+        z_level, z_spread = rng.multivariate_normal([0, 0], [[1, errors.skew], [errors.skew, 1]])
+        spread = np.exp(errors.log_spread[5] + z_spread * errors.log_spread_error[5])
+        slope = rng.normal(model.own_slope[5], model.own_slope_error[5])
+        t = centre + slope * (own[rows] - centre) + model.level[5] + z_level * model.level_error[5] ** 0.5
         t += spread * np.interp(rng.random(len(rows)), errors.below, errors.points)
         draws.append(by_brute_force(model.transform.back(t), census.members.to_numpy()[rows], LINE)[name])
 

@@ -60,7 +60,7 @@ def test_logs_are_for_positive_responses_that_may_be_skewed(tmp_path):
     ("settings", "expected"),
     [
         ({}, "saelib guessed that a typical one rests on"),
-        ({}, "Name a blocks column, or else sample_size"),
+        ({}, "Name blocks, or else sample_size"),
         ({"sample_size": "sampled"}, "The blocks are a guess, at ten households each: name a blocks column"),
         ({"blocks": "blocks"}, f"pooled, since a typical one rests on {SURVEYED.blocks.median():.0f} census blocks"),
     ],

@@ -7,11 +7,14 @@ is a mean over households, so its predictor is a mean of log-normal expectations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
 from saelib.messages.progress import progress
+from saelib.models.core.indicators import POVERTY_POWERS
 from saelib.models.core.intervals import Z_95, half_width
 from saelib.models.core.unit_level import UnitFit, fit_units
 from saelib.tables.checks import Floats, Integers
@@ -19,7 +22,7 @@ from saelib.tables.checks import Floats, Integers
 
 @dataclass(frozen=True)
 class LogNormal:
-    """A value h(y) for each household: y itself, whether it is poor, or its shortfall as a share of the line."""
+    """A value h(y) for each household: y itself, or a power from 0 to 2 of its shortfall as a share of the line."""
 
     name: str
     line: Floats  # for each area
@@ -40,7 +43,8 @@ class LogNormal:
         def below(k: int) -> Floats:  # E[(y/line)ᵏ; y < line]
             return np.exp(k * sd * (k * sd / 2 - alpha)) * special.ndtr(alpha - k * sd)
 
-        return special.ndtr(alpha) - (below(1) if power == 1 else 2 * below(1) - below(2))
+        n = power * POVERTY_POWERS[self.name]  # (1 − y/line)ⁿ, by the binomial theorem
+        return special.ndtr(alpha) + sum((-1) ** k * comb(n, k) * below(k) for k in range(1, n + 1))
 
 
 @dataclass(frozen=True)
@@ -118,38 +122,52 @@ def _given_effect(
     return lambda effect: (total * np.exp(effect), variance * np.exp(2 * effect))
 
 
-def bootstrap_mse(
+class Replicate(NamedTuple):
+    """The area effects that were drawn, and the fit to a sample that has them."""
+
+    effect: Floats
+    fit: UnitFit
+
+
+def bootstrap_fits(
     fit: UnitFit,
     sample: tuple[Floats, Floats, Integers, Integers | None],
     population: UnseenHouseholds,
-    indicator: LogNormal,
-    predictor: Callable[[UnitFit, UnseenHouseholds], Floats],
     replicates: int,
     rng: np.random.Generator,
-) -> Floats:
-    """The parametric bootstrap of Molina and Rao (2010).
-
-    Each replicate draws area effects and a sample. It need not draw the census, because the mean and variance of
-    the census total given those effects are known.
-    """
+) -> list[Replicate]:
+    """The parametric bootstrap of Molina and Rao (2010). Every indicator can use the same replicates."""
     x, y, area, block = sample
     areas = len(population.size)
-    size = population.size
-    population = population.condensed(np.round(np.einsum("ij,j->i", population.x, fit.beta), 11))
-    given_effect = _given_effect(fit, population, indicator)
     # Noise is dealt out in the order of the data's values, so that row order and labels change nothing.
-    area_rank = np.lexsort((population.total(np.exp(population.x @ fit.beta)), size, fit.y_mean, fit.n)).argsort()
+    level = population.total(np.exp(population.x @ fit.beta))
+    area_rank = np.lexsort((level, population.size, fit.y_mean, fit.n)).argsort()
     unit_rank = np.lexsort((*x.T, y, area_rank[area])).argsort()
     block_rank = None if block is None else np.bincount(block, unit_rank).argsort().argsort()[block]
-    mse = np.zeros(areas)
+    found = []
     for _ in progress(range(replicates), "Bootstrap"):
         effect = np.sqrt(fit.area_variance) * rng.standard_normal(areas)[area_rank]
         drawn = x @ fit.beta + effect[area] + np.sqrt(fit.unit_variance) * rng.standard_normal(len(y))[unit_rank]
         if block_rank is not None:
             drawn += np.sqrt(fit.block_variance) * rng.standard_normal(block_rank.max() + 1)[block_rank]
-        truth, noise = given_effect(effect)
-        mse += ((predictor(fit_units(x, drawn, area, areas, block), population) - truth) ** 2 + noise) / replicates
-    return mse / size**2
+        found.append(Replicate(effect, fit_units(x, drawn, area, areas, block)))
+    return found
+
+
+def bootstrap_mse(
+    fit: UnitFit,
+    replicates: list[Replicate],
+    population: UnseenHouseholds,
+    indicator: LogNormal,
+    predictor: Callable[[UnitFit, UnseenHouseholds], Floats],
+) -> Floats:
+    """The census need not be drawn, because the mean and variance of its total given the effects are known."""
+    given_effect = _given_effect(fit, population, indicator)
+    mse = np.zeros(len(population.size))
+    for replicate in replicates:
+        truth, noise = given_effect(replicate.effect)
+        mse += (predictor(replicate.fit, population) - truth) ** 2 + noise
+    return mse / len(replicates) / population.size**2
 
 
 def interval_totals(fit: UnitFit, population: UnseenHouseholds, indicator: LogNormal) -> tuple[Floats, Floats]:

@@ -33,6 +33,15 @@ def histograms(values: Floats, row: Integers, weight: Floats, grid: Floats, rows
     return (area_sums(index, weight - upper, size) + area_sums(index + 1, upper, size)).reshape(rows, -1)
 
 
+def mean_of(histograms: Floats, grid: Floats) -> Floats:
+    return histograms @ grid / histograms.sum(axis=1)
+
+
+def variance_of(histograms: Floats, grid: Floats) -> Floats:
+    deviations = grid - mean_of(histograms, grid)[:, None]
+    return (histograms * deviations**2).sum(axis=1) / histograms.sum(axis=1)
+
+
 def _convolved(first: Floats, second: Floats) -> Floats:
     """Row by row. scipy.signal has this too, but takes longer to import than most fits take to run."""
     length = first.shape[1] + second.shape[1] - 1
@@ -64,6 +73,7 @@ class Distributions:
     `everyone` and `unseen` count people by their x'β at the points of `grid`. An area's `level` has the variance
     `level_error`, of which the part `shared @ shared.T` comes from β and so is common to areas. `households` is the
     number of equal ones that its people amount to. Intervals are `widening` times as wide as the MSE alone implies.
+    Within an area, differences in x'β count `own_slope` times.
     """
 
     transform: Transform
@@ -76,6 +86,27 @@ class Distributions:
     shared: Floats
     households: Floats
     widening: Floats
+    own_slope: Floats
+    own_slope_error: Floats
+
+    def _stretched(self, people: Floats, slope: Floats) -> Floats:
+        """The histograms, each stretched about its area's mean."""
+        if (slope == 1).all():
+            return people
+        row, cell = np.nonzero(people)
+        centre = mean_of(self.everyone, self.grid)[row]
+        values = centre + np.maximum(slope, 0)[row] * (self.grid[cell] - centre)
+        return histograms(values, row, people[row, cell], self.grid, len(people))
+
+    def _spread_errors(self) -> tuple[Floats, Floats]:
+        """The errors of the log spread and of the slope are independent, and both move the area's whole variance.
+
+        So one z-score can stand for both, once they are scaled to move that variance as much as they do apart.
+        """
+        by_spread = np.exp(2 * self.errors.log_spread) * self.errors.log_spread_error
+        by_slope = self.own_slope * variance_of(self.everyone, self.grid) * self.own_slope_error
+        scale = np.hypot(by_spread, by_slope) / np.maximum(by_spread + by_slope, 1e-300)
+        return scale * self.errors.log_spread_error, scale * self.own_slope_error
 
     def _possible(self, people: Floats) -> Iterator[tuple[float, float, Floats, Floats]]:
         """Each level and spread that the areas might have: its chance, the level's z-score, the shares, and their t."""
@@ -83,21 +114,21 @@ class Distributions:
         width = self.grid[1] - self.grid[0]
         spreads = zip(*special.roots_hermitenorm(5), strict=True)
         levels = list(zip(*special.roots_hermitenorm(7), strict=True))
+        log_spread_error, slope_error = self._spread_errors()
+        skew = errors.skew  # a few more rich households raise both level and spread, and leave poverty as it was
         for z_spread, of_spread in spreads:
-            # Rounding to cells adds a variance of width²/4, which is taken out again here.
-            spread = np.sqrt(
-                np.maximum(
-                    np.exp(2 * (errors.log_spread + z_spread * errors.log_spread_error)) - width**2 / 4, width**2
-                )
-            )
+            variance = np.exp(2 * (errors.log_spread + z_spread * log_spread_error))
+            spread = np.sqrt(np.maximum(variance - width**2 / 4, width**2))  # rounding to cells adds width²/4
+            stretched = self._stretched(people, self.own_slope + z_spread * slope_error)
             first, last = (int(end * spread.max() / width) for end in errors.points[[0, -1]])
             edges = width * (np.arange(first - 1, last + 3) - 0.5)
             of_errors = np.diff(errors.cumulative(edges / spread[:, None]), axis=1)
-            shares = np.maximum(_convolved(people, of_errors), 0)
+            shares = np.maximum(_convolved(stretched, of_errors), 0)
             shares[shares < 1e-13 * shares.max(axis=1, keepdims=True)] = 0  # the transform's own rounding
             shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
             t = self.grid[0] + width * (first - 1 + np.arange(shares.shape[1]))
-            for z, of_level in levels:
+            for z_alone, of_level in levels:
+                z = skew * z_spread + np.sqrt(1 - skew**2) * z_alone
                 level = self.level + z * np.sqrt(self.level_error)
                 yield of_spread * of_level / (2 * np.pi), z, shares, level[:, None] + t
 
@@ -124,14 +155,18 @@ class Distributions:
         return replace(self, level=self.level + np.clip(move, -most, most))
 
     def predict(
-        self, indicator: Indicator, seen: Floats, regency: Integers | None
+        self, indicator: Indicator, seen: Floats, regency: Integers | None, bounds: tuple[Floats, Floats] | None = None
     ) -> tuple[AreaEstimates, AreaEstimates | None]:
-        """For areas, and for any regencies. `seen` is each area's total of h(y) over its sampled people."""
+        """For areas, and for any regencies. `seen` is each area's total of h(y) over its sampled people.
+
+        The areas' estimates are kept within any `bounds`.
+        """
         size = self.everyone.sum(axis=1)
         people = self.unseen if indicator.is_average else self.everyone
         found = self._moments(people, lambda shares, t: indicator.read(shares, t, self.transform))
         left = np.clip(self.unseen.sum(axis=1) / size, 0, 1)
         estimate = seen / size + left * found.mean if indicator.is_average else found.mean
+        estimate = estimate if bounds is None else np.clip(estimate, *bounds)
         mse = self._mse(found, left, np.arange(len(size)))
         areas = self._with_limits(indicator, estimate, mse, self.widening, self.households)
         if regency is None:

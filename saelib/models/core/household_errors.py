@@ -11,9 +11,14 @@ from scipy import special
 from saelib.models.core import mixed
 from saelib.models.core.area_level import Areas
 from saelib.models.core.unit_level import UnitFit, area_sums
-from saelib.tables.checks import Floats, Integers
+from saelib.tables.checks import Floats, Integers, Mask
 
-_SPREADS_TRIED = np.linspace(0.01, 0.49, 25)  # standard deviations of an area's log spread
+_TAUS = np.linspace(0.01, 0.49, 25)  # standard deviations between areas that are tried, of log spread and of slope
+_USUAL_TAU = 0.15  # the mean of their exponential prior
+_BY_LEVEL = 0.1  # the prior standard deviation of their slope on an area's standardised level
+_BY_SPREAD = 0.5  # and on its relative spread of x'β. That slope is −1 if all areas are in truth equally unequal
+_LEAST_SPREAD = 0.3  # of the typical one
+_FEWEST_AREAS = 5
 
 
 class Errors(NamedTuple):
@@ -28,6 +33,13 @@ class Errors(NamedTuple):
     log_spread_error: Floats
     sample_size: float
 
+    @property
+    def skew(self) -> float:
+        """The correlation of ε with |ε|, and so of the errors in an area's level and in its spread."""
+        middles = (self.points[1:] + self.points[:-1]) / 2
+        covariance = np.cov(middles, np.abs(middles), aweights=np.maximum(np.diff(self.below), 0), bias=True)
+        return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+
     def cumulative(self, values: Floats) -> Floats:
         return np.interp(values, self.points, self.below, left=0, right=1)
 
@@ -38,16 +50,26 @@ def winsorised(residual: Floats, fit: UnitFit) -> Floats:
     return np.clip(residual, -2 * limit, limit)
 
 
+def normal_errors(fit: UnitFit) -> Errors:
+    """The textbook's: normal, and with one spread everywhere."""
+    points = np.linspace(-6, 6, 1201)
+    log_spread = np.full(len(fit.n), np.log(fit.household_variance) / 2)
+    return Errors(points, special.ndtr(points), log_spread, np.zeros(len(fit.n)), fit.n.sum())
+
+
 def measured_errors(
-    fit: UnitFit, residual: Floats, weight: Floats, area: Integers, blocks: Floats, level: Floats
+    fit: UnitFit, residual: Floats, weight: Floats, area: Integers, blocks: Floats, level: Floats, explained: float
 ) -> Errors:
-    """`weight` averages 1 in each area. `blocks` counts an area's sampled blocks, and `level` is its regression."""
+    """`weight` averages 1 in each area. `blocks` counts an area's sampled blocks, and `level` is its regression.
+
+    The areas' own slopes have `explained` part of the households' variance.
+    """
     from scipy import ndimage
 
     log_spread, error = _spreads(fit, residual, weight, area, blocks, level)
     # Whatever the spreads are, together they must give the variance that the model found.
     together = np.average(np.exp(2 * (log_spread + error**2))[area], weights=weight)
-    log_spread = log_spread + np.log(fit.household_variance / together) / 2
+    log_spread = log_spread + np.log((fit.household_variance - explained) / together) / 2
 
     size = weight.sum() ** 2 / (weight**2).sum()
     standard = winsorised(residual, fit) / np.exp(log_spread)[area]
@@ -72,24 +94,57 @@ def _spreads(
     of_blocks = fit.block_variance * (1 - 1 / np.maximum(blocks, 1))
     expected = fit.unit_variance * (1 - 1 / effective) + of_blocks
     usable = (fit.n > 0) & (effective >= 3)
-    if usable.sum() < 5:
-        return np.zeros(areas), np.full(areas, 0.15)
+    if usable.sum() < _FEWEST_AREAS:
+        return np.zeros(areas), np.full(areas, _USUAL_TAU)
     scaled = (apart / np.sqrt(np.where(usable, expected, np.nan))[area])[usable[area]]
     own = area_sums(area[usable[area]], weight[usable[area]] * scaled, areas) / n
     relative = np.where(usable, own / np.average(own[usable], weights=n[usable]) - 1, np.nan)
     noise = scaled.var() / scaled.mean() ** 2 / np.maximum(effective - 1, 1)
     noise += (of_blocks / np.where(usable, expected, 1)) ** 2 / (2 * np.maximum(blocks - 1, 1))
 
-    x = np.column_stack([np.ones(areas), (level - level[usable].mean()) / (level[usable].std() or 1)])
-    penalty = np.array([0, 1 / 0.1**2])
-    model = mixed.Mixed(Areas(x, relative, noise, penalty))
-    chance = special.softmax([model.log_likelihood(tau**2, 0, penalty) - tau / 0.15 for tau in _SPREADS_TRIED])
+    departure, error = _smoothed(relative, noise, _standardised(level, usable)[:, None], [_BY_LEVEL])
+    return np.log(np.maximum(1 + departure, _LEAST_SPREAD)), error
+
+
+def measured_slopes(
+    fit: UnitFit, residual: Floats, predicted: Floats, weight: Floats, area: Integers, level: Floats, spread: Floats
+) -> tuple[Floats, Floats]:
+    """Each area's own slope on x'β, which is `predicted`, and its standard error.
+
+    The regression says 1 everywhere. But schooling, say, may set people further apart in one place than in another.
+    The slope may go with an area's `level`, and with the `spread` of x'β in it.
+    """
+    areas = len(fit.n)
+    centred = predicted - (area_sums(area, weight * predicted, areas) / np.maximum(fit.n, 1))[area]
+    squares = area_sums(area, weight * centred**2, areas)
+    usable = squares > 1e-6 * fit.household_variance
+    if usable.sum() < _FEWEST_AREAS:
+        return np.ones(areas), np.zeros(areas)
+    squares = np.where(usable, squares, np.nan)
+    own = area_sums(area, weight * centred * winsorised(residual, fit), areas) / squares
+    noise = fit.household_variance * area_sums(area, (weight * centred) ** 2, areas) / squares**2
+    x = np.column_stack([_standardised(level, usable), spread / (spread[usable].mean() or 1) - 1])
+    departure, error = _smoothed(own, noise, x, [_BY_LEVEL, _BY_SPREAD])
+    return np.maximum(1 + departure, 0), error
+
+
+def _standardised(values: Floats, usable: Mask) -> Floats:
+    return np.asarray((values - values[usable].mean()) / (values[usable].std() or 1))
+
+
+def _smoothed(direct: Floats, noise: Floats, covariates: Floats, prior_sd: list[float]) -> tuple[Floats, Floats]:
+    """Fay-Herriot for shares that depart from zero, averaged over their variance τ²: estimates and standard errors."""
+    usable = ~np.isnan(direct)
+    x = np.column_stack([np.ones(len(direct)), covariates])
+    penalty = np.append(0, 1 / np.square(prior_sd))
+    model = mixed.Mixed(Areas(x, direct, noise, penalty))
+    chance = special.softmax([model.log_likelihood(tau**2, 0, penalty) - tau / _USUAL_TAU for tau in _TAUS])
     means = []
     variances = []
-    for tau in _SPREADS_TRIED:
+    for tau in _TAUS:
         found = model.regress(tau**2, 0, penalty)
         gamma = np.where(usable, tau**2 / (tau**2 + noise), 0)
-        means.append(found.synthetic + gamma * np.nan_to_num(relative - found.synthetic))
+        means.append(found.synthetic + gamma * np.nan_to_num(direct - found.synthetic))
         variances.append((1 - gamma) * tau**2 + (1 - gamma) ** 2 * found.synthetic_variance)
     mean = chance @ np.array(means)
-    return np.log(np.maximum(1 + mean, 0.3)), np.sqrt(chance @ (variances + (means - mean) ** 2))
+    return mean, np.sqrt(chance @ (variances + (means - mean) ** 2))

@@ -43,10 +43,12 @@ class Indicator(NamedTuple):
             return _gini(shares, transform.back(t))
         if not self.is_average:
             return _quantile(shares, t, transform, self.level)
-        if self.name == "headcount":
-            values = _share_below(t, transform.forward(self.lines))
+        if self.name == "mean":
+            values = transform.back(t)
         else:
-            values = self.of_households(transform.back(t), self.lines[:, None])
+            values = _share_below(t, transform.forward(self.lines))
+            if self.name != "headcount":
+                values = values * self.of_households(transform.back(t), self.lines[:, None])
         return (shares * values).sum(axis=1), values
 
 

@@ -1,4 +1,4 @@
-"""Scales on which households' spending may be modelled: logs, shifted logs, and Box and Cox's powers."""
+"""Scales on which households' spending may be modelled: logs, shifted logs, Box and Cox's powers, or none."""
 
 from typing import NamedTuple
 
@@ -8,23 +8,31 @@ from scipy import optimize
 from saelib.models.core.unit_level import area_sums
 from saelib.tables.checks import Floats, Integers
 
-TRANSFORMS = ("log", "log-shift", "box-cox")
+TRANSFORMS = ("log", "log-shift", "box-cox", "none")
 
 
 class Transform(NamedTuple):
-    """t = log(y + shift), or (((y + shift)/unit)^power − 1)/power. Values of y are kept from `floor` to `ceiling`."""
+    """t = log(y + shift), or (((y + shift)/unit)^power − 1)/power. Values of y are kept from `floor` to `ceiling`.
+
+    If it `is_linear`, t = y/unit.
+    """
 
     shift: float = 0.0
     power: float = 0.0
     unit: float = 1.0
     floor: float = 0.0
     ceiling: float = np.inf
+    is_linear: bool = False
 
     def forward(self, y: Floats) -> Floats:
+        if self.is_linear:
+            return y / self.unit
         logs = np.log(np.maximum(y + self.shift, 1e-300) / self.unit)
         return np.expm1(np.minimum(self.power * logs, 700)) / self.power if self.power else logs
 
     def back(self, t: Floats) -> Floats:
+        if self.is_linear:
+            return self.unit * t
         logs = np.log(np.maximum(1 + self.power * t, 1e-300)) / self.power if self.power else t
         return np.clip(self.unit * np.exp(np.minimum(logs, 300)) - self.shift, self.floor, self.ceiling)
 
@@ -36,6 +44,8 @@ def choose_transform(name: str, y: Floats, x: Floats, area: Integers) -> Transfo
     """The shift or power under which a regression within areas has the highest normal likelihood."""
     if name == "log":
         return Transform()
+    if name == "none":
+        return Transform(power=1, unit=float(np.abs(y).mean()), floor=-np.inf, is_linear=True)
     sizes = np.maximum(np.bincount(area), 1)
 
     def within(values: Floats) -> Floats:

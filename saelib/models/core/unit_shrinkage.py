@@ -73,10 +73,15 @@ def fit_shrunk(
     means: Floats,
     group: Integers | None,
     weight: Floats | None,
+    *,
+    may_rank: bool,
 ) -> ShrunkUnits:
-    """`x` has the covariates that vary within areas, and `means` a row for every area. Neither has an intercept."""
+    """`x` has the covariates that vary within areas, and `means` a row for every area. Neither has an intercept.
+
+    Ranks need each household's own value in the census, so `may_rank` is false where that has only means.
+    """
     candidates = []
-    for scaling in (shrinkage.normal_scores(x), shrinkage.z_scores(x)):
+    for scaling in [shrinkage.normal_scores(x), shrinkage.z_scores(x)] if may_rank else [shrinkage.z_scores(x)]:
         scaled = scaling.apply(x)
         directions = shrinkage.components(scaled)
         own = scaled @ directions

@@ -46,7 +46,8 @@ class AreaData:
         return TRANSFORMS[self.transform] + shrinking_in_words(self.fitting())
 
     def fitting(self, method: str | None = None) -> Fitting:
-        return Fitting(method, self.shrunk is not None, self.ranked)
+        has_shrunk_slopes = self.shrunk is not None and len(self.names) > 1
+        return Fitting(method, has_shrunk_slopes, has_shrunk_slopes and self.ranked)
 
     @property
     def sample(self) -> Areas:

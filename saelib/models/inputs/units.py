@@ -22,6 +22,7 @@ from saelib.tables.formulas import split_formula, standardising_map
 
 Grouping: TypeAlias = str | Clusters | pd.Series
 LOG_MEMBERS = "log of members"
+LOG_SIZE = "log of size"
 
 
 class Fitted(NamedTuple):
@@ -113,7 +114,7 @@ class Units:
             features=self._design_features,
         )
 
-    def fit_shrunk(self, y: Floats, clusters: Grouping | None) -> Fitted:
+    def fit_shrunk(self, y: Floats, clusters: Grouping | None, *, may_rank: bool) -> Fitted:
         require_intercept(self.census.design)
         if (sampled := len(np.unique(self.area))) < 4:
             raise SaeError(f"The safeguards need at least 4 sampled areas, and there are {sampled}.")
@@ -126,12 +127,16 @@ class Units:
         group = None if clusters is None else self.groups(clusters, "the clusters")[0]
         if group is not None and group.max() >= MAX_CLUSTER_EFFECTS:
             raise SaeError(f"At most {MAX_CLUSTER_EFFECTS:,} cluster effects can be fitted. Use a coarser grouping.")
-        found = fit_shrunk(x[:, varies], y, self.area, self.block, means, group, self.weight)
+        size = np.log(np.where(self.census.listed, self.census.size, np.median(self.census.size[self.census.listed])))
+        has_size = bool(np.ptp(size[self.area]) > 0)
+        means = np.column_stack([means, size]) if has_size else means
+        found = fit_shrunk(x[:, varies], y, self.area, self.block, means, group, self.weight, may_rank=may_rank)
 
         def to_x(census_x: Floats, members: Floats) -> Floats:
             return found.household_x(np.column_stack([census_x, np.log(members)])[:, np.flatnonzero(used)[varies]])
 
         terms = ["Intercept", *names[varies], *np.where(varies, names + " (area mean)", names)]
+        terms += [LOG_SIZE] if has_size else []
         ranked = (found.scaling.ranked and varies.any()) or found.of_areas.scaling.ranked
         return Fitted(
             fit=found.fit,
@@ -154,12 +159,27 @@ class Units:
         return varying.size == 0 or bool(np.abs(alike[0, 1:]).max() < 0.9)
 
     def groups(self, grouping: Grouping, what: str) -> tuple[Integers, pd.Index]:
-        """Each area's group by number, and the groups' names."""
+        """Each area's group by number, and the groups' names. Areas outside the census make one more, with no name."""
+        listed = self.census.listed
         if isinstance(grouping, Clusters | pd.Series):
-            labels = aligned(grouping.labels if isinstance(grouping, Clusters) else grouping, self.codes, what)
+            labels = aligned(grouping.labels if isinstance(grouping, Clusters) else grouping, self.codes[listed], what)
         else:
             labels = self.census.labels(grouping)
-        return Columns.of_areas(labels.to_frame(what), None).groups(what)
+        number, names = Columns.of_areas(labels.to_frame(what), None).groups(what)
+        return np.append(number, np.full((~listed).sum(), len(names))), names
+
+    @property
+    def averaged_covariates(self) -> list[str]:
+        """Those that vary within areas far less in the census than in the sample, as they do in means of villages."""
+        n = np.bincount(self.area, minlength=len(self.codes))
+        rows = self.census.listed[self.area] & (n[self.area] > 1)
+        if rows.sum() < 2:
+            return []
+        means = area_sums(self.area, self.x, len(n)) / np.maximum(n, 1)[:, None]
+        squares = ((self.x - means[self.area]) ** 2 * (n / np.maximum(n - 1, 1))[self.area, None])[rows]
+        at_least = squares.mean(axis=0) - 3 * squares.std(axis=0) / np.sqrt(len(squares))
+        in_census = self.census.variances[self.area[rows]].mean(axis=0) + 1e-12 * (self.x**2).mean(axis=0)
+        return [name for name, less in zip(self.census.design.names, 1.5 * in_census < at_least, strict=True) if less]
 
     def _require_scatter(self, x: Floats, y: Floats) -> None:
         group = self.area if self.block is None else self.block
@@ -199,17 +219,18 @@ class Units:
             notes.append(warn(caution("zero-variance-units", response=self.response)))
         scatter = np.sqrt(fit.unit_variance + fit.block_variance)
         features = f" ({', '.join(fitted.features)})" if fitted.features else ""
+        listed = self.census.listed
         return dict(
             method=title + features + ("" if fitted.cluster_variance is None else " with cluster effects"),
-            estimates=estimates_table(self.codes, estimate, mse, (lower, upper), fit.n > 0),
+            estimates=estimates_table(self.codes, estimate, mse, (lower, upper), fit.n > 0)[listed],
             **noted(notes),
             coefficients=fitted.coefficients,
             variance_components=pd.Series(components),
-            random_effects=pd.Series(fit.effect, self.codes, name="random_effect"),
-            shrinkage=pd.Series(fit.gamma, self.codes, name="shrinkage"),
+            random_effects=pd.Series(fit.effect, self.codes, name="random_effect")[listed],
+            shrinkage=pd.Series(fit.gamma, self.codes, name="shrinkage")[listed],
             residuals=pd.Series(residual, self.rows, name="residual"),
             standardised_residuals=pd.Series(residual / scatter, self.rows, name="standardised_residual"),
-            direct=pd.DataFrame({"estimate": mean, "variance": variance}, self.codes),
+            direct=pd.DataFrame({"estimate": mean, "variance": variance}, self.codes)[listed],
             aic=fitted.aic,
             converged=True,
             _fitting=fitted.fitting,
@@ -259,6 +280,8 @@ def read_units(
     census_mean = size @ census.means / size.sum()
     strange = np.abs(census_mean - x.mean(axis=0)) > 3 * x.std(axis=0) + 1e-9 * np.abs(census_mean)
     notes = [warn(caution("census-unlike-sample", name=name)) for name in np.array(census.design.names)[strange]]
+    if not census.listed.all():
+        notes.append(warn(caution("census-of-some-areas", codes[~census.listed])))
     block = None if psu is None else _blocks(survey_area, survey.groups(psu)[0], psu, notes)
     weights = None if weight is None else survey.positive(weight, "A survey weight")
     return Units(response, sample.index, y, survey_area, block, weights, sizes, census, notes)

@@ -5,15 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
-from saelib.models.core import variances
+from saelib.models.core import unknown_blocks, variances
 from saelib.models.direct import Direct
-from saelib.models.variances.pooling import HOUSEHOLDS_IN_A_BLOCK, by_area, design_columns
+from saelib.models.variances.pooling import (
+    Blocks,
+    blocks_from_sizes,
+    by_area,
+    design_columns,
+    read_blocks,
+    read_variances,
+    seem_to_be_blocks,
+)
 from saelib.tables.checks import Columns, Floats
 
 USUAL_DESIGN_EFFECT = 2  # of a rate, from blocks of ten households
+_BY_A_FORMULA = 0.2  # the standard deviation of the log of a variance from 50 blocks; a formula's scatter less
 
 
 def effective_sizes(
@@ -23,7 +33,7 @@ def effective_sizes(
     area: str | None = None,
     variance: str | None = None,
     size: str | None = None,
-    blocks: str | None = None,
+    blocks: str | float | None = None,
     design: Direct | None = None,
     design_effect: float | None = None,
     percent: bool | None = None,
@@ -41,7 +51,7 @@ def effective_sizes(
         A row per area, and its columns of direct rates and of codes.
     variance, size, blocks
         Columns of the rates' variances as survey software reports them, of sampled households, and of sampled census
-        blocks. Give all that you have. With variances alone, the blocks are guessed as in `pool_variances`.
+        blocks. Give all that you have. `blocks` may also be a number or "many", or unknown, as in `pool_variances`.
     design
         In their place, the result of `direct` for a column of 0 and 1.
     design_effect
@@ -56,6 +66,7 @@ def effective_sizes(
     """
     table = Columns.of_areas(data, area)
     rates = read_rates(table, response, percent)
+    blocks = read_blocks(table, blocks)
     found = effective(
         table, rates, variance=variance, size=size, blocks=blocks, design=design, design_effect=design_effect
     )
@@ -74,6 +85,15 @@ class Rates(NamedTuple):
     @property
     def sampled(self) -> np.ndarray:
         return ~np.isnan(self.share)
+
+    @property
+    def between(self) -> np.ndarray:
+        return (self.share > 0) & (self.share < 1)
+
+    @property
+    def angle(self) -> Floats:
+        """A scale on which the variance is 1/n*, whatever the rate."""
+        return 2 * np.arcsin(np.sqrt(self.share))
 
 
 def read_rates(table: Columns, response: str, percent: bool | None) -> Rates:
@@ -107,10 +127,12 @@ def effective(
     *,
     variance: str | None = None,
     size: str | None = None,
-    blocks: str | None = None,
+    blocks: Blocks = None,
     design: Direct | None = None,
     design_effect: float | None = None,
+    evidence: float | None = None,
 ) -> Effective:
+    """`evidence` is for keeping the variances of a bare table, if the caller has weighed it with covariates."""
     households = None if size is None else read_sizes(table, size, rates)
     if design_effect is not None and (variance or design):
         raise SaeError("The variances show the design effect, so give one or the other.")
@@ -119,6 +141,10 @@ def effective(
             raise SaeError("design has the variances and the blocks, so leave out the columns that name them.")
         sizes, households = _from_design(table, rates, design)
     elif variance is not None:
+        if evidence is None and blocks is None and size is None:
+            evidence = evidence_for_rates(table, rates, variance, np.empty((len(rates.share), 0)))
+        if evidence is not None and evidence > unknown_blocks.DECISIVE:
+            blocks = np.inf
         sizes = _from_columns(table, rates, variance, households, blocks)
     elif households is None:
         raise SaeError("A rate needs its variance, its sample size, or both. Name those columns.")
@@ -151,23 +177,30 @@ def _from_design(table: Columns, rates: Rates, design: Direct) -> tuple[Floats, 
     return _pooled(rates, unbiased, blocks, blocks, degrees), households
 
 
-def _from_columns(table: Columns, rates: Rates, variance: str, households: Floats | None, blocks: str | None) -> Floats:
-    reported = table.numbers(variance, allow_missing=True) / rates.whole**2
-    table.refuse(reported < 0, variance, "is negative", "A variance cannot be; check the column.")
+def _from_columns(table: Columns, rates: Rates, variance: str, households: Floats | None, blocks: Blocks) -> Floats:
+    reported = read_variances(table, variance) / rates.whole**2
     own = _own(rates, reported)
     measured = ~np.isnan(own)
-    if blocks is not None:
+    if isinstance(blocks, str):
         k = read_sizes(table, blocks, rates)
     elif households is None:
-        return _guessed(rates, own)
+        return _without_sizes(rates, own, blocks)
+    elif blocks == np.inf:
+        return 1 / variances.as_given(own, households)
     else:
-        k = np.ceil(households / HOUSEHOLDS_IN_A_BLOCK)
+        k = blocks_from_sizes(households, blocks)
     units = k if households is None else households
-    if np.log(own * units)[measured].std() < 0.2:  # too steady to be estimates: a formula gave them
-        return 1 / np.where(measured, own, np.nanmedian(own * units) / units)
-    if (k[measured] < 2).mean() > 0.1:  # many a variance from "one block": the sample was not drawn in such blocks
+    if np.log(own * units)[measured].std() < _BY_A_FORMULA:
+        return 1 / variances.as_given(own, units)
+    if not seem_to_be_blocks(k, measured):
         k = units
     return _pooled(rates, np.where(k < 2, np.nan, reported * k / np.maximum(k - 1, 1)), units, k, k - 1)
+
+
+def evidence_for_rates(table: Columns, rates: Rates, variance: str, x: Floats) -> float:
+    """For keeping the variances of a table that says nothing of its samples. `x` has a row for every area."""
+    own = _own(rates, read_variances(table, variance) / rates.whole**2)
+    return unknown_blocks.evidence_for_given(own[rates.between], rates.angle[rates.between], x[rates.between])
 
 
 def _own(rates: Rates, variance: Floats) -> Floats:
@@ -191,14 +224,22 @@ def _pooled(rates: Rates, unbiased: Floats, units: Floats, blocks: Floats, degre
     common = (degrees * unbiased * units)[known].sum() / (degrees * spread)[known].sum() / units
     weight = np.full(len(own), np.nan)
     weight[seen] = variances.pool(own[seen], blocks[seen], degrees[seen], rates.share[seen]).weight
+    least = variances.lower_limit(own / (1 + own), degrees)
     own[seen] = variances.decorrelated((units * own / (1 + own))[seen], rates.share[seen], weight[seen]) / units[seen]
-    return np.asarray(1 / (weight * np.nan_to_num(own) + (1 - weight) * common))
+    return np.asarray(1 / np.fmax(weight * np.nan_to_num(own) + (1 - weight) * common, least))
 
 
-def _guessed(rates: Rates, own: Floats) -> Floats:
-    """With no sizes. A rate of 0 or 1 says nothing of its sample, but comes more often from a small one."""
-    between = (rates.share > 0) & (rates.share < 1)
+def _without_sizes(rates: Rates, own: Floats, typical: float | None) -> Floats:
+    between = rates.between
+    ones = np.ones(between.sum())
+    if typical == np.inf:
+        others = 1 / variances.as_given(own[between], ones)
+    else:
+        others = 1 / unknown_blocks.pool_without_blocks(own[between], ones, rates.angle[between], typical).variance
     sizes = np.full(len(own), np.nan)
-    angle = 2 * np.arcsin(np.sqrt(rates.share[between]))  # its variance is 1/n*
-    sizes[between] = 1 / variances.pool_without_blocks(own[between], np.ones(between.sum()), angle).variance
-    return np.where(rates.sampled & ~between, np.nanquantile(sizes, 0.25), sizes)
+    sizes[between] = others
+    # A rate of 0 or 1 has no variance. Its n* is taken from the other areas', by Bayes' rule: small ones give it often.
+    yes = rates.share[between]
+    for extreme, log_chance in [(0, others * np.log1p(-yes)), (1, others * np.log(yes))]:
+        sizes[rates.share == extreme] = 1 / (special.softmax(log_chance) @ (1 / others))
+    return sizes

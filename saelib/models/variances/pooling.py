@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from numbers import Real
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError
-from saelib.models.core import variances
+from saelib.models.core import unknown_blocks, variances
 from saelib.models.direct import Direct
 from saelib.tables.checks import Columns, Floats, Mask, names_of, unusable_variances
 from saelib.tables.codes import positions
 
 HOUSEHOLDS_IN_A_BLOCK = 10
+MANY = "many"
+_MOST_MISCOUNTED = 0.1  # of the areas
+Blocks: TypeAlias = str | float | None  # a column; a typical area's number, which is infinite for many; or unknown
 
 
 def pool_variances(
@@ -23,7 +27,7 @@ def pool_variances(
     variance: str | Sequence[str] | None = None,
     area: str | None = None,
     design: Direct | None = None,
-    blocks: str | None = None,
+    blocks: str | float | None = None,
     size: str | None = None,
     covariance: Mapping[tuple[str, str], str] | None = None,
     relative: bool = True,
@@ -34,8 +38,8 @@ def pool_variances(
 
     A variance from k census blocks is noisy, too small by (k − 1)/k, and low when the estimate is low by chance.
     So c is pooled over all areas, and an area's own variance keeps the weight w that its degrees of freedom earn.
-    Give `design`, `blocks` or `size` if you can. With none, the blocks are guessed from the pattern of the variances,
-    and variances that look exact are kept.
+    Give `design`, `blocks` or `size` if you can. With none, a typical area is taken to have at most five blocks, as in
+    Susenas, unless the table clearly shows otherwise.
 
     Parameters
     ----------
@@ -45,8 +49,10 @@ def pool_variances(
         The columns as survey software reports them, named as for `multivariate_fay_herriot`.
     design
         In their place, the result of `direct`, which knows each area's blocks, strata and weights.
-    blocks, size
-        The column of sampled census blocks; or of sampled households, of which a block is taken to hold ten.
+    blocks
+        The column of sampled census blocks; or their number in a typical area; or "many", which keeps the variances.
+    size
+        The column of sampled households, of which a block is taken to hold ten.
     relative
         Pool ψ/y², for a model on logs. False pools ψ itself, for a model on the original scale.
 
@@ -64,10 +70,13 @@ def pool_variances(
             raise SaeError("design has the variances and the blocks, so leave out the columns that name them.")
         found = [from_design(table, name, design, relative=relative) for name in responses]
     elif len(columns) == len(responses):
-        found = [
-            from_columns(table, name, column, blocks=blocks, size=size, relative=relative)
-            for name, column in zip(responses, columns, strict=True)
-        ]
+        pairs = list(zip(responses, columns, strict=True))
+        blocks = read_blocks(table, blocks)
+        if blocks is None and size is None:
+            no_covariates = np.empty((len(data), 0))
+            evidence = [evidence_for_given(table, *pair, no_covariates, relative=relative) for pair in pairs]
+            blocks = np.inf if np.mean(evidence) > unknown_blocks.DECISIVE else None
+        found = [from_columns(table, *pair, blocks=blocks, size=size, relative=relative) for pair in pairs]
     else:
         raise SaeError("Give a variance column for each response, or the result of saelib.direct as design.")
     if isinstance(response, str):
@@ -93,7 +102,8 @@ def pool_variances(
 class Pooling(NamedTuple):
     """One response's variances, as `reported` (NaN if unusable) and `pooled`, with the `weight` on an area's own.
 
-    `basis` is what gave the number of `blocks`: "design", "blocks", "size", or "pattern" if it was guessed.
+    `basis` is what gave the number of `blocks`: "design", "blocks", "size", "typical", or "pattern" if it was guessed.
+    It is "many" where the variances were kept.
     """
 
     reported: Floats
@@ -123,28 +133,66 @@ def from_design(table: Columns, response: str, design: Direct, *, relative: bool
     return scale.back(found, "design")
 
 
-def from_columns(
-    table: Columns, response: str, variance: str, *, blocks: str | None, size: str | None, relative: bool
-) -> Pooling:
+def read_blocks(table: Columns, blocks: object) -> Blocks:
+    if blocks is None or (isinstance(blocks, str) and (blocks != MANY or blocks in table.frame)):
+        return blocks
+    if blocks == MANY:
+        return np.inf
+    if not isinstance(blocks, Real) or not float(blocks) >= 1:
+        raise SaeError(f"blocks must be a column, a number of 1 or more, or '{MANY}', not {blocks!r}.")
+    return float(blocks)
+
+
+def blocks_from_sizes(sizes: Floats, typical: float | None) -> Floats:
+    if typical is None:
+        return np.ceil(sizes / HOUSEHOLDS_IN_A_BLOCK)
+    return np.maximum(np.round(typical * sizes / np.nanmedian(sizes)), 1)
+
+
+def seem_to_be_blocks(blocks: Floats, measured: Mask) -> bool:
+    """One block can give no variance, so where many a variance comes from one, the sample had no such blocks."""
+    return bool((blocks[measured] < 2).mean() < _MOST_MISCOUNTED)
+
+
+def evidence_for_given(table: Columns, response: str, variance: str, x: Floats, *, relative: bool) -> float:
+    """For a table that says nothing of its samples. `x` has a row of covariates for every area."""
+    scale = _Scale.of(table, response, read_variances(table, variance), variance, relative)
+    rows = relative | (scale.estimate != 0)  # a count of zero has no variance, however many blocks there are
+    return unknown_blocks.evidence_for_given(scale.reported[rows], scale.estimate[rows], x[scale.sampled][rows])
+
+
+def read_variances(table: Columns, variance: str) -> Floats:
     reported = table.numbers(variance, allow_missing=True)
     table.refuse(reported < 0, variance, "is negative", "A variance cannot be; check the column.")
-    scale = _Scale.of(table, response, reported, variance, relative)
-    counts: Floats = np.ones(len(scale.estimate))
-    if column := blocks or size:
+    return reported
+
+
+def from_columns(
+    table: Columns, response: str, variance: str, *, blocks: Blocks, size: str | None, relative: bool
+) -> Pooling:
+    scale = _Scale.of(table, response, read_variances(table, variance), variance, relative)
+    measured = ~np.isnan(scale.reported)
+    column = blocks if isinstance(blocks, str) else size
+    typical = None if isinstance(blocks, str) else blocks
+    counts: Floats = np.ones(len(measured))
+    if column:
         counts = table.numbers(column, allow_missing=True)
         table.refuse(
             scale.sampled & ~(counts > 0), column, "is missing or zero beside a direct estimate", "Fill it in."
         )
         counts = counts[scale.sampled]
-        k = counts if blocks else np.ceil(counts / HOUSEHOLDS_IN_A_BLOCK)
-        measured = ~np.isnan(scale.reported)
-        # Many a variance from "one block" shows that the sample was not drawn in such blocks.
-        if (k[measured] < 2).mean() < 0.1:
-            own = np.where(k < 2, np.nan, scale.reported)
-            if not variances.too_steady(own, k):
-                found = variances.pool(own * k / np.maximum(k - 1, 1), k, k - 1, scale.estimate)
-                return scale.back(found, "blocks" if blocks else "size")
-    return scale.back(variances.pool_without_blocks(scale.reported, counts, scale.estimate), "pattern")
+
+    if typical == np.inf:
+        kept = variances.as_given(scale.reported, counts)
+        return scale.back(variances.Pooled(kept, measured * 1.0, np.full(len(kept), np.inf)), MANY)
+    if column:
+        k = counts if column == blocks else blocks_from_sizes(counts, typical)
+        own = np.where(k < 2, np.nan, scale.reported)
+        if seem_to_be_blocks(k, measured) and not variances.too_steady(own, k, k):
+            found = variances.pool(own * k / np.maximum(k - 1, 1), k, k - 1, scale.estimate)
+            return scale.back(found, "size" if blocks is None else "blocks")
+    found = unknown_blocks.pool_without_blocks(scale.reported, counts, scale.estimate, typical)
+    return scale.back(found, "pattern" if typical is None else "typical")
 
 
 class _Scale(NamedTuple):

@@ -47,13 +47,12 @@ def notebook_of(cells: Iterable[NotebookNode]) -> NotebookNode:
     return nbformat.v4.new_notebook(cells=kept, metadata={"kernelspec": _KERNEL, "language_info": {"name": "python"}})
 
 
-def read_cells(path: Path) -> list[NotebookNode]:
+def read_cells(path: Path, chapter: str | None = None) -> list[NotebookNode]:
     from jupytext.myst import myst_to_notebook
 
-    text = _INCLUDE.sub(
-        lambda found: (path.parent / found[1]).read_text(encoding="utf-8"), path.read_text(encoding="utf-8")
-    )
-    return list(myst_to_notebook(text.replace("{{chapter}}", path.stem)).cells)
+    book = path.parent.parent if path.parent.name == "parts" else path.parent
+    text = _INCLUDE.sub(lambda found: (book / found[1]).read_text(encoding="utf-8"), path.read_text(encoding="utf-8"))
+    return list(myst_to_notebook(text.replace("{{chapter}}", chapter or path.stem)).cells)
 
 
 def without(cells: Iterable[NotebookNode], unwanted: Set[str]) -> list[NotebookNode]:

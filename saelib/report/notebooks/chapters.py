@@ -30,7 +30,8 @@ def rerun_cells(study: Study, keys: Mapping[str, Any]) -> list[NotebookNode]:
     _ = language_of(study.region)
     chapter = study.settings.chapter
     title = f'<span class="mathjax_ignore tex2jax_ignore">{literal(study.settings.title)}</span>'
-    cells = without(read_cells(BOOK / f"{chapter}.md"), {"book", "site"})
+    source = f"{chapter}.md" if ANALYSES[chapter].suits_its_chapter(study) else "parts/plain-annex.md"
+    cells = without(read_cells(BOOK / source, chapter), {"book", "site"})
     tagged(cells, "parameters").source = f'folder = "."  # where the files are\n{assignments(keys)}'
     return [
         new_markdown_cell("# " + _("{title}: small area estimates", title=title), metadata={"tags": ["title"]}),

@@ -4,6 +4,7 @@ from saelib.models.hierarchical_bayes import hierarchical_bayes
 from saelib.studies.analyses.base import ONE_YEAR_KEYS, PAPER_KEYS, TABLE_OF_ESTIMATES_KEYS, Analysis, AnalysisFit
 from saelib.studies.analyses.examples import OF_HOUSEHOLDS
 from saelib.studies.analyses.steps import correlated_covariates, planned_arguments, specify
+from saelib.studies.plan import PaperRecipe, asks_for_the_paper
 from saelib.studies.study import Study
 
 
@@ -12,10 +13,10 @@ class Banyuwangi(Analysis):
     description = "hierarchical Bayes"
     example = OF_HOUSEHOLDS
     own_keys = (*TABLE_OF_ESTIMATES_KEYS, *ONE_YEAR_KEYS, *PAPER_KEYS, "prior")
+    recipe = PaperRecipe(has_gamma_prior=True)
 
     def fit(self, study: Study) -> AnalysisFit:
-        covariates = None if study.plan.shrink else correlated_covariates(study)
-        specification = specify(study, study.response, covariates)
+        specification = specify(study, study.response, _covariates(study))
         model = hierarchical_bayes(
             specification.formula,
             study.table,
@@ -24,3 +25,10 @@ class Banyuwangi(Analysis):
             **planned_arguments(study, specification),
         )
         return AnalysisFit(model, {study.response: specification})
+
+
+def _covariates(study: Study) -> list[str] | None:
+    """The paper screens its covariates only for empirical Bayes. Its hierarchical Bayes has all five."""
+    if study.plan.shrink:
+        return None
+    return study.covariates if asks_for_the_paper(study.settings, study.named) else correlated_covariates(study)

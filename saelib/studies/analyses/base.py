@@ -16,7 +16,7 @@ from saelib.studies.problems import Problems
 from saelib.studies.settings import Settings
 from saelib.studies.study import Study
 
-TABLE_OF_ESTIMATES_KEYS = ("variance", "std_error", "rse", "margin", "blocks", "sample_size", "truth")
+TABLE_OF_ESTIMATES_KEYS = ("variance", "std_error", "rse", "margin", "per", "blocks", "sample_size", "truth")
 ONE_YEAR_KEYS = ("nonsampled", "clusters", "cluster_method", "groups", "benchmark")
 PAPER_KEYS = ("recipe", "smooth")
 
@@ -46,21 +46,22 @@ class Analysis(ABC):
 
     name: ClassVar[str]
     description: ClassVar[str]  # a report names no place but its own, so it says this instead
-    example: ClassVar[Example]
+    example: ClassVar[Example]  # what `saelib new` writes; examples.py has ready ones
 
-    own_keys: ClassVar[tuple[str, ...]] = ()  # besides those that every analysis takes
+    own_keys: ClassVar[tuple[str, ...]] = ()  # a key that any analysis lists here is taken only by those that list it
     required_keys: ClassVar[tuple[str, ...]] = ("areas",)
     transforms: ClassVar[tuple[str, ...]] = ("log", "none")
-    defaults: ClassVar[Mapping[str, Any]] = {}
+    defaults: ClassVar[Mapping[str, Any]] = {}  # of keys, where they differ from those in `Settings`
     recipe: ClassVar[PaperRecipe] = PaperRecipe()
 
     is_rate: ClassVar[bool] = False
+    takes_rates: ClassVar[bool] = False  # as well as means, or in their place
     is_unit_level: ClassVar[bool] = False
     is_multivariate: ClassVar[bool] = False
 
-    def ignores(self, key: str, value: Any) -> bool:
-        """Whether to pass over this value of a key that it does take, with a note."""
-        return False
+    def ignores(self, key: str, values: Mapping[str, Any]) -> bool:
+        """Whether to pass over a key that it does take, with a note, given the study's other keys."""
+        return key == "design_effect" and "households" not in values and not self.takes_rates
 
     def can_follow(self, rule: str, values: Mapping[str, Any]) -> bool:
         """Whether it can use this `nonsampled` rule with the study's other keys."""
@@ -70,7 +71,7 @@ class Analysis(ABC):
         """Add whatever is wrong with the keys, before any table is read."""
         require_keys(["title", *self.required_keys, "area", "response", "auxiliary"], settings, given, problems)
         if "households" not in given and not self.is_unit_level:
-            check_table_of_estimates(settings, problems, sizes_will_do="design_effect" in self.own_keys)
+            check_table_of_estimates(settings, problems, sizes_will_do=self.takes_rates)
         if settings.response and (len(settings.response) > 1) != self.is_multivariate:
             problems.add(
                 "response: central-java takes a list of two or more columns, and every other chapter takes one."
@@ -84,6 +85,10 @@ class Analysis(ABC):
         if settings.members and not can_count_people:
             problems.add("members: name the weight too. If the survey has none, name the column of members as weight.")
         check_keys(settings, given, problems)
+
+    def suits_its_chapter(self, study: Study) -> bool:
+        """Whether the chapter can show this study. If not, its report gets the plain annex in book/parts."""
+        return bool(study.candidates)
 
     def load(self, request: Request) -> Study:
         return load_study(request, self.recipe, is_rate=self.is_rate, with_neighbours="neighbours" in self.own_keys)

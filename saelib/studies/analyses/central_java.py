@@ -37,7 +37,7 @@ class CentralJava(Analysis):
     description = "multivariate Fay-Herriot"
     example = Example(HOUSEHOLD_KEYS | {"response": "[food, nonfood]"}, _example_tables)
     own_keys = (*TABLE_OF_ESTIMATES_KEYS, *ONE_YEAR_KEYS, *PAPER_KEYS, "covariance", "structure")
-    recipe = PaperRecipe(nonsampled="cluster-mean")
+    recipe = PaperRecipe(nonsampled="cluster-mean", structure="diagonal")
     is_multivariate = True
 
     def fit(self, study: Study) -> AnalysisFit:
@@ -63,7 +63,7 @@ class CentralJava(Analysis):
 
 
 def _stepwise(study: Study, response: str) -> Selection | None:
-    if study.plan.shrink:
+    if study.plan.shrink or not study.covariates:
         return None
     candidates = formula(response, study.covariates)
     return select_variables(

@@ -37,13 +37,15 @@ def worth_trying(study: Study, groupings: Groupings) -> dict[str, Clusters | str
         names.append(groupings.name(study.grouping, groupings.k))
     elif not study.all_sampled:
         names += groupings
-    return {name: groupings[name] for name in names}
+    return {name: groupings[name] for name in names if name in groupings}
 
 
 def decide(study: Study, validation: CrossValidation | None, groupings: Groupings) -> Decision:
     """The study's rule if it names one, and otherwise what `validation` favours."""
     asked = study.plan.nonsampled
-    if asked == "synthetic":
+    if asked not in ("synthetic", "auto") and study.grouping not in groupings.algorithms:
+        decision = Decision(_why=remark("grouping-impossible"))
+    elif asked == "synthetic":
         decision = Decision(_why=remark("grouping-none-asked")) if "nonsampled" in study.named else Decision()
     elif asked != "auto":
         name = groupings.name(study.grouping, groupings.k)

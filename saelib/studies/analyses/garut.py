@@ -1,20 +1,24 @@
 """Garut (Fauziah, Kurnia and Djuraidah 2025): the empirical best predictor, from households and a census."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from saelib import simulate
-from saelib.models.benchmarking import benchmark
+from saelib.models.benchmarking import benchmark, moved
 from saelib.models.core.indicators import POVERTY_POWERS
 from saelib.models.core.transforms import TRANSFORMS
 from saelib.models.ebp import UnitModel, ebp
 from saelib.models.results import Result
 from saelib.studies.analyses.base import ONE_YEAR_KEYS, PAPER_KEYS, Analysis, AnalysisFit
+from saelib.studies.analyses.decisions import Decision
 from saelib.studies.analyses.examples import HOUSEHOLD_KEYS, Example, Tables, example_areas, example_survey
 from saelib.studies.analyses.steps import Specification, leading_covariates, specify
+from saelib.studies.checks.estimable import FEWEST_SAMPLED_AREAS
 from saelib.studies.study import Study
+from saelib.tables.formulas import formula
 
 
 def _example_tables(province: simulate.Province) -> Tables:
@@ -37,32 +41,30 @@ class Garut(Analysis):
     transforms = TRANSFORMS
     is_unit_level = True
 
-    def ignores(self, key: str, value: Any) -> bool:
-        return (key, value) == ("transform", "none")  # the first release let this pass
-
     def can_follow(self, rule: str, values: Mapping[str, Any]) -> bool:
         return rule != "cluster-mean" and (rule != "cluster-effect" or values.get("recipe") != "paper")
+
+    def suits_its_chapter(self, study: Study) -> bool:
+        is_whole_census = not study.census_holds_means and study.table[study.response].count() >= FEWEST_SAMPLED_AREAS
+        return super().suits_its_chapter(study) and is_whole_census and study.plan.household_scale != "none"
 
     def fit(self, study: Study) -> AnalysisFit:
         covariates = None if study.plan.shrink else study.covariates
         cluster_on = leading_covariates(study, study.response)
         # The grouping is judged by an area-level model of the direct estimates.
         specification = specify(study, study.response, covariates, cluster_on=cluster_on, shrink=True)
-        model = _ebp(study, specification)
+        if study.census_holds_means:  # which calls for the model of Battese, Harter and Fuller (1988), as it is
+            plain = formula(study.response, study.covariates)
+            specification = replace(specification, formula=plain, validation=None, decision=Decision())
+        model = _ebp(study, specification, safeguards=study.plan.shrink and not study.census_holds_means)
+        if model.variance_components["area"] == 0 and study.plan.shrink:
+            model = _ebp(study, specification, safeguards=True)
         return AnalysisFit(model, {study.response: specification}, extras=_beyond_the_mean(study, model))
 
 
-def _ebp(study: Study, specification: Specification) -> UnitModel:
+def _ebp(study: Study, specification: Specification, *, safeguards: bool) -> UnitModel:
     assert study.households is not None and study.population is not None
-    safeguards: dict[str, Any] = {}
-    if study.plan.shrink:
-        grouping = specification.decision.name
-        safeguards = {
-            "safeguards": True,
-            "weight": study.settings.weight,
-            "regency": study.regency,
-            "clusters": specification.groupings.labels(grouping, specification.groupings.k) if grouping else None,
-        }
+    grouping = specification.decision.name if safeguards else None
     return ebp(
         specification.formula,
         study.households.dropna(subset=study.response),
@@ -72,19 +74,40 @@ def _ebp(study: Study, specification: Specification) -> UnitModel:
         psu=study.block,
         members=study.settings.members,
         transform=study.plan.household_scale,
-        **safeguards,
+        safeguards=safeguards,
+        weight=study.settings.weight if study.plan.shrink else None,
+        regency=study.regency if study.plan.shrink else None,
+        clusters=specification.groupings.labels(grouping, specification.groupings.k) if grouping else None,
     )
 
 
 def _beyond_the_mean(study: Study, model: UnitModel) -> dict[str, Result]:
+    if study.census_holds_means:
+        return {}
     extras: dict[str, Result] = {"median": model.also("median"), "gini": model.also("gini")}
     for level in study.settings.quantiles:
         extras[f"quantile_{100 * level:g}"] = model.also("quantile", quantile=level)
     if study.poverty_line is not None:
         for name in POVERTY_POWERS:
             extras[name] = model.also(name, poverty_line=study.poverty_line)
-        extras["headcount"] = benchmarked_headcount(study, extras["headcount"])
+        extras |= _benchmarked_poverty(study, extras)
     return extras
+
+
+def _benchmarked_poverty(study: Study, extras: Mapping[str, Result]) -> dict[str, Result]:
+    """The gap and the severity move in proportion to the headcount, since the poor are as poor as they were."""
+    before = extras["headcount"]
+    after = benchmarked_headcount(study, before)
+    if after is before:
+        return {}
+    ratio = (after.estimates.estimate / before.estimates.estimate).fillna(1)
+    found = {"headcount": after}
+    for name in ("poverty_gap", "poverty_severity"):
+        table = extras[name].estimates
+        found[name] = Result(
+            after.method.replace("headcount", name.replace("_", " ")), moved(table, ratio * table.estimate, 1), ()
+        )
+    return found
 
 
 def benchmarked_headcount(study: Study, result: Result) -> Result:

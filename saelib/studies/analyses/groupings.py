@@ -36,12 +36,13 @@ class Groupings(Mapping[str, Clusters | str]):
         self._areas = areas.set_index(area, drop=False)
         self._area = area
         self._columns = columns
-        most = most_clusters(areas, columns)
+        most = most_clusters(areas, columns) if columns else k
+        algorithms = ALGORITHMS if columns else ()
         self.counts = sorted({min(count, most) for count in (*_COUNTS, k)})
         self.k = min(k, most)
-        self.algorithms = [*ALGORITHMS, *groups]
+        self.algorithms = [*algorithms, *groups]
         self._made: dict[str, Clusters | str] = {name: name for name in groups}
-        self._recipes = {self.name(method, count): (method, count) for method in ALGORITHMS for count in self.counts}
+        self._recipes = {self.name(method, count): (method, count) for method in algorithms for count in self.counts}
         self._names = [*groups, *self._recipes]
 
     def name(self, algorithm: str, k: int) -> str:
@@ -70,6 +71,9 @@ class Groupings(Mapping[str, Clusters | str]):
                     self._areas, self._columns, area=self._area, k=k, method=method, max_areas=MOST_CLUSTERED_AREAS
                 )
         return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

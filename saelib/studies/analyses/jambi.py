@@ -28,7 +28,7 @@ class Jambi(Analysis):
             problems.add("nonsampled: cluster-effect is fitted by REML. Remove method, or choose another rule.")
 
     def fit(self, study: Study) -> AnalysisFit:
-        selection = None if study.plan.shrink else _backward_elimination(study)
+        selection = None if study.plan.shrink or not study.covariates else _backward_elimination(study)
         specification = specify(study, study.response, selection, cluster_first=True)
         return AnalysisFit(fit_fay_herriot(study, specification), {study.response: specification})
 

@@ -32,9 +32,10 @@ class RateAnalysis(Analysis):
         | {"indicator": "poverty rate", "unit": "'%'", "poverty_line": "650000", "area_size": "households"},
         _example_tables,
     )
-    own_keys = (*TABLE_OF_ESTIMATES_KEYS, *ONE_YEAR_KEYS, "poverty_line", "design_effect")
+    own_keys = (*TABLE_OF_ESTIMATES_KEYS, *ONE_YEAR_KEYS, "poverty_line")
     transforms = RATE_TRANSFORMS
     is_rate = True
+    takes_rates = True
 
     def can_follow(self, rule: str, values: Mapping[str, Any]) -> bool:
         return rule != "cluster-mean"

@@ -23,7 +23,7 @@ class SouthSulawesi(Analysis):
         return rule != "cluster-effect" or values.get("method", "reml") == "reml"
 
     def fit(self, study: Study) -> AnalysisFit:
-        selection = None if study.plan.shrink else _screen_and_select(study)
+        selection = None if study.plan.shrink or not study.covariates else _screen_and_select(study)
         specification = specify(study, study.response, selection)
         model = fit_fay_herriot(study, specification)
         tests = {}

@@ -12,6 +12,7 @@ from saelib.models.fay_herriot import fay_herriot
 from saelib.models.results import Model
 from saelib.studies.analyses.decisions import Decision, decide, worth_trying
 from saelib.studies.analyses.groupings import Groupings, clustering_arguments, groupings_of
+from saelib.studies.checks.estimable import FEWEST_SAMPLED_AREAS
 from saelib.studies.inputs.covariates import strongest
 from saelib.studies.study import Study
 from saelib.tables.formulas import formula
@@ -42,6 +43,8 @@ def leading_covariates(study: Study, response: str) -> list[str]:
 
 def correlated_covariates(study: Study) -> list[str]:
     """Those that are correlated with the direct estimates, at the 5% level."""
+    if not study.covariates:
+        return []
     screening = correlations(study.table, study.response, study.covariates)
     return list(screening.index[screening.p_value < 0.05])
 
@@ -70,12 +73,13 @@ def specify(
     model = formula(response, covariates)
 
     clustering = None
-    if cluster_first:
+    if cluster_first and cluster_on:
         clustering = cluster_areas(study.table, cluster_on, **clustering_arguments(study, cluster_on))
     groupings = groupings_of(study, cluster_on, clustering.k if clustering else None)
 
     validation = None
-    if study.groups or not study.all_sampled:
+    can_compare = study.groups or (cluster_on and not study.all_sampled)
+    if can_compare and study.table[response].count() >= FEWEST_SAMPLED_AREAS:
         arguments: dict[str, Any] = {"transform": study.plan.transform, "shrink": study.plan.shrink}
         arguments |= study.columns(response) | validating
         validation = cross_validate(model, study.table, clusters=worth_trying(study, groupings), **arguments)

@@ -12,6 +12,7 @@ import pandas as pd
 from saelib import simulate
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, Gravity, caution, remark
+from saelib.models.core.unknown_blocks import DECISIVE
 from saelib.models.inputs.panel import MOST_CLUSTERS
 from saelib.models.rao_yu import panel_fay_herriot, panel_rate_model
 from saelib.models.results import plain
@@ -49,9 +50,10 @@ class Years(Analysis):
     name = "years"
     description = "a model of several years"
     example = Example(HOUSEHOLD_KEYS | {"time": "year"}, _example_tables)
-    own_keys = (*TABLE_OF_ESTIMATES_KEYS, "time", "poverty_line", "design_effect")
+    own_keys = (*TABLE_OF_ESTIMATES_KEYS, "time", "poverty_line")
     required_keys = ("areas", "time")
     transforms = ("log", "none", "logit")
+    takes_rates = True
 
     def load(self, request: Request) -> Study:
         """The latest year's study, with all the `years` inside it."""
@@ -80,6 +82,13 @@ class Years(Analysis):
             years = {time: last if time == latest else load_year(time) for time in by_year}
             if len({own.plan.transform for own in years.values()}) > 1:
                 years = {time: load_year(time, transform=_common_scale(years)) for time in by_year}
+        evidence = [own.evidence for own in years.values() if own.evidence is not None]
+        if len({value > DECISIVE for value in evidence}) > 1:  # it is one survey, so it gets one answer
+            request = request._replace(evidence=float(np.mean(evidence)))
+            years = {
+                time: load_year(time, is_rate=bool(own.region.whole), transform=own.settings.transform)
+                for time, own in years.items()
+            }
         _require_comparable(years)
         return _together(settings, years, findings)
 
@@ -95,8 +104,8 @@ class Years(Analysis):
 
 def _is_surely_a_rate(settings: Settings) -> bool:
     has_variances = settings.households or any(getattr(settings, key) for key in SPREADS)
-    says_so = settings.transform == "logit" or settings.yes_values or settings.poverty_line or settings.design_effect
-    return bool(says_so) or not has_variances
+    says_so = settings.transform == "logit" or settings.yes_values or settings.poverty_line
+    return bool(says_so or (settings.design_effect and not settings.households)) or not has_variances
 
 
 def _common_scale(years: dict[float, Study]) -> str:
@@ -163,6 +172,9 @@ def _together(settings: Settings, years: dict[float, Study], findings: list[Find
         groups=tuple(shared),
         candidates=candidates,
         findings=tuple(findings),
+        open_questions=tuple(
+            {asked.finding.kind: asked for own in years.values() for asked in own.open_questions}.values()
+        ),
         years=years,
         panel=panel,
     )

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from saelib.messages.findings import Finding, caution, remark
 from saelib.models.choosing.diagnostics import HypothesisTest
+from saelib.models.core.shrinkage import MARGIN
+from saelib.models.inputs.units import LOG_SIZE
 from saelib.models.results import Model, Result, fitting_of, of_response
 from saelib.places.region import known
 from saelib.studies.study import Study
@@ -40,7 +43,7 @@ def doubts(study: Study, final: Result, model: Model, checks: dict[str, Hypothes
         if test.p_value < LEVEL:
             relation, shown = ("=", test.p_value) if test.p_value > 0.001 else ("<", 0.001)
             found.append(caution("test-failed", title=title, test=test.name, relation=relation, p_value=shown))
-    if fitting_of(model).method == "adjusted" and study.plan.method != "adjusted":
+    if study.settings.method in fitting_of(model).zero_by and study.plan.method != "adjusted":
         found.append(caution("adjusted-instead", method=study.settings.method))
     for name in study.regions:
         table = of_response(final.estimates, name)
@@ -60,14 +63,18 @@ def _impossible(study: Study, response: str, values: pd.DataFrame) -> pd.Index:
 
 
 def _extrapolated(study: Study, response: str, model: Model) -> pd.Index:
-    """Non-sampled areas beyond the sampled range of a covariate in the model, by over a quarter of that range."""
+    """Non-sampled areas beyond the sampled range of a covariate in the model, by over a quarter of that range.
+
+    Among hundreds of covariates, most areas are a little extreme on one that does not matter. So where slopes are
+    shrunk, an area must be a whole range away on a covariate that is not clearly of use.
+    """
     slopes = of_response(model.coefficients, response)
-    if study.plan.shrink:  # among hundreds of covariates, most areas are extreme on one that does not matter
-        slopes = slopes[slopes.p_value < LEVEL]
-    used = [name for name in study.candidates if name in slopes.index or f"{name} (area mean)" in slopes.index]
+    p_values = slopes.p_value.groupby(slopes.index.str.removesuffix(" (area mean)")).min()
+    used = [name for name in study.candidates if name in p_values.index and name != LOG_SIZE]
     x = study.areas.set_index(study.settings.area)[used]
     seen = x[of_response(study.direct.estimates, response).sampled.to_numpy()]
-    margin = (seen.max() - seen.min()) / 4
+    matters = (p_values[used] < LEVEL) | (not study.plan.shrink)
+    margin = (seen.max() - seen.min()) * np.where(matters, MARGIN, 1)
     return x.index[((x < seen.min() - margin) | (x > seen.max() + margin)).any(axis=1)]
 
 

@@ -74,14 +74,13 @@ def _in_another_unit(logs: Floats) -> Mask:
 def without_gross_variances(reported: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, list[Finding]]:
     """A standard error that is tenfold apart from all others, even as a share of its estimate, counts as missing."""
     findings = []
+    sides = (1,) if settings.blocks == np.inf else (1, -1)  # a large sample may well be that precise
     for name in settings.response if settings.smooth == "pooled" and not settings.households else ():
         if (column := f"var_{name}") in reported:
             y = reported[name].abs()
             variance = reported[column].mask(unusable_variances(*estimates_and_variances(reported, name)))
             logs = [np.log(error.where((error > 0) & (y > 0))).to_numpy() / 2 for error in (variance, variance / y**2)]
-            wrong = np.any(
-                [np.all([_apart(side * own, np.log(10)) for own in logs], axis=0) for side in (1, -1)], axis=0
-            )
+            wrong = np.any([np.all([_apart(side * own, np.log(10)) for own in logs], axis=0) for side in sides], axis=0)
             if wrong.any():
                 reported = reported.assign(**{column: reported[column].mask(wrong)})
                 findings.append(caution("variance-gross-error", reported[settings.area][wrong]))

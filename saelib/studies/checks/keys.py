@@ -25,8 +25,12 @@ def check_keys(settings: Settings, given: Collection[str], problems: Problems) -
         problems.add("households: name the covariates under auxiliary, or in the table of areas or the census.")
     if settings.yes_values and settings.poverty_line:
         problems.add("yes_values and poverty_line each say what yes means. Keep one.")
-    if settings.design_effect and (spreads or "households" in given):
-        problems.add("design_effect: saelib works this out from the variances or the households. Remove it.")
+    if settings.design_effect and spreads:
+        problems.add("design_effect: saelib works this out from the variances. Remove it.")
+    if settings.per and "households" in given:
+        problems.add("per: this is for a table of totals. With households, estimate the mean or the rate.")
+    if settings.per and settings.benchmark and settings.benchmark.size != settings.per:
+        problems.add("benchmark: with per, the target is a total, and needs no size. Remove size.")
 
 
 def _check_counts(settings: Settings, spreads: list[str], problems: Problems) -> None:

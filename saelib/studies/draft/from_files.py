@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
 
 from saelib.messages.errors import SaeError, listed
 from saelib.studies.analyses import ANALYSES
 from saelib.studies.draft import guesses
 from saelib.studies.draft.guesses import File
-from saelib.studies.inputs.candidates import is_code
+from saelib.studies.inputs.candidates import WEIGHT_NAME, is_code
+from saelib.studies.inputs.households import rises_with_members
 from saelib.tables import boundary_files
 from saelib.tables.boundaries import codes_on
 from saelib.tables.reading.table import folded, open_table
@@ -206,11 +208,12 @@ class _Draft:
         roles = ["weight", "psu", "strata"]
         if len(self.households) > 1:
             roles.append("household_id")
-        if self.census and self.census.named("members"):
+        if not self.census or self.census.named("members"):
             roles.append("members")
         for role in roles:
             if name := next(filter(None, (file.named(role) for file in self.households)), None):
                 self.roles[role] = name
+        self._count_members_once()
         numbers = {
             name: values
             for file in self.households
@@ -228,6 +231,23 @@ class _Draft:
         if "psu" not in self.roles:
             lines.append("psu:  # the census blocks; without them the intervals are too narrow")
         return lines
+
+    def _count_members_once(self) -> None:
+        """Susenas has a weight of households and one of people. Only the first goes with members."""
+        if "members" not in self.roles or self.census:
+            return
+        file = next(file for file in self.households if file.named("members"))
+        members = file.numbers.get(self.roles["members"])
+        weights = {name: own for name, own in file.numbers.items() if re.fullmatch(WEIGHT_NAME, folded(name))}
+        if members is None or not (members > 0).all() or "weight" not in self.roles:
+            del self.roles["members"]
+        elif weights:
+            area = file.codes.reindex(members.index) if file.area else pd.Series(0, members.index)
+            plain = [name for name, own in weights.items() if not rises_with_members(own, members, area)]
+            if plain:
+                self.roles["weight"] = plain[0]
+            else:
+                del self.roles["members"]
 
     def _about_the_areas(self) -> list[str]:
         lines: dict[str, str] = {}

@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
-from saelib.studies.inputs.candidates import from_the_survey, is_code, made_from, named_for_an_error, numeric_columns
+from saelib.studies.inputs.candidates import (
+    MEMBERS_NAME,
+    WEIGHT_NAME,
+    from_the_survey,
+    is_code,
+    made_from,
+    named_for_an_error,
+    numeric_columns,
+)
 from saelib.studies.inputs.files import YEAR_COLUMNS, year_column
 from saelib.tables.codes import code_keys
 from saelib.tables.reading.table import Table, folded
@@ -28,11 +36,11 @@ NAMES = {
     "response": (
         r"y|.*(?:direct|langsung|kapita|expend|pengeluaran|income|pendapatan|rata|estima|duga|miskin|pover|hcr|p0).*"
     ),
-    "weight": r"fwt.*|wert|weight|wgt|penimbang|bobot",
+    "weight": WEIGHT_NAME,
     "psu": r"psu|wi1|r107b|blo[ck]+|blok sensus|nks|idbs|cluster",
     "strata": r"strat(?:a|um)",
     "household_id": r"urut|renum|id_?(?:rt|ruta)|hh_?id|household_?id|id",
-    "members": r"r301|members|hh_?size|(?:jml|jumlah)?_? ?art",
+    "members": MEMBERS_NAME,
     "blocks": r"blocks?|blok|(?:jml|jumlah|n)[ _]?(?:bs|blok|blocks|psu)",
     "sample_size": r"n|sampled|sample[ _]size|(?:jml|jumlah|n)?[ _]?sampel",
     "area_size": r"pop(?:ulation)?|households|people|(?:jml|jumlah)?[ _]?(?:penduduk|pddk|klrg|keluarga|kk|ruta)",

@@ -107,9 +107,15 @@ def _candidates(
             (unasked if asked == (ALL,) else named).extend(own)
     asked_for = {own for name in named for own in described.matches(name)}
     unasked = [name for name in unasked if name not in asked_for]
-    if not named and not unasked and not problems.found:
+    if not named and not unasked and not problems.found and _asks_for_any(described, settings):
         problems.add("auxiliary: the tables offer no column of numbers that can serve as a covariate.")
     return tuple(dict.fromkeys([*named, *unasked])), set(unasked)
+
+
+def _asks_for_any(described: Input, settings: Settings) -> bool:
+    return bool(settings.auxiliary) or any(
+        part.source.auxiliary or isinstance(part.table, Villages) for part in described.parts
+    )
 
 
 def _all_of(

@@ -24,6 +24,10 @@ _BESIDE_THOSE = {
     "", "95", "of", "std", "standard", "relative", "limit", "bound", "low", "upp", "l", "u", "batas", "baku", "relatif",
     "direct", "dir", "langsung", "est", "estimate", "sampling", "sk", "selang", "kepercayaan", "persen",
 }  # fmt: skip
+WEIGHT_NAME = r"fwt.*|wert|weind|wt|wgt|.*(?:weights?|penimbang|bobot).*"
+MEMBERS_NAME = (
+    r"r301|(?:n|hh)?_?members|(?:hh|household|fam(?:ily)?)[ _]?size|(?:j|jml|jumlah|n)?[ _]?(?:art|anggota.*)"
+)
 
 
 def is_code(name: str) -> bool:

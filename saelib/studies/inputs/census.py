@@ -24,6 +24,7 @@ from saelib.tables.codes import code_keys, crossed, group_rows, positions, requi
 from saelib.tables.combining import column_of
 from saelib.tables.formulas import formula
 from saelib.tables.reading.streaming import Digest, Stream, distinct_rows
+from saelib.tables.reading.table import folded
 
 CENSUS_SIZE = "size in the census"
 _MOST_SAMPLED = 0.7  # of an area's households; no household survey comes near it
@@ -36,6 +37,7 @@ class Prepared(NamedTuple):
     population: Population
     areas: pd.DataFrame
     names: list[str]
+    holds_means: bool
 
 
 def block_column(settings: Settings) -> str | None:
@@ -47,15 +49,18 @@ def block_column(settings: Settings) -> str | None:
 
 def prepare(
     households: pd.DataFrame,
-    survey_file: str,
+    survey: Input,
     given: Input,
     areas: pd.DataFrame,
     settings: Settings,
     findings: list[Finding],
+    *,
+    rows_are_alike: bool,
 ) -> Prepared:
+    """With `rows_are_alike`, the user has said that the households of a census row share its covariates."""
     population: Population = given.frame
     households = _completed(households, given.frame, settings, given.name)
-    tables = {survey_file: households}
+    tables = {survey.name: households}
     if given.is_streamed:
         population = _streamed(given.parts[0], households, settings)
     else:
@@ -76,6 +81,10 @@ def prepare(
             members=settings.members,
         )
     findings += _check_size(units.census, units.area, given.name)
+    averaged = units.averaged_covariates if settings.count and not rows_are_alike else []
+    if averaged and (settings.transform != "none" or settings.poverty_line is not None or settings.quantiles):
+        raise SaeError(_about_means(averaged, survey, given, settings))
+    findings += [remark("census-gives-only-means", names=averaged)] if averaged else []
     doubtful = comparison(units).query("doubtful").index.tolist()
     # Without weights, a difference may be the design's doing, which the covariate would then help to undo.
     if doubtful and settings.weight and settings.recipe != "paper" and len(doubtful) < len(names):
@@ -85,21 +94,36 @@ def prepare(
         findings += [caution("covariates-differ", names=doubtful)] if doubtful else []
         kept = names
     place = units.area if units.block is None else units.block
-    if settings.village or (sample[kept].groupby(place).nunique() == 1).all(axis=None):
+    if settings.village or (sample.groupby(place)[kept].nunique() == 1).all(axis=None):
         findings.append(remark("unit-context-of-means") if settings.poverty_line is None else caution("unit-context"))
 
     rows = positions(areas[settings.area], units.census.codes)
     means = pd.DataFrame(units.census.means[rows, 1:], areas.index, names).assign(
         **{CENSUS_SIZE: units.census.people[rows]}
     )
-    return Prepared(
-        households, population, pd.concat([areas.drop(columns=names, errors="ignore"), means], axis=1), kept
+    areas = pd.concat([areas.drop(columns=names, errors="ignore"), means], axis=1)
+    return Prepared(households, population, areas, kept, bool(averaged))
+
+
+def _about_means(names: list[str], survey: Input, census: Input, settings: Settings) -> str:
+    fault = (
+        f"{census.name} seems to hold means of {listed(names)}, where {survey.name} has each unit's own value. Logs, "
+        "poverty and quantiles need each unit's covariates in the census too."
+    )
+    linear = "To estimate only the mean, add transform: none, with no poverty_line or quantiles."
+    if census.table is None or census.frame[settings.area].is_unique:
+        return f"{fault} {linear}"
+    taken = [folded(name) for name in (settings.area, settings.count or "", *settings.auxiliary)]
+    shared = [name for name in census.table.columns if survey.matches(name) and folded(name) not in taken]
+    return (
+        f"{fault} If its rows are villages, name their column in both files, as in village: "
+        f"{next(iter(shared), 'village')}. {linear} If a row's households do share its covariates, add village: none."
     )
 
 
 def _check_size(census: Census, sampled_area: np.ndarray, file: str) -> list[Finding]:
     """A census no larger than the sample would leave nothing to predict, and every estimate would seem exact."""
-    sampled = np.bincount(sampled_area, minlength=len(census.codes))
+    sampled = np.bincount(sampled_area, minlength=len(census.codes)) * census.listed
     if np.median(sampled[sampled > 0] / census.size[sampled > 0]) > _MOST_SAMPLED:
         raise SaeError(
             f"{file} holds hardly more households than the sample. A census must hold every household of every area, "

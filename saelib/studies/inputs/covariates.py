@@ -8,6 +8,8 @@ import pandas as pd
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, caution, remark
 from saelib.models.choosing.selection import SPARE_AREAS
+from saelib.studies.settings import Settings
+from saelib.tables.codes import positions
 from saelib.tables.formulas import dependent_columns
 
 
@@ -33,6 +35,31 @@ def spread_categories(names: Sequence[str], tables: dict[str, pd.DataFrame], fin
                 table[numeric[-1]] = (table[name] == level).astype(float)
         findings.append(remark("categories", name=name, first=common[0]))
     return numeric
+
+
+def log_size(
+    areas: pd.DataFrame, households: pd.DataFrame | None, reported: pd.DataFrame, settings: Settings
+) -> pd.Series | None:
+    """The log of each area's size, or failing that of its sample's, unless it is a covariate already.
+
+    Surveys sample small areas thinly. If those also differ from large ones, a model without their size misplaces just
+    the areas that lean on it most (Verret, Rao and Hidiroglou 2015). An area with no sample counts as the smallest.
+    """
+    columns = [name for key in ("per", "area_size", "sample_size", "blocks") for name in settings.columns_named_by(key)]
+    if set(columns[:1]) & set(settings.auxiliary):
+        return None
+    if columns:
+        sizes = areas[columns[0]]
+    elif households is not None:
+        weight = households[settings.weight] if settings.weight else None
+        rows = positions(households[settings.area], areas[settings.area])
+        sizes = pd.Series(np.bincount(rows, weight, len(areas)), areas.index)
+    else:
+        return None
+    sizes = sizes.where(sizes > 0)
+    if sizes[reported[settings.response[0]].notna()].nunique() < 2:
+        return None
+    return np.log(sizes.fillna(sizes.min()))
 
 
 def varying(sample: pd.DataFrame, names: list[str], findings: list[Finding]) -> list[str]:

@@ -49,7 +49,15 @@ class Part:
 def text_pieces(table: Readable, name: str, file: str) -> dict[str, pd.Series]:
     """The column of this name, or the several that it lists."""
     names = [name] if matching(table.columns, name) else parts_of(name)
-    return {(own := column_of(table, part, file)): table.text(own).rename(own) for part in names}
+    return {(own := column_of(table, part, file)): _as_whole_numbers(table.text(own).rename(own)) for part in names}
+
+
+def _as_whole_numbers(codes: pd.Series) -> pd.Series:
+    """Software that has held codes as numbers may write 9901010.0."""
+    distinct = pd.Series(codes.dropna().unique(), dtype=str)
+    if distinct.str.contains(r"[.,]").any() and distinct.str.fullmatch(r"\d+(?:\.0+|,00?)?").all():
+        return codes.str.replace(r"[.,]0+$", "", regex=True)
+    return codes
 
 
 def has_columns(table: Readable, name: str) -> bool:

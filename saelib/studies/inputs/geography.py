@@ -9,7 +9,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, caution, remark
-from saelib.places.region import Known, Region
+from saelib.places.region import Known, Region, decimals_for, is_money
 from saelib.studies.inputs.households import as_shown, means_percent
 from saelib.studies.inputs.table import Input
 from saelib.studies.problems import Problems
@@ -113,20 +113,18 @@ class Geography:
     def by_response(
         self, region: Region, table: pd.DataFrame, of_estimates: list[Finding], own_words: list[str]
     ) -> dict[str, Region]:
-        responses = self.settings.response
-        words = self.settings.indicator
-        if len(words) < len(responses):
-            several = [f"{words[0]} ({name})" if words else name for name in responses]
-            words = tuple(several) if len(responses) > 1 else (region.indicator,)
-        if not self.settings.indicator:
+        settings = self.settings
+        if not settings.indicator:
             self.findings.append(remark("no-indicator"))
         regions = {}
-        for name, indicator, given in zip(responses, words, self.settings.units, strict=False):
+        for name, words, given in zip(settings.response, settings.indicators, settings.units, strict=True):
+            indicator = f"{words or name} per {settings.per}" if settings.per else words or region.indicator
             unit = "%" if region.whole == 100 and not given else as_shown(given)
+            if settings.per and not is_money(unit):
+                unit = ""
             if means_percent(unit) and not region.whole and not 1 < table[name].max() <= 100:
                 self.findings.append(caution("percent-out-of-scale", highest=table[name].max()))
-            typical = max(table[name].abs().median(), table[name].std())
-            decimals = max(0, 2 - int(np.floor(np.log10(typical))))
+            decimals = decimals_for(table[name])
             facts = Known(_limits(table[name], unit, region.whole), _marks(of_estimates, name), frozenset(own_words))
             regions[name] = replace(region, indicator=indicator, unit=unit, decimals=decimals, _known=facts)
         return regions

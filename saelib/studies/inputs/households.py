@@ -2,10 +2,12 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, caution, remark
+from saelib.models.core.intervals import Z_95
 from saelib.studies.inputs.table import Input
 from saelib.studies.settings import Settings
 from saelib.tables.codes import code_key, group_rows, positions
@@ -111,6 +113,10 @@ def for_estimating(
         return None
     households = inputs["households"].frame.copy()
     name = settings.response[0]
+    if settings.weight and settings.members:
+        members = households[settings.members]
+        if rises_with_members(households[settings.weight], members, households[settings.area]):
+            households[settings.weight] /= members  # or their size would count twice
     if not is_rate:
         for response, unit in zip(settings.response, settings.units, strict=True):
             if means_percent(unit) and is_yes_or_no(households[response]):
@@ -139,6 +145,24 @@ def for_estimating(
     else:
         findings.append(remark("counts-rows"))
     return households
+
+
+def rises_with_members(weight: pd.Series, members: pd.Series, area: pd.Series) -> bool:
+    """Whether a weight counts people: within areas, its log's slope on log members is clearly nearer 1 than 0."""
+    logs = np.log(pd.DataFrame({"weight": weight, "members": members}).where(lambda table: table > 0).dropna())
+    within = logs - logs.groupby(area).transform("mean")
+    squares = (within.members**2).sum()
+    if squares < 1e-9:
+        return False
+    slope = (within.members * within.weight).sum() / squares
+    std_error = (within.weight - slope * within.members).std() / np.sqrt(squares)
+    return bool(slope - Z_95 * std_error > 1 / 2)
+
+
+def has_blocks_to_compare(households: pd.DataFrame, settings: Settings) -> bool:
+    """Whether the variance between blocks can be measured. It takes three areas that have two."""
+    blocks = households.drop_duplicates([settings.area, *filter(None, [settings.strata, settings.psu])])
+    return bool((np.bincount(group_rows(blocks[settings.area])[0]) > 1).sum() >= 3)
 
 
 def _weigh_people(households: pd.DataFrame, settings: Settings, findings: list[Finding]) -> None:

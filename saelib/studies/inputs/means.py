@@ -11,12 +11,14 @@ import pandas as pd
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution, remark
 from saelib.models.core.intervals import Z_95
+from saelib.models.core.unknown_blocks import DECISIVE
 from saelib.models.direct import Direct, direct
 from saelib.models.results import Result, estimates_table, findings_of
 from saelib.models.variances import pooling
 from saelib.models.variances.pooling import Pooling
 from saelib.models.variances.smoothing import DOUBTFUL_SHARE, smooth_variances
 from saelib.studies.inputs.households import PEOPLE_WEIGHT
+from saelib.studies.inputs.totals import per_unit
 from saelib.studies.settings import Settings
 from saelib.tables.checks import Columns, Floats, unusable_variances
 from saelib.tables.codes import beside
@@ -38,6 +40,8 @@ def from_households(households: pd.DataFrame | None, settings: Settings) -> Dire
 def design_findings(survey: Direct | None, settings: Settings) -> list[Finding]:
     # `mend` tells of unmeasured variances, with what it did about them.
     found = [one for one in findings_of(survey) if one.kind != "variance-unmeasured"]
+    if survey is not None and settings.design_effect:
+        return [*found, remark("design-effect-applied", effect=settings.design_effect)]
     if (settings.psu or settings.strata) and settings.smooth != "pooled":
         found.append(remark("variances-raised"))
     if survey is not None and not settings.psu:
@@ -50,7 +54,7 @@ def reported_table(areas: pd.DataFrame, settings: Settings, survey: Direct | Non
     table = areas[[settings.area]].reset_index(drop=True)
     if survey is not None:
         return table.join(beside(survey.table, pd.Index(table[settings.area])).reset_index(drop=True))
-    for name in filter(None, [*settings.response, settings.blocks, settings.sample_size]):
+    for name in [*settings.response, *settings.columns_named_by("blocks"), *settings.columns_named_by("sample_size")]:
         table[name] = areas[name]
     for d, name in enumerate(settings.response):
         if settings.variance:
@@ -63,7 +67,7 @@ def reported_table(areas: pd.DataFrame, settings: Settings, survey: Direct | Non
             table[f"var_{name}"] = (areas[settings.margin[d]] / Z_95) ** 2
     for (a, b), column in zip(combinations(settings.response, 2), settings.covariance, strict=False):
         table[f"cov_{a}_{b}"] = areas[column]
-    return table
+    return per_unit(table, areas[settings.per], settings) if settings.per else table
 
 
 def joined(areas: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
@@ -81,18 +85,41 @@ class Mended(NamedTuple):
     findings: list[Finding]
 
 
-def mend(given: pd.DataFrame, settings: Settings, survey: Direct | None, *, on_logs: bool) -> Mended:
+def evidence_for_given(given: pd.DataFrame, settings: Settings, x: Floats, *, on_logs: bool) -> float:
+    """For keeping a bare table's variances. Responses share their survey, so they share the mean of their evidence."""
+    table = Columns.of_areas(given, settings.area)
+    each = [pooling.evidence_for_given(table, name, f"var_{name}", x, relative=on_logs) for name in settings.response]
+    return float(np.mean(each))
+
+
+def require_variances(given: pd.DataFrame, settings: Settings) -> None:
+    stated = settings.variance or settings.std_error or settings.rse or settings.margin or settings.response
+    for name, column in zip(settings.response, stated, strict=True):
+        if np.isfinite(_usable(given, name)).sum() < 3:
+            raise SaeError(
+                f"Column '{column}' has fewer than three usable variances, too few to predict the rest from."
+            )
+
+
+def mend(
+    given: pd.DataFrame, settings: Settings, survey: Direct | None, *, on_logs: bool, evidence: float | None = None
+) -> Mended:
+    """`evidence` is that for keeping the variances, if it was weighed."""
+    if evidence is not None and evidence > DECISIVE:
+        settings = replace(settings, blocks=np.inf)
     table = given.copy()
     responses = settings.response
     changed = pd.DataFrame(index=pd.Index(table[settings.area], name="area"))
     pooled = {name: _mended(given, name, settings, survey, on_logs) for name in responses}
+    if settings.design_effect:
+        pooled = {name: own._replace(pooled=settings.design_effect * own.pooled) for name, own in pooled.items()}
     for name in responses:
         table[f"var_{name}"] = pooled[name].pooled
         same = np.isclose(table[f"var_{name}"], given[f"var_{name}"], rtol=1e-12, atol=0)
         changed[name] = table[name].notna().to_numpy() & ~same
 
     by_response = {name: _variance_findings(given, pooled[name], name, settings) for name in responses}
-    findings = []
+    findings = weighed(evidence)
     for name in responses:
         for found in by_response[name]:
             shared = all(found in others for others in by_response.values())
@@ -119,22 +146,20 @@ def _mended(given: pd.DataFrame, name: str, settings: Settings, survey: Direct |
     column = f"var_{name}"
     checked = Columns.of_areas(given, settings.area)
     usable = _usable(given, name)
-    if np.isfinite(usable).sum() < 3:
-        stated = settings.variance or settings.std_error or settings.rse or settings.margin or settings.response
-        raise SaeError(
-            f"Column '{stated[settings.response.index(name)]}' has fewer than three usable variances, too few to "
-            "predict the rest from."
-        )
     if settings.smooth == "pooled" and survey is not None:
         return pooling.from_design(checked, name, survey, relative=on_logs)
     if settings.smooth == "pooled":
         blocks = settings.blocks
         size = settings.sample_size
         return pooling.from_columns(checked, name, column, blocks=blocks, size=size, relative=on_logs)
-    size = f"n_{name}" if survey else settings.sample_size or settings.blocks
+    size = f"n_{name}" if survey else _column_of_sizes(settings)
     smoothed = smooth_variances(given, name, variance=column, area=settings.area, size=size, replace=settings.smooth)
     kept = (smoothed == given[column]).to_numpy(dtype=float)
     return Pooling(usable, smoothed.to_numpy(), kept, np.full(len(kept), np.nan), "smoothing")
+
+
+def _column_of_sizes(settings: Settings) -> str | None:
+    return settings.sample_size or next(iter(settings.columns_named_by("blocks")), None)
 
 
 def _usable(table: pd.DataFrame, response: str) -> Floats:
@@ -146,17 +171,27 @@ def estimates_and_variances(table: pd.DataFrame, response: str) -> tuple[Floats,
     return table[response].to_numpy(dtype=float), table[f"var_{response}"].to_numpy(dtype=float)
 
 
+def weighed(evidence: float | None) -> list[Finding]:
+    """What a bare table showed of its variances, if it was decisive."""
+    if evidence is None or abs(evidence) <= DECISIVE:
+        return []
+    if evidence == -np.inf:
+        return [remark("variances-have-zeros")]
+    return [remark("variances-foretell" if evidence > 0 else "variances-do-not-foretell", evidence=abs(evidence))]
+
+
 def _how_pooled(pooled: Pooling, settings: Settings) -> Finding:
+    if pooled.basis == pooling.MANY:
+        return remark("variances-kept")
     blocks = round(np.nanmedian(pooled.blocks))
     weight = round(np.nanmedian(pooled.weight), 2)
     if pooled.basis != "pattern":
-        unit = "household" if settings.households and not settings.psu else "census block"
+        unit = "household" if settings.households and not settings.design["psu"] else "census block"
         kind = "variances-pooled-by-size" if pooled.basis == "size" else "variances-pooled"
         return remark(kind, blocks=blocks, weight=weight, unit=unit)
-    kind = "variances-kept" if weight > 0.9 else "variances-guessed"
-    if column := settings.blocks or settings.sample_size:
-        return caution(f"{kind}-despite", blocks=blocks, weight=weight, column=column)
-    return caution(kind, blocks=blocks, weight=weight)
+    if column := _column_of_sizes(settings):
+        return caution("variances-guessed-despite", blocks=blocks, weight=weight, column=column)
+    return remark("variances-guessed", blocks=blocks, weight=weight)
 
 
 def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, settings: Settings) -> list[Finding]:
@@ -165,14 +200,14 @@ def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, sett
     unusable = unusable_variances(y, psi)
     found = []
     if unusable.any():
-        sized = settings.households or settings.sample_size or settings.blocks
+        sized = settings.households or _column_of_sizes(settings) or pooled.basis in ("typical", "pattern")
         found.append(caution("variance-predicted" if sized else "variance-predicted-blindly", codes[unusable]))
     if settings.smooth == "pooled":
         found.append(_how_pooled(pooled, settings))
     elif settings.smooth == "all":
         found.append(remark("variances-smoothed"))
     tiny = ~unusable & (psi < DOUBTFUL_SHARE * pooled.pooled)
-    if tiny.any() and np.median(pooled.weight[~np.isnan(y)]) > 0.5:  # else all were replaced, and these are no news
+    if tiny.any() and settings.smooth == "doubtful":
         found.append(caution("variance-tiny", codes[tiny]))
 
     if settings.households:
@@ -180,7 +215,7 @@ def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, sett
     if (zero := unusable & (y == 0)).any():
         found.append(caution("estimate-zero", codes[zero]))
     typical = np.sqrt(np.nanmedian(pooled.pooled)) / (np.nanmedian(np.abs(y)) or np.nanmean(np.abs(y)))
-    if not 0.005 < typical < 1:
+    if not (0 if pooled.basis == pooling.MANY else 0.005) < typical < 1:
         found.append(caution("rse-unbelievable", rse=typical))
     return found
 

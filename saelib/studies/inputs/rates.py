@@ -1,6 +1,7 @@
 """A study of a rate: its unit, its effective sample sizes and its areas' sizes. And rates given to other chapters."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,16 @@ import pandas as pd
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, remark
 from saelib.models.core.intervals import rate_interval
+from saelib.models.core.unknown_blocks import DECISIVE
 from saelib.models.direct import Direct
 from saelib.models.rate_model import population_of
 from saelib.models.results import Result, estimates_table
-from saelib.models.variances.effective_sizes import USUAL_DESIGN_EFFECT, effective, read_rates
+from saelib.models.variances.effective_sizes import USUAL_DESIGN_EFFECT, effective, evidence_for_rates, read_rates
 from saelib.studies.inputs.households import means_percent
-from saelib.studies.inputs.means import Mended, estimates_and_variances, revealing
+from saelib.studies.inputs.means import Mended, estimates_and_variances, revealing, weighed
+from saelib.studies.inputs.totals import require_shares
 from saelib.studies.settings import Settings
-from saelib.tables.checks import Columns, unusable_variances
+from saelib.tables.checks import Columns, Floats, unusable_variances
 from saelib.tables.codes import positions
 
 AREA_SIZE = "households by the weights"
@@ -27,6 +30,9 @@ def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding])
     name = settings.response[0]
     percent = means_percent(settings.units[0])
     rates = reported[name]
+    if settings.per:
+        require_shares(reported, settings)
+        return reported, 1
     if re.search(r"(?i)‰|1[.,]?000|100[.,]?000|per ?mil|thousand|ribu", settings.units[0]):
         raise SaeError(f"unit: a rate must be a share or a percentage, not {settings.units[0]}. Convert it to one.")
     if not percent or rates.max() > 1 + 1e-9:
@@ -45,28 +51,40 @@ def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding])
     return reported.assign(**scaled), 100
 
 
-def mend(reported: pd.DataFrame, settings: Settings, survey: Direct | None, whole: int) -> Mended:
+def evidence_for_given(reported: pd.DataFrame, settings: Settings, x: Floats, whole: int) -> float:
+    name = settings.response[0]
+    table = Columns.of_areas(reported, settings.area)
+    return evidence_for_rates(table, read_rates(table, name, whole == 100), f"var_{name}", x)
+
+
+def mend(
+    reported: pd.DataFrame, settings: Settings, survey: Direct | None, whole: int, evidence: float | None
+) -> Mended:
     """Adds effective_y, and n_y if it is known. The variance var_y is the one that n* implies, kept off zero."""
     name = settings.response[0]
     table = Columns.of_areas(reported, settings.area)
     rates = read_rates(table, name, whole == 100)
     if survey is not None:
         found = effective(table, rates, design=survey)
+        found = found._replace(sizes=found.sizes / (settings.design_effect or 1))
     elif f"var_{name}" in reported:
-        found = effective(table, rates, variance=f"var_{name}", size=settings.sample_size, blocks=settings.blocks)
+        sizes: dict[str, Any] = {"size": settings.sample_size, "blocks": settings.blocks, "evidence": evidence}
+        found = effective(table, rates, variance=f"var_{name}", **sizes)
     else:
         assumed = settings.design_effect or USUAL_DESIGN_EFFECT
         found = effective(table, rates, size=settings.sample_size, design_effect=assumed)
 
-    findings = [*found.findings, *revealing(reported, name, settings)]
+    findings = [*weighed(evidence), *found.findings, *revealing(reported, name, settings)]
     if f"var_{name}" in reported and (unusable := unusable_variances(*estimates_and_variances(reported, name))).any():
         findings.append(remark("variance-predicted", reported[settings.area][unusable]))
     if survey is None and f"var_{name}" not in reported:
         findings += [] if settings.design_effect else [caution("design-effect-assumed", effect=USUAL_DESIGN_EFFECT)]
+    elif settings.blocks == np.inf or (evidence or 0) > DECISIVE:
+        findings.append(remark("variances-kept"))
     elif found.households is not None:
         findings.append(remark("design-effect", effect=np.nanmedian(found.households / found.sizes)))
     elif not settings.blocks:
-        findings.append(caution("sizes-guessed", size=np.nanmedian(found.sizes)))
+        findings.append(remark("sizes-guessed", size=np.nanmedian(found.sizes)))
 
     inside = (rates.share * found.sizes + 0.5) / (found.sizes + 1)
     columns = {f"var_{name}": whole**2 * inside * (1 - inside) / found.sizes, f"effective_{name}": found.sizes}
@@ -114,7 +132,7 @@ def in_other_chapter(reported: pd.DataFrame, households: pd.DataFrame | None, se
         if households is not None:
             if set(households[name].dropna().unique()) in ({0, 1}, {0, 100}):
                 kinds.add("is-a-rate")
-        elif means_percent(unit) and low >= 0 and high <= 100:
+        elif low >= 0 and (high <= 1 if settings.per else means_percent(unit) and high <= 100):
             kinds.add("is-a-rate")
         elif low >= 0 and high <= 1:
             kinds.add("may-be-a-rate")

@@ -1,0 +1,42 @@
+"""A response that is a total. It is modelled per unit of another column, and published as a total."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from saelib.messages.errors import SaeError
+from saelib.studies.settings import Settings
+from saelib.tables.codes import beside
+
+
+def per_unit(reported: pd.DataFrame, base: pd.Series, settings: Settings) -> pd.DataFrame:
+    """The estimates, variances and covariances of `reported_table`, over the column that `per` names."""
+    second_moments = [name for name in reported if name.startswith(("var_", "cov_")) and name not in settings.response]
+    divided = {name: reported[name] / base.to_numpy() for name in settings.response}
+    return reported.assign(**divided, **{name: reported[name] / base.to_numpy() ** 2 for name in second_moments})
+
+
+def require_shares(reported: pd.DataFrame, settings: Settings) -> None:
+    name = settings.response[0]
+    if (reported[name] > 1).any():
+        raise SaeError(f"per: '{name}' is larger than '{settings.per}', so it is no rate. Use chapter: jambi.")
+
+
+def with_targets_per_unit(areas: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, Settings]:
+    """An official total becomes a mean for `saelib.benchmark`, in a column of its own."""
+    asked = settings.benchmark
+    if not settings.per or asked is None:
+        return areas, settings
+    base = areas[settings.per].groupby(areas[asked.by]).transform("sum") if asked.by else areas[settings.per].sum()
+    targets = {
+        f"official {name} per {settings.per}": (areas[target] if isinstance(target, str) else target) / base
+        for name, target in zip(settings.response, asked.target, strict=True)
+    }
+    return areas.assign(**targets), replace(settings, benchmark=asked._replace(target=tuple(targets)))
+
+
+def scaled(table: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
+    """A table of estimates, with each row multiplied by a number that is known exactly."""
+    factor = beside(by, table.index)
+    amounts = {name: table[name] * factor for name in ("estimate", "lower", "upper", "direct") if name in table}
+    return table.assign(**amounts, **({"mse": table.mse * factor**2} if "mse" in table else {}))
