@@ -24,7 +24,7 @@ _MOST_BLOCKS = 300
 _MOST_RAISED = 10  # times the median variance, or an area's own if that is larger
 
 
-class _Survey(NamedTuple):
+class _Sampling(NamedTuple):
     """The logs of the median of k, of the standard deviation of log k, and of the variance c/k at that median."""
 
     blocks: float
@@ -60,26 +60,26 @@ class _Survey(NamedTuple):
 
 
 @cached_by_contents
-def _likeliest_survey(reported: Floats, size: Floats, fewest: float, most: float) -> _Survey:
+def _likeliest_sampling(reported: Floats, size: Floats, fewest: float, most: float) -> _Sampling:
     """By maximum likelihood, with the median of k in these bounds. A few hundred areas are enough for it."""
     rows = np.lexsort((size, reported))[:: 1 + len(reported) // 500]
 
     def misfit(parameters: Floats) -> float:
-        return float(-np.log(_Survey(*parameters).joint(reported[rows], size[rows]).sum(axis=1)).mean())
+        return float(-np.log(_Sampling(*parameters).joint(reported[rows], size[rows]).sum(axis=1)).mean())
 
     spread = np.log(np.clip(np.nanstd(np.log(reported)), 0.1, 1.9))
-    starts = _Survey(np.log(np.clip(3, fewest, most)), np.log(0.5), 0.5), _Survey(np.log(most), spread, 0)
+    starts = _Sampling(np.log(np.clip(3, fewest, most)), np.log(0.5), 0.5), _Sampling(np.log(most), spread, 0)
     bounds = [np.log([fewest, most]), np.log([0.08, 2]), (-4, 4)]
     fits = [optimize.minimize(misfit, start, bounds=bounds) for start in starts]
-    return _Survey(*min(fits, key=lambda fit: fit.fun).x)
+    return _Sampling(*min(fits, key=lambda fit: fit.fun).x)
 
 
-def _survey_behind(reported: Floats, size: Floats, typical: float | None) -> _Survey:
+def _sampling_behind(reported: Floats, size: Floats, typical: float | None) -> _Sampling:
     """Unless it is given, the `typical` k is at most Susenas's, if the variances scatter enough for that."""
     if typical is not None:
-        return _likeliest_survey(reported, size, typical, typical)
+        return _likeliest_sampling(reported, size, typical, typical)
     is_steady = too_steady(reported, np.full(len(size), SUSENAS_BLOCKS), size)
-    return _likeliest_survey(reported, size, 1, _MOST_BLOCKS if is_steady else SUSENAS_BLOCKS)
+    return _likeliest_sampling(reported, size, 1, _MOST_BLOCKS if is_steady else SUSENAS_BLOCKS)
 
 
 def pool_without_blocks(reported: Floats, size: Floats, estimate: Floats, typical: float | None) -> Pooled:
@@ -87,15 +87,15 @@ def pool_without_blocks(reported: Floats, size: Floats, estimate: Floats, typica
     unit = np.nanmedian(reported)
     reported = reported / unit
     size = size / np.median(size)
-    survey = _survey_behind(reported, size, typical)
+    sampling = _sampling_behind(reported, size, typical)
     uncorrelated = decorrelated(reported, estimate, np.ones(len(estimate)))
-    chance = survey.joint(uncorrelated, size)
+    chance = sampling.joint(uncorrelated, size)
     chance /= chance.sum(axis=1, keepdims=True)
 
     degrees = np.maximum(_COUNTS - 1, 1)
     weight = own_weight(_COUNTS, _COUNTS - 1)
     # Where most areas have many blocks, how many is a loose guess, and says little of what one block would give.
-    common = np.minimum(survey.variance, _MOST_RAISED * np.fmax(reported, 1)[:, None])
+    common = np.minimum(sampling.variance, _MOST_RAISED * np.fmax(reported, 1)[:, None])
     own = np.nan_to_num(uncorrelated)[:, None] * _COUNTS / degrees
     pooled = np.fmax(weight * own + (1 - weight) * common, lower_limit(reported[:, None] * _COUNTS / degrees, degrees))
     return Pooled(unit * (chance * pooled).sum(axis=1), chance @ weight, 1 / (chance @ (1 / _COUNTS)))
@@ -125,5 +125,5 @@ def evidence_for_given(reported: Floats, estimate: Floats, x: Floats) -> float:
 def _lacks_tiny_variances(reported: Floats) -> bool:
     """Whether so few blocks would have given a smaller variance than any of these, nine times in ten."""
     relative = reported / np.nanmedian(reported)
-    share = _survey_behind(relative, np.ones(len(relative)), None).share_below(np.nanmin(relative))
+    share = _sampling_behind(relative, np.ones(len(relative)), None).share_below(np.nanmin(relative))
     return bool((1 - share) ** np.isfinite(reported).sum() < 0.1)
