@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from saelib.models.rao_yu_results import PanelModel
     from saelib.models.rate_model import rate_model
     from saelib.models.results import Model, RateModel, Result
+    from saelib.models.robust_fay_herriot import RobustModel
     from saelib.models.spatial_fay_herriot import morans_i, spatial_fay_herriot
     from saelib.models.unit_eblup import unit_eblup
     from saelib.models.variances.effective_sizes import effective_sizes
@@ -73,6 +74,7 @@ _HOMES = {
     "models.results": ["Model", "RateModel", "Result"],
     "models.choosing.selection": ["Selection", "select_variables"],
     "models.variances.smoothing": ["smooth_variances"],
+    "models.robust_fay_herriot": ["RobustModel"],
     "models.spatial_fay_herriot": ["morans_i", "spatial_fay_herriot"],
     "models.unit_eblup": ["unit_eblup"],
     "tables.boundary_files": ["read_boundaries"],

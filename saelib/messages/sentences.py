@@ -333,6 +333,11 @@ _DOUBTING = {
         "No sampled area has covariates like those of {counted_areas}. The estimate there is an extrapolation, and may "
         "be worse than its interval says."
     ),
+    "outliers": (
+        "The survey puts {counted_areas} far from the regression, and the model may pull them in too far. If they are "
+        "truly unlike the rest, add the line `robust: true`. That would give {changes}."
+    ),
+    "outliers-allowed-for": "The robust model lets {counted_areas} lie far from the regression.",
     "drift-up": "On average the estimates are {share:.1%} above" + _DRIFT,
     "drift-down": "On average the estimates are {share:.1%} below" + _DRIFT,
     "known-variances": "The study takes the sampling variances as known, so the intervals may be too narrow.",

@@ -116,7 +116,7 @@ def ebp(
         `fay_herriot`, and no variance comes out as zero.
     clusters
         With `safeguards`: a column of `population` that groups the areas, a Series of groups indexed by area code, or
-        the result of `cluster_areas`. Each group gets a random effect.
+        the result of `cluster_areas`. Each group gets a random effect. Of fuzzy clusters, the labels are used.
     bias_correction, mse, replicates, seed
         For the textbook only. Its mean is by default divided by the factor of Fauziah and others (2025), which removes
         most of a small upward bias. Its `mse` is "analytic" or "bootstrap"; poverty has only the bootstrap.

@@ -20,6 +20,7 @@ from saelib.models.inputs.areas import (
 )
 from saelib.models.multivariate_fay_herriot import fit_responses
 from saelib.models.results import Model, labels, noted
+from saelib.models.robust_fay_herriot import robust_model
 from saelib.tables.checks import Columns, generator, require_choice, require_count
 
 METHODS = {"reml": "REML", "ml": "ML", "moments": "moments", "adjusted": "adjusted likelihood"}
@@ -41,6 +42,7 @@ def fay_herriot(
     replicates: int = 200,
     seed: int = 0,
     shrink: bool = False,
+    robust: bool = False,
 ) -> Model:
     r"""Estimate every area by weighing its direct estimate against a regression.
 
@@ -70,7 +72,7 @@ def fay_herriot(
         "cluster-effect" fits the cluster as a second random effect, by REML or averaged, with analytic MSE; it
         moves sampled areas too.
     clusters
-        A column name, or the result of `cluster_areas`.
+        A column name, or the result of `cluster_areas`. With fuzzy ones, an area borrows from each by its membership.
     area_variance
         Treat σ² as known, to see what it does. The MSE then holds only if that value is right.
     replicates, seed
@@ -79,15 +81,25 @@ def fay_herriot(
         Keep every covariate, however many, and shrink their slopes towards zero as far as the data call for.
         Covariates are replaced by their ranks if those fit better, and are not followed far past the sample's range.
         Nothing is selected, so the MSE allows for all the candidates.
+    robust
+        Let a few areas lie far from the regression, as a city among villages does. The area effects then follow
+        Student's t with 3 degrees of freedom, and σ² is averaged over. The result is a `RobustModel`.
     """
     require_choice("method", method, METHODS | AVERAGED)
     require_choice("mse", mse, ("analytic", "jackknife", "bootstrap"))
     if (shrink or method == "averaged") and mse != "analytic":
         raise SaeError("shrink=True and method='averaged' go only with mse='analytic'.")
+    if robust and (method not in ("reml", "averaged") or mse != "analytic" or area_variance is not None):
+        raise SaeError(
+            "robust=True averages over σ² and has an MSE of its own. Leave out method, mse and area_variance."
+        )
     prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink)
     cluster, notes = cluster_numbers(prepared, nonsampled, clusters)
     how = (METHODS | AVERAGED)[method] if area_variance is None else "σ² given"
+    how = f"robust, {AVERAGED['averaged']}" if robust else how
     title = f"Fay-Herriot ({how}{prepared.description}){NONSAMPLED_RULES[nonsampled]}"
+    if robust:
+        return robust_model(prepared, cluster, nonsampled, title, notes)
     if method == "averaged" and area_variance is None:
         return replace(posterior(prepared, cluster, nonsampled), method=title, **noted(notes))
     if nonsampled == "cluster-effect":
@@ -125,9 +137,9 @@ def fay_herriot(
 
     estimate = prediction.estimate
     if cluster is not None:
-        effect, extra = area_level.cluster_mean_effects(sample, fit, cluster[areas.sampled], int(cluster.max()) + 1)
-        estimate = estimate + ~areas.sampled * effect[cluster]
-        error = error + ~areas.sampled * extra[cluster]
+        effect, extra = area_level.cluster_mean_effects(areas, fit, cluster)
+        estimate = estimate + ~areas.sampled * effect
+        error = error + ~areas.sampled * extra
 
     others = [other for other in METHODS if other != method] if method == "adjusted" else []
     zero_by = tuple(other for other in others if area_level.fit_model(sample, other).sigma2 == 0)

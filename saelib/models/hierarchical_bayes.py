@@ -10,9 +10,10 @@ from saelib.messages.errors import SaeError
 from saelib.messages.findings import caution, warn
 from saelib.models.core import area_level, bayes, mixed
 from saelib.models.core.area_level import Areas
+from saelib.models.core.clusters import Assignment
 from saelib.models.inputs.areas import NONSAMPLED_RULES, AreaData, ClusterSource, area_data, cluster_numbers
 from saelib.models.results import Model, coefficient_table, noted
-from saelib.tables.checks import Columns, Floats, Integers, generator, require_choice, require_count
+from saelib.tables.checks import Columns, Floats, generator, require_choice, require_count
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -110,7 +111,7 @@ def hierarchical_bayes(
 
 def posterior(
     prepared: AreaData,
-    cluster: Integers | None,
+    cluster: Assignment | None,
     nonsampled: str,
     prior: bayes.Prior = bayes.CAUTIOUS,
     sigma2_draws: Floats | None = None,
@@ -131,8 +132,8 @@ def posterior(
     sigma2 = float(probability @ nodes)
     if nonsampled == "cluster-mean" and cluster is not None:
         fit = area_level.fit_at(prepared.sample, sigma2)
-        effect, extra = area_level.cluster_mean_effects(prepared.sample, fit, cluster[areas.sampled], cluster.max() + 1)
-        theta = theta.shifted(~areas.sampled * effect[cluster], ~areas.sampled * extra[cluster])
+        effect, extra = area_level.cluster_mean_effects(areas, fit, cluster)
+        theta = theta.shifted(~areas.sampled * effect, ~areas.sampled * extra)
 
     coefficients = beta.transformed(prepared.to_original).shifted(0.0, prepared.unmeasured)
     levels = {"lower": 0.025, "upper": 0.975}

@@ -11,11 +11,12 @@ from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, caution, warn
 from saelib.models.core import area_level
 from saelib.models.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks
+from saelib.models.core.clusters import Assignment, count, memberships
 from saelib.models.core.intervals import half_width
 from saelib.models.inputs import areas as shared
 from saelib.models.inputs.areas import AreaData, ClusterSource
 from saelib.models.results import Fitting, Model, labels, noted
-from saelib.tables.checks import Columns, Floats, Integers, require_choice
+from saelib.tables.checks import Columns, Floats, require_choice
 
 MAX_CLUSTER_EFFECTS = 1000
 
@@ -121,12 +122,12 @@ def _covariances(parts: list[AreaData], columns: Mapping[tuple[str, str], str]) 
 
 
 def _blocks(
-    parts: list[AreaData], covariances: dict[tuple[int, int], Floats], grouping: list[Integers], scale: Floats
+    parts: list[AreaData], covariances: dict[tuple[int, int], Floats], grouping: list[Assignment], scale: Floats
 ) -> Blocks:
     table = parts[0].table
-    if sum(cluster.max() + 1 for cluster in grouping) > MAX_CLUSTER_EFFECTS:
+    if sum(map(count, grouping)) > MAX_CLUSTER_EFFECTS:
         raise SaeError(f"At most {MAX_CLUSTER_EFFECTS:,} cluster effects can be fitted. Use a coarser grouping.")
-    pieces = [part.areas.x for part in parts] + [np.eye(cluster.max() + 1)[cluster] for cluster in grouping]
+    pieces = [part.areas.x for part in parts] + [memberships(cluster) for cluster in grouping]
     piece = np.repeat(np.arange(len(pieces)), [matrix.shape[1] for matrix in pieces])
     w = np.hstack(pieces)[:, None, :] * (piece % len(parts) == np.arange(len(parts))[:, None])
     psi = np.column_stack([part.areas.psi for part in parts])[:, :, None] * np.eye(len(parts))
@@ -145,7 +146,7 @@ def _blocks(
 def fit_responses(
     parts: list[AreaData],
     covariances: dict[tuple[int, int], Floats],
-    clusters: Sequence[Integers | None],
+    clusters: Sequence[Assignment | None],
     nonsampled: str,
     *,
     title: str,
@@ -169,8 +170,8 @@ def fit_responses(
         borrows = missing & missing.all(axis=1, keepdims=True) if unstructured else missing
         for d, cluster in enumerate(grouping):
             effect, extra = block_cluster_means(blocks, fit, d, cluster)
-            estimate[:, d] += borrows[:, d] * effect[cluster]
-            mse[:, d] += borrows[:, d] * extra[cluster]
+            estimate[:, d] += borrows[:, d] * effect
+            mse[:, d] += borrows[:, d] * extra
 
     margin = half_width(mse, mse_variance)
     fields: list[dict[str, Any]] = []

@@ -14,6 +14,7 @@ from saelib.models.core import rates as binomial
 from saelib.models.core.area_level import from_log_scale
 from saelib.models.core.intervals import half_width
 from saelib.models.core.panel import PanelPrediction
+from saelib.models.core.propagation import Normal
 from saelib.models.fay_herriot import AVERAGED
 from saelib.models.inputs.areas import TRANSFORMS, read_response
 from saelib.models.inputs.panel import Layout, PanelDesign, design_of, lay_out
@@ -135,8 +136,8 @@ def panel_rate_model(
     found = averaging.average(panel, design.prior, mode)
 
     logit = found.paths.whole
-    others = binomial.Normal(*(layout.rows(part.reshape(panel.y.shape)) for part in averaging.cavity(panel, logit)))
-    centre = binomial.Normal(layout.rows(logit.estimate), layout.diagonals(logit.error))
+    others = Normal(*(layout.rows(part.reshape(panel.y.shape)) for part in averaging.cavity(panel, logit)))
+    centre = Normal(layout.rows(logit.estimate), layout.diagonals(logit.error))
     grid = binomial.LogitGrid.around(centre, others.variance, 101)
     grid = grid.reweighted(counts.log_likelihood(grid.logit) + others.log_density(grid.logit))[0]
     if area_size is None:

@@ -11,7 +11,8 @@ from scipy import special
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution, warn
 from saelib.models.core import rates as core
-from saelib.models.core.rates import Counts, Normal
+from saelib.models.core.propagation import Normal
+from saelib.models.core.rates import Counts
 from saelib.models.core.unit_level import census_block_size
 from saelib.models.fay_herriot import fay_herriot
 from saelib.models.inputs.areas import NONSAMPLED_RULES, ClusterSource, area_data, cluster_numbers

@@ -49,8 +49,8 @@ class View:
         Direct estimates to draw behind them. They also fix the axis and the colour scale.
     order : Result or DataFrame
         Estimates to rank the areas by. Keep it fixed, and points move sideways when a control changes.
-    clusters : Series
-        The cluster of each area, for the table.
+    clusters : Series or DataFrame
+        The cluster of each area, or its fuzzy memberships, for the table.
     remark
         A sentence to show above the plots.
     scale : Result or DataFrame
@@ -61,7 +61,7 @@ class View:
     estimates: ResultOrTable
     direct: ResultOrTable | None = None
     order: ResultOrTable | None = None
-    clusters: pd.Series | None = None
+    clusters: pd.Series | pd.DataFrame | None = None
     remark: str = ""
     scale: ResultOrTable | None = None
 
@@ -93,8 +93,15 @@ def columns_of(view: View) -> dict[str, list[Any]]:
     if view.direct is not None:
         columns["direct"] = numbers(beside(table_of(view.direct), table.index).estimate, region.decimals)
     if view.clusters is not None:
-        columns["cluster"] = beside(view.clusters, table.index).astype(str).tolist()
+        columns["cluster"] = beside(_with_firmness(view.clusters), table.index).tolist()
     return columns
+
+
+def _with_firmness(clusters: pd.Series | pd.DataFrame) -> pd.Series:
+    """Each area's cluster in words. A fuzzy one has its largest membership beside it."""
+    if isinstance(clusters, pd.Series):
+        return clusters.astype(str)
+    return clusters.idxmax(axis=1).astype(str) + clusters.max(axis=1).map(" ({:.0%})".format)
 
 
 def column(name: str | list[str], **options: Any) -> Spec:
@@ -339,9 +346,12 @@ def reliability_map(region: Region, results: Mapping[str, ResultOrTable]) -> Fig
     return Figure(panels, f"{caption} {_('Grey areas have no RSE.')} {map_remarks(region, table)}", region)
 
 
-def cluster_map(region: Region, labels: pd.Series) -> Figure:
-    """A map of clusters, or their sizes if the region has no boundaries."""
-    number, groups = pd.factorize(labels, sort=True)
+def cluster_map(region: Region, labels: pd.Series | pd.DataFrame) -> Figure:
+    """A map of clusters, or their sizes if the region has no boundaries.
+
+    Given the ``memberships`` of fuzzy clusters, an area is paler the less firmly it belongs to its own.
+    """
+    number, groups = pd.factorize(labels.idxmax(axis=1) if isinstance(labels, pd.DataFrame) else labels, sort=True)
     _ = language_of(region)
     names = [str(group) for group in groups]
     if not region.shapes:
@@ -349,7 +359,13 @@ def cluster_map(region: Region, labels: pd.Series) -> Figure:
         sizes = panel(region, [bar], height=260, xaxis=axis(_("Cluster"), type="category"), yaxis=axis(_("Areas")))
         return Figure([sizes], _("The size of each cluster."), region)
     colours = [theme.COLOURS[step % len(theme.COLOURS)] for step in range(len(names))]
-    text = [plot_text(f"{name}: {label}") for name, label in zip(area_names(region, labels.index), labels, strict=True)]
+    pairs = zip(area_names(region, labels.index), _with_firmness(labels), strict=True)
+    text = [plot_text(f"{name}: {label}") for name, label in pairs]
     layer = {"z": number.tolist(), **_steps(colours, names), "text": text, "hoverinfo": "text"}
     spec = fill(map_panel(region, layer, mark_nonsampled=False), {"shape": described(region, labels.index).shapes})
-    return Figure([spec], f"{_('The clusters.')} {_.label(region.map_note)}", region)
+    caption = _("The clusters.")
+    if isinstance(labels, pd.DataFrame):
+        firmness = (labels.max(axis=1) - 1 / labels.shape[1]) / (1 - 1 / max(labels.shape[1], 2))
+        spec["data"][1]["marker"] = spec["data"][1]["marker"] | {"opacity": numbers(0.15 + 0.85 * firmness, 2)}
+        caption += " " + _("A pale area lies between clusters, and a strong colour belongs firmly to one.")
+    return Figure([spec], f"{caption} {_.label(region.map_note)}", region)

@@ -12,6 +12,7 @@ from saelib.messages.findings import Finding, Gravity, remark
 from saelib.models.choosing.diagnostics import HypothesisTest, anderson_darling, brown_test
 from saelib.models.rao_yu_results import PanelModel
 from saelib.models.results import Model, Result, findings_of, of_response
+from saelib.models.robust_fay_herriot import RobustModel
 from saelib.places.region import Region, decimals_for, known, worded_for
 from saelib.places.verdicts import points, verdicts
 from saelib.studies.analyses.steps import Specification
@@ -172,6 +173,7 @@ def estimates_of(
     steps: Sequence[Any] = (),
     tests: Mapping[str, HypothesisTest] | None = None,
     extras: Mapping[str, Result] | None = None,
+    found: Sequence[Finding] = (),
 ) -> Estimates:
     """Check the fit, and gather what it and the `steps` before it found. Of several years, the latest is checked."""
     years = {}
@@ -182,14 +184,14 @@ def estimates_of(
         final = checked = by_year[max(by_year)]
 
     checks = {"Model against direct estimates": brown_test(checked)}
-    for name in study.regions:
+    for name in [] if isinstance(model, RobustModel) else study.regions:  # its residuals need not be normal
         title = f"Normality of the residuals of {name}" if len(study.regions) > 1 else "Normality of the residuals"
         checks[title] = anderson_darling(of_response(checked.standardised_residuals, name))
     checks |= tests or {}
 
     extras = dict(extras or {})
-    raised = [found for step in [*steps, final, *extras.values()] for found in findings_of(step)]
-    findings = [*safeguards_off(study), *doubts(study, final, checked, checks), *raised, *study.findings]
+    raised = [one for step in [*steps, final, *extras.values()] for one in findings_of(step)]
+    findings = [*safeguards_off(study), *doubts(study, final, checked, checks), *found, *raised, *study.findings]
     unnamed = [key for key in ("publisher", "source", "period") if not getattr(study.settings, key)]
     if unnamed and not study.region.stamp:
         findings.append(remark("no-source", keys=unnamed))

@@ -133,6 +133,7 @@ def _fitted(study: Study) -> Estimates:
         steps=found.steps,
         tests=found.tests,
         extras=found.extras,
+        found=found.findings,
     )
 
 

@@ -289,6 +289,12 @@ class Settings:
         "says that it is a rate.",
         "auto",
     )
+    robust: bool = _key(
+        read_yes_or_no,
+        "true lets a few areas lie far from the regression, as a city among villages does. For one mean in one year.",
+        False,
+        example="true",
+    )
     structure: str = _key(
         read_one_of(("unstructured", "diagonal")),
         "Of the area effects: unstructured, or diagonal, whose intervals are too narrow if they are in fact related. "
@@ -308,7 +314,9 @@ class Settings:
         example="4",
         column=Column(),
     )
-    cluster_method: str = _key(read_one_of(ALGORITHMS), "k-medoids, k-means or ward.", "k-medoids")
+    cluster_method: str = _key(
+        read_one_of(ALGORITHMS), "k-medoids, k-means, ward, or fuzzy for clusters that share their areas.", "k-medoids"
+    )
     groups: tuple[str, ...] = _key(
         read_texts,
         "Further columns of groups to cross-validate.",

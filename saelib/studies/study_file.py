@@ -123,7 +123,7 @@ def _request_for(
     if "benchmark" in used and not used["benchmark"].size:
         used["benchmark"] = used["benchmark"]._replace(size=used.get("per") or used.get("area_size", ""))
     settings = Settings(**_defaults(analysis, used) | used)
-    analysis.check(settings, raw, problems)
+    analysis.check(settings, [key for key in raw if raw[key] != "auto" or key not in AUTOMATIC], problems)
     return Request(raw, folder, settings, frozenset(used), problems, findings)
 
 

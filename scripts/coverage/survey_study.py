@@ -30,6 +30,7 @@ ROUTES: dict[str, dict[str, Any]] = {
     "exact variances": TABLE | {"response": "ideal", "variance": "exact"},
     "exact variances, blocks: many": TABLE | {"response": "ideal", "variance": "exact", "blocks": "many"},
     "households, jambi": HOUSEHOLDS | {"chapter": "jambi"},
+    "households, jambi, robust": HOUSEHOLDS | {"chapter": "jambi", "robust": True},
     "households, south-sulawesi": HOUSEHOLDS | {"chapter": "south-sulawesi"},
     "households, banyuwangi": HOUSEHOLDS | {"chapter": "banyuwangi"},
     "households, central-java": HOUSEHOLDS | {"chapter": "central-java", "response": ["food", "other"]},
@@ -50,6 +51,7 @@ RATE_ROUTES: dict[str, dict[str, Any]] = {
     "rates, arcsine": RATE | {"variance": "variance", "sample_size": "sampled", "transform": "arcsine"},
 }
 MAIN = ["bare table", "households, jambi", "households, central-java", "census, garut"]
+WITH_ROBUST = [*MAIN[:2], "households, jambi, robust", *MAIN[2:]]
 AGAINST_THE_PAPER = ["bare table", "bare table, recipe: paper"]
 
 
@@ -68,9 +70,12 @@ SECTIONS = {
         ],
         30,
     ),
-    "2 blocks each": Section(Province(blocks=2, seed=1), MAIN),
-    "Very skewed, with very uneven weights": Section(Province(tail=0.45, uneven_weights=0.6, seed=2), MAIN),
-    "36 areas": Section(Province(areas=36, seed=3), MAIN, 40),
+    "2 blocks each": Section(Province(blocks=2, seed=1), WITH_ROBUST),
+    "Very skewed, with very uneven weights": Section(Province(tail=0.45, uneven_weights=0.6, seed=2), WITH_ROBUST),
+    "36 areas": Section(Province(areas=36, seed=3), WITH_ROBUST, 40),
+    "Four cities that spend twice as much": Section(
+        Province(cities=4, seed=10), ["households, jambi", "households, jambi, robust"]
+    ),
     "300 skewed covariates that say nothing": Section(Province(idle=300, seed=4), AGAINST_THE_PAPER),
     "Large samples: 60 areas, 30 blocks each": Section(
         Province(areas=60, blocks=30, blocks_in_an_area=250, seed=5), [*AGAINST_THE_PAPER, "table with blocks"]

@@ -19,6 +19,7 @@ class Province:
 
     Spending a head falls with household size to the power `crowding`. With `favouring`, the survey takes poor blocks
     and poor households more often, and its weights say so. A share `spend_nothing` of households report zero.
+    So many `cities` spend twice what their covariates say.
     """
 
     areas: int = 120
@@ -33,6 +34,7 @@ class Province:
     crowding: float = 0.0
     favouring: float = 0.0
     spend_nothing: float = 0.0
+    cities: int = 0
     seed: int = 0
 
     @cached_property
@@ -41,6 +43,7 @@ class Province:
         regency = np.arange(m) // 12
         town = rng.standard_normal(m)
         level = 0.12 * town + rng.normal(0, 0.08, regency[-1] + 1)[regency] + 0.1 * rng.standard_t(8, m)
+        level[: 12 * self.cities : 12] += np.log(2)
         counts = np.ceil(self.blocks_in_an_area * np.exp(0.3 * town + rng.normal(0, 0.35, m))).astype(int)
         block = np.repeat(np.arange(counts.sum()), rng.integers(-15, 16, counts.sum()) + self.block_size)
         area = np.repeat(np.arange(m), counts)[block]

@@ -292,6 +292,7 @@ JOBS = [
     Job("Pooling the variances of a bare table, 154 areas", pooling, 154, tenfold=True),
     Job("Fay-Herriot, averaged, 10 shrunk slopes, 154 areas", partial(shrunk, covariates=10), 154, tenfold=True),
     Job("Fay-Herriot, averaged, 500 shrunk slopes, 154 areas", partial(shrunk, covariates=500), 154),
+    Job("Fay-Herriot, robust, 576 areas", partial(fay_herriot, robust=True), 576, seconds=0.5, tenfold=True),
     Job("Fay-Herriot, 84,000 areas", fay_herriot, 84_000, seconds=0.3, megabytes=300, tenfold=True),
     Job("Fay-Herriot, jackknife, 141 areas", partial(fay_herriot, mse="jackknife"), 141, tenfold=True),
     Job("Fay-Herriot, 200 bootstrap replicates, 141 areas", partial(fay_herriot, mse="bootstrap"), 141, tenfold=True),

@@ -176,15 +176,19 @@ def test_jambi_controls(browser, site):
     data, options = study.area_table(), {**study.columns(), "transform": "log"}
     selection = saelib.select_variables(saelib.formula("expenditure", study.covariates), data, **options)
 
-    def fit(rule, method, k):
+    def fit(rule, method, k, **more):
         clusters = saelib.cluster_areas(data, selection.selected, area="code", k=k, method=method)
-        return saelib.fay_herriot(selection.formula, data, **options, nonsampled=rule, clusters=clusters).estimates
+        return saelib.fay_herriot(
+            selection.formula, data, **options, **more, nonsampled=rule, clusters=clusters
+        ).estimates
 
     steps = [
         (None, None, fit("cluster-mean", "k-medoids", 4)),
         ("Number of clusters", "3", fit("cluster-mean", "k-medoids", 3)),
         ("Clustering", "ward", fit("cluster-mean", "ward", 3)),
         ("Method", "Model, cluster effects", fit("cluster-effect", "ward", 3)),
+        ("Clustering", "fuzzy", fit("cluster-effect", "fuzzy", 3)),
+        ("Method", "Robust model", fit("cluster-mean", "k-medoids", 4, robust=True)),
         ("Method", "Direct", saelib.direct(study.households, "expenditure", area="code", weight="weight").estimates),
     ]
     walk(browser, site, "jambi", study.region.names, steps)
@@ -216,12 +220,14 @@ def test_central_java_controls(browser, site):
         return [saelib.cluster_areas(data, one.selected, area="code", k=k, method=method) for one in chosen]
 
     def joint(method, k):
-        options = {"structure": "unstructured", "nonsampled": "cluster-mean", "clusters": clusters(method, k)}
+        options = {"structure": "diagonal", "nonsampled": "cluster-mean", "clusters": clusters(method, k)}
         return saelib.multivariate_fay_herriot([c.formula for c in chosen], data, **study.joint_columns, **options)
 
     separate = partial(saelib.fay_herriot, chosen[1].formula, data, **study.columns("non-food"))
     steps = [
         ("Number of clusters", "4", joint("k-medoids", 4).estimates.loc["food"]),
+        ("Clustering", "k-means", joint("k-means", 4).estimates.loc["food"]),
+        ("Clustering", "fuzzy", joint("fuzzy", 4).estimates.loc["food"]),
         ("Clustering", "k-means", joint("k-means", 4).estimates.loc["food"]),
         ("Response", "non-food", joint("k-means", 4).estimates.loc["non-food"]),
         ("Method", "Separate", separate(nonsampled="cluster-mean", clusters=clusters("k-means", 4)[1]).estimates),
@@ -246,10 +252,11 @@ def test_banyuwangi_controls(browser, site):
     data = study.area_table()
     screening = saelib.correlations(data, "expenditure", study.covariates)
     arguments = saelib.formula("expenditure", list(screening.index[screening.p_value < 0.05])), data
-    bayes = partial(saelib.hierarchical_bayes, *arguments, **study.columns())
+    bayes = partial(saelib.hierarchical_bayes, saelib.formula("expenditure", study.covariates), data, **study.columns())
     empirical = saelib.fay_herriot(*arguments, **study.columns(), mse="jackknife").estimates
     steps = [
-        (None, None, bayes().estimates),
+        (None, None, bayes(prior=(0.001, 1e7)).estimates),
+        ("Prior", "Flat", bayes().estimates),
         ("Prior", "Gamma(1, 1), counting in 100,000", bayes(prior=(1, 1e10)).estimates),
         ("Method", "Empirical Bayes", empirical),
         ("Sub-district", "Siliragung", empirical),

@@ -60,7 +60,7 @@ def test_a_gross_error_is_withheld_and_leaves_the_others_as_if_it_were_blank(mis
     assert written.direct[12] == pytest.approx(1000 * areas.direct[12])
     assert written.loc[12, ["publish", "reliability", "sampled"]].tolist() == [False, "unreliable", True]
     areas.loc[12, "direct"] = np.nan
-    blank = studies.estimate(write_study(tmp_path, areas)).estimates
+    blank = studies.estimate(write_study(tmp_path, areas, area_size="people")).estimates
     np.testing.assert_allclose(written.estimate, blank.estimate, rtol=1e-9)
 
 

@@ -77,6 +77,8 @@ AREA_ESTIMATORS = {
     "bootstrap": _fay_herriot(mse="bootstrap", replicates=10),
     "cluster-mean": _fay_herriot(nonsampled="cluster-mean", clusters="cluster"),
     "cluster-effect": _fay_herriot(nonsampled="cluster-effect", clusters="cluster"),
+    "robust": _fay_herriot(robust=True),
+    "robust cluster-mean": _fay_herriot(robust=True, nonsampled="cluster-mean", clusters="cluster"),
     "quadrature": _bayes(),
     "gibbs": _bayes(sampler="gibbs", draws=40, burn_in=20),
     "diagonal": _multivariate(),

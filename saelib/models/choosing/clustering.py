@@ -1,7 +1,7 @@
 """Group areas that look alike on their covariates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from saelib.models.core.cache import cached_by_contents
 from saelib.models.results import Frozen, noted
 from saelib.tables.checks import Columns, Floats, Integers, generator, names_of, require_choice, require_count
 
-ALGORITHMS = ("k-medoids", "k-means", "ward")
+FUZZY = "fuzzy"
+ALGORITHMS = ("k-medoids", "k-means", "ward", FUZZY)
 _MOST_CLUSTERS_TRIED = 8
 _STARTS = 100
 
@@ -29,7 +30,7 @@ class Clusters(Frozen):
     method : str
     k : int
     labels : Series
-        The cluster of each area.
+        The cluster of each area. For fuzzy clusters, the one that it belongs to most.
     cost : float
         The sum of distances, in z-scores, from areas to their centres: medoids for K-medoids, otherwise means.
     silhouettes : Series
@@ -52,6 +53,14 @@ class Clusters(Frozen):
     medoids: pd.Series
     profiles: pd.DataFrame
     notes: tuple[str, ...]
+    _memberships: pd.DataFrame | None = field(default=None, kw_only=True)
+
+    @property
+    def memberships(self) -> pd.DataFrame:
+        """A table of how far each area belongs to each cluster. A row adds up to 1. Only fuzzy ones have fractions."""
+        if self._memberships is None:
+            return pd.get_dummies(self.labels, dtype=float).rename_axis(columns="cluster")
+        return self._memberships
 
     def _summary(self) -> list[str | pd.DataFrame]:
         sizes = ", ".join(map(str, self.labels.value_counts().sort_index()))
@@ -80,7 +89,8 @@ def cluster_areas(
     k
         The number of clusters. By default the one from 2 to 8 with the highest mean silhouette.
     method
-        "k-medoids" (PAM), "k-means" (the best of 100 starts) or "ward".
+        "k-medoids" (PAM), "k-means" (the best of 100 starts), "ward", or "fuzzy". That is fuzzy c-means, started from
+        k-means, in which an area belongs to every cluster in part.
     max_areas
         Memory grows with the square of the areas. Past this many, a random sample of this size is clustered,
         the other areas join the nearest centre and have no silhouette, and the result says so.
@@ -122,7 +132,12 @@ def cluster_areas(
     labels = to_centres.argmin(axis=1)
     labels[used] = splits[best][0]
     own_distance = to_centres[np.arange(len(z)), labels]
-    numbered = np.argsort(-np.bincount(labels), kind="stable").argsort()[labels] + 1
+    by_size = np.argsort(-np.bincount(labels, minlength=to_centres.shape[1]), kind="stable")
+    numbered = by_size.argsort()[labels] + 1
+    memberships = None
+    if method == FUZZY:
+        shares = partition.fuzzy_memberships(z, splits[best][1][by_size])
+        memberships = pd.DataFrame(shares, table.labels, pd.RangeIndex(1, len(by_size) + 1, name="cluster"))
     silhouettes = np.full(len(z), np.nan)
     silhouettes[used] = widths[best]
     cluster = pd.Series(numbered, table.labels, name="cluster")
@@ -136,6 +151,7 @@ def cluster_areas(
         medoids=pd.Series(own_distance, table.labels, name="area").groupby(cluster).idxmin(),
         profiles=pd.DataFrame(values, table.labels, names).groupby(cluster).mean(),
         **noted(notes),
+        _memberships=memberships,
     )
 
 
@@ -155,6 +171,12 @@ def _splitter(
     def means(k: int) -> tuple[Integers, Floats]:
         return with_means(cdist(z, partition.k_means(z, k, _STARTS, generator(seed))).argmin(axis=1))
 
+    def fuzzy(k: int) -> tuple[Integers, Floats]:
+        centres = partition.c_means(z, partition.k_means(z, k, _STARTS // 10, generator(seed)))
+        return cdist(z, centres).argmin(axis=1), centres
+
+    if method == FUZZY:
+        return fuzzy
     if method == "ward":
         from scipy.cluster import hierarchy
 

@@ -14,11 +14,12 @@ from saelib.models.choosing.clustering import Clusters
 from saelib.models.core import area_level, mixed
 from saelib.models.core.area_level import Areas
 from saelib.models.core.blocks import Blocks, fit_blocks
+from saelib.models.core.clusters import Assignment, count, memberships
 from saelib.models.inputs.areas import area_data, numbered
 from saelib.models.inputs.rates import normal_response
 from saelib.models.multivariate_fay_herriot import MAX_CLUSTER_EFFECTS
 from saelib.models.results import Frozen
-from saelib.tables.checks import Columns, Floats, Integers, Mask, generator, require_count
+from saelib.tables.checks import Columns, Floats, Mask, generator, require_count
 from saelib.tables.formulas import dependent_columns
 
 
@@ -102,9 +103,9 @@ def cross_validate(
     folds = min(folds, m)
     prepared.require_spare_areas(2 + -(-m // folds), "Cross-validation")
 
-    def numbers(source: str | Clusters) -> Integers:
+    def numbers(source: str | Clusters) -> Assignment:
         found = numbered(prepared.table, source)[0][seen]
-        if found.max() >= MAX_CLUSTER_EFFECTS:
+        if count(found) > MAX_CLUSTER_EFFECTS:
             raise SaeError(f"A grouping may have at most {MAX_CLUSTER_EFFECTS:,} groups. Use a coarser one.")
         return found
 
@@ -147,7 +148,11 @@ def cross_validate(
     return CrossValidation(table, _conclusion(table), choice, _compared=dict(clusters))
 
 
-def _predict_hidden(sample: Areas, groupings: dict[str, Integers], hidden: Mask) -> dict[tuple[str, str], Floats]:
+def _without(areas: Areas, hidden: Mask) -> Areas:
+    return areas._replace(y=np.where(hidden, np.nan, areas.y), psi=np.where(hidden, np.nan, areas.psi))
+
+
+def _predict_hidden(sample: Areas, groupings: dict[str, Assignment], hidden: Mask) -> dict[tuple[str, str], Floats]:
     # A rare category can vanish with the hidden areas; it is then predicted without its own coefficient.
     sample = sample._replace(x=np.delete(sample.x, dependent_columns(sample.x[~hidden]), axis=1))
     kept = sample.take(~hidden)
@@ -156,11 +161,10 @@ def _predict_hidden(sample: Areas, groupings: dict[str, Integers], hidden: Mask)
     found: dict[tuple[str, str], Floats] = {("none", "synthetic"): synthetic}
     unit = np.sqrt(np.median(1 / fit.weight))
     for name, cluster in groupings.items():
-        groups = int(cluster.max()) + 1
-        means = area_level.cluster_mean_effects(kept, fit, cluster[~hidden], groups)[0]
-        found[name, "cluster-mean"] = synthetic + means[cluster[hidden]]
-        w = np.hstack([sample.x, np.eye(groups)[cluster]])
-        owner = np.repeat([-1, 0], [sample.x.shape[1], groups])
+        means = area_level.cluster_mean_effects(_without(sample, hidden), fit, cluster)[0]
+        found[name, "cluster-mean"] = synthetic + means[hidden]
+        w = np.hstack([sample.x, memberships(cluster)])
+        owner = np.repeat([-1, 0], [sample.x.shape[1], count(cluster)])
         blocks = Blocks(w[~hidden, None], owner, kept.y[:, None] / unit, kept.psi[:, None, None] / unit**2)
         start = np.array([max(fit.sigma2 / unit**2, 0.01)])
         effects = fit_blocks(blocks, start, unstructured=False, clustered=True)[0].effects
@@ -177,10 +181,9 @@ def _predict_shrunk(
     found: dict[tuple[str, str], Floats] = {("none", "synthetic"): synthetic}
     for name, (areas, groups, sigma2, _) in grouped.items():
         assert groups is not None
-        means = area_level.cluster_mean_effects(kept, fit, groups.number[~hidden], int(groups.number.max()) + 1)[0]
-        found[name, "cluster-mean"] = synthetic + means[groups.number[hidden]]
-        without = areas._replace(y=np.where(hidden, np.nan, areas.y), psi=np.where(hidden, np.nan, areas.psi))
-        found[name, "cluster-effect"] = mixed.regress(without, sigma2, groups).synthetic[hidden]
+        means = area_level.cluster_mean_effects(_without(alone.areas, hidden), fit, groups.number)[0]
+        found[name, "cluster-mean"] = synthetic + means[hidden]
+        found[name, "cluster-effect"] = mixed.regress(_without(areas, hidden), sigma2, groups).synthetic[hidden]
     return found
 
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from saelib.models.core import clusters
+from saelib.models.core.clusters import Assignment
 from saelib.models.core.optimise import best_root, root
 from saelib.tables.checks import Floats, Integers, Mask
 
@@ -164,16 +166,14 @@ def mse_variance(areas: Areas, sample: Areas, fit: Fit, prediction: Prediction, 
     return ((1 - prediction.gamma) ** 2 * (1 + beta_slope) - gamma_slope) ** 2 * variance * m / (m - p)
 
 
-def cluster_mean_effects(sample: Areas, fit: Fit, cluster: Integers, clusters: int) -> tuple[Floats, Floats]:
-    """Each cluster's mean predicted area effect, and the variance that adding it brings to an estimate.
-
-    The mean is c'(y − Xβ̂) with cⱼ = γⱼ/m over the cluster's m sampled areas. It is uncorrelated with β̂, so its
-    variance adds to the synthetic MSE, and the sum is σ² + a'Va.
-    """
-    c = fit.sigma2 * fit.weight / np.bincount(cluster, minlength=clusters)[cluster]
-    c_x = np.column_stack([np.bincount(cluster, c * column, clusters) for column in sample.x.T])
-    variance = np.bincount(cluster, c**2 / fit.weight, clusters) - np.einsum("ij,ij->i", c_x @ fit.covariance, c_x)
-    return np.asarray(np.bincount(cluster, c * fit.residual, clusters), dtype=float), np.maximum(variance, 0)
+def cluster_mean_effects(areas: Areas, fit: Fit, cluster: Assignment) -> tuple[Floats, Floats]:
+    """For every area, the mean predicted effect of its cluster's sampled areas, and the variance that it brings."""
+    gamma = np.zeros(len(areas.y))
+    gamma[areas.sampled] = fit.sigma2 * fit.weight
+    effect = np.nan_to_num(gamma * (areas.y - areas.x @ fit.beta))
+    return clusters.borrowed(
+        cluster, areas.sampled, effect, gamma * fit.sigma2, gamma[:, None] * areas.x, fit.covariance
+    )
 
 
 def from_log_scale(estimate: Floats, mse: Floats) -> tuple[Floats, Floats]:

@@ -104,19 +104,25 @@ def nodes_from_draws(sigma2: Floats) -> tuple[Floats, Floats]:
 
 
 class Mixture(NamedTuple):
-    """Normal distributions mixed over the nodes. `means` and `variances` are (nodes, quantities)."""
+    """Normal distributions mixed over the nodes. `means` and `variances` are (nodes, quantities).
+
+    So is `probability`, if the quantities do not share it.
+    """
 
     probability: Floats
     means: Floats
     variances: Floats
 
+    def _averaged(self, values: Floats) -> Floats:
+        return self.probability @ values if self.probability.ndim == 1 else (self.probability * values).sum(axis=0)
+
     @property
     def mean(self) -> Floats:
-        return self.probability @ self.means
+        return self._averaged(self.means)
 
     @property
     def variance(self) -> Floats:
-        return self.probability @ (self.variances + (self.means - self.mean) ** 2)
+        return self._averaged(self.variances + (self.means - self.mean) ** 2)
 
     def shifted(self, mean: Floats | float, variance: Floats | float) -> "Mixture":
         """With an independent normal variable added to each quantity."""
@@ -132,12 +138,12 @@ class Mixture(NamedTuple):
         point = centre + special.ndtri(level) * spread
         for _ in range(60):
             z = (point - self.means) / sd
-            excess = self.probability @ special.ndtr(z) - level
+            excess = self._averaged(special.ndtr(z)) - level
             if np.abs(excess).max() < 1e-9:
                 break
             low = np.where(excess < 0, point, low)
             high = np.where(excess < 0, high, point)
-            density = self.probability @ (np.exp(-(z**2) / 2) / sd) / np.sqrt(2 * np.pi)
+            density = self._averaged(np.exp(-(z**2) / 2) / sd) / np.sqrt(2 * np.pi)
             newton = point - excess / np.maximum(density, 1e-12 / spread)
             point = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
         return point

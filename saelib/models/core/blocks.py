@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from saelib.models.core import clusters
+from saelib.models.core.clusters import Assignment
 from saelib.models.core.optimise import fisher_scoring, inverse_information
 from saelib.tables.checks import Floats, Integers
 
@@ -218,14 +220,10 @@ def predict_blocks(blocks: Blocks, fit: BlockFit, *, adjusted: bool = False) -> 
     return BlockPrediction(estimate, np.einsum("iaa->ia", gain), mse, mse_variance)
 
 
-def block_cluster_means(blocks: Blocks, fit: BlockFit, response: int, cluster: Integers) -> tuple[Floats, Floats]:
-    """Each cluster's mean predicted area effect for one response, and its variance, as for a single response."""
+def block_cluster_means(blocks: Blocks, fit: BlockFit, response: int, cluster: Assignment) -> tuple[Floats, Floats]:
+    """As `area_level.cluster_mean_effects`, for one of the responses."""
+    gamma = (fit.sigma @ fit.v_inverse)[:, response]
+    effect = np.einsum("ia,ia->i", gamma, fit.residual[:, :, 0])
+    derivative = np.einsum("ia,iaq->iq", gamma, blocks.w)
     observed = np.isfinite(blocks.y[:, response])
-    clusters = int(cluster.max()) + 1
-    share = observed / np.maximum(np.bincount(cluster, observed, clusters), 1)[cluster]
-    c = (fit.sigma @ fit.v_inverse)[:, response] * share[:, None]
-    c_x = np.column_stack([np.bincount(cluster, column, clusters) for column in np.einsum("ia,iaq->qi", c, blocks.w)])
-    own = np.bincount(cluster, share * (c @ fit.sigma[response]), clusters)
-    variance = own - np.einsum("ij,ij->i", c_x @ fit.covariance, c_x)
-    mean = np.bincount(cluster, np.einsum("ia,ia->i", c, fit.residual[:, :, 0]), clusters)
-    return np.asarray(mean, dtype=float), np.maximum(variance, 0)
+    return clusters.borrowed(cluster, observed, effect, gamma @ fit.sigma[response], derivative, fit.covariance)

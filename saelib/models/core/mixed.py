@@ -12,13 +12,14 @@ from scipy import optimize
 from scipy.linalg import lapack
 
 from saelib.models.core.area_level import Areas
-from saelib.tables.checks import Floats, Integers, Mask
+from saelib.models.core.clusters import Assignment
+from saelib.tables.checks import Floats, Mask
 
 
 class Groups(NamedTuple):
-    """Each area's group, numbered from 0, and the variance τ² between groups."""
+    """Each area's group, or its memberships, and the variance τ² between groups."""
 
-    number: Integers
+    number: Assignment
     variance: float
 
 
@@ -34,11 +35,12 @@ class Regression(NamedTuple):
 class Mixed:
     """A sample, ready to be fitted at many variances. An area with no sample simply has no weight."""
 
-    def __init__(self, areas: Areas, group: Integers | None = None) -> None:
+    def __init__(self, areas: Areas, group: Assignment | None = None) -> None:
         self._x = areas.x
         self._group = group
         rows = np.flatnonzero(areas.sampled)
-        if group is not None:
+        self._memberships = group[rows] if group is not None and group.ndim > 1 else None
+        if group is not None and group.ndim == 1:
             rows = rows[np.argsort(group[rows], kind="stable")]
             self._present, self._starts = np.unique(group[rows], return_index=True)
         x = areas.x[rows]
@@ -56,7 +58,13 @@ class Mixed:
         products = weighted @ self._rows.T
         log_determinant = -float(np.log(weight).sum())
         sums = error = np.empty(0)
-        if self._group is not None:
+        if self._memberships is not None:  # the groups then share areas, so their errors are a matrix
+            sums = weighted @ self._memberships
+            scaled_precision = np.eye(sums.shape[1]) + tau2 * (self._memberships.T * weight) @ self._memberships
+            error = tau2 * np.linalg.inv(scaled_precision)
+            products -= sums @ error @ sums.T
+            log_determinant += float(np.linalg.slogdet(scaled_precision)[1])
+        elif self._group is not None:
             sums = np.add.reduceat(weighted, self._starts, axis=1)
             error = tau2 / (1 + tau2 * np.add.reduceat(weight, self._starts))
             products -= (sums * error) @ sums.T
@@ -83,7 +91,12 @@ class Mixed:
         leverage = self._x
         shared = np.zeros(len(self._x))
         shared_error = np.zeros(len(self._x))
-        if self._group is not None:
+        if self._group is not None and self._memberships is not None:
+            means = self._group @ error @ sums.T
+            leverage = self._x - means[:, :-1]
+            shared_error = np.einsum("ij,ij->i", self._group @ error, self._group)
+            shared = means[:, -1] - means[:, :-1] @ step
+        elif self._group is not None:
             means = np.zeros((self._group.max() + 1, len(sums)))
             errors = np.full(self._group.max() + 1, tau2)
             means[self._present] = (sums * error).T
@@ -110,7 +123,7 @@ class Estimated(NamedTuple):
     log_posterior: float
 
 
-def estimate_variances(areas: Areas, shrunk: Mask | None, group: Integers | None = None) -> Estimated:
+def estimate_variances(areas: Areas, shrunk: Mask | None, group: Assignment | None = None) -> Estimated:
     """The most probable σ², τ² and the one λ of the `shrunk` columns, none of which can come out as zero.
 
     Each of the three standard deviations has an exponential prior, whose mean is that of all the variation in y.

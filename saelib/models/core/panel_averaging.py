@@ -6,7 +6,8 @@ import numpy as np
 from scipy import optimize, special
 
 from saelib.models.core.panel import Panel, PanelFit, PanelPrediction, Paths, fit_at, predict
-from saelib.models.core.rates import Counts, Normal, observation_for, tilt
+from saelib.models.core.propagation import Normal, largest_gap, observation_for
+from saelib.models.core.rates import Counts, tilt
 from saelib.tables.checks import Floats, Integers
 
 _PILOT_POINTS = 64
@@ -165,9 +166,9 @@ def match_counts(counts: Counts, panel: Panel, prior: PanelPrior) -> tuple[Panel
             found = predict(panel, posterior_at(panel, prior, mode)[0]).whole
             implied = Normal(found.estimate.ravel(), np.diagonal(found.error, axis1=1, axis2=2).ravel())
             others = cavity(panel, found)
-            exact, gap, _ = tilt(counts, others, implied)
-            if converged := gap < 2e-3:
+            exact, _ = tilt(counts, others, implied)
+            if converged := largest_gap(exact, implied, others) < 2e-3:
                 break
-            y, psi = observation_for(counts, others, implied, exact)
+            y, psi = observation_for(counts.size > 0, others, implied, exact)
             panel = panel._replace(y=y.reshape(panel.y.shape), psi=psi.reshape(panel.y.shape))
     return panel, posterior_mode(panel, prior, mode), converged

@@ -1,8 +1,9 @@
-"""K-medoids by PAM (Kaufman and Rousseeuw 1990), k-means, and silhouettes."""
+"""K-medoids by PAM (Kaufman and Rousseeuw 1990), k-means, fuzzy c-means, and silhouettes."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from saelib.tables.checks import Floats, Integers
 
@@ -81,6 +82,23 @@ def _lloyd(z: Floats, centres: Floats) -> tuple[Floats, Floats]:
         distances[moving] = distance
         moving = moving[~settled]
     return centres, distances
+
+
+def fuzzy_memberships(z: Floats, centres: Floats) -> Floats:
+    """In inverse proportion to the squared distance from each centre. An area at a centre belongs wholly to it."""
+    nearness = 1 / np.maximum(cdist(z, centres, "sqeuclidean"), 1e-100)
+    return np.asarray(nearness / nearness.sum(axis=1, keepdims=True))
+
+
+def c_means(z: Floats, centres: Floats) -> Floats:
+    """Bezdek's (1981) centres, with the usual fuzzifier of 2: each is the mean, weighted by squared memberships."""
+    for _ in range(500):
+        weight = fuzzy_memberships(z, centres) ** 2
+        before = centres
+        centres = weight.T @ z / weight.sum(axis=0)[:, None]
+        if np.abs(centres - before).max() < 1e-6:
+            break
+    return centres
 
 
 def silhouettes(distance: Floats, labels: Integers) -> Floats:

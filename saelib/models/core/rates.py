@@ -1,20 +1,21 @@
 """The binomial model for rates: yes ~ Binomial(n, p) and logit p = x'β + u + v, with Var(v) = σ² unknown.
 
-Each area's sample is replaced by the normal observation (y, ψ) of its logit that would teach the model the same, so
-that the formulas of Fay-Herriot apply. This is expectation propagation (Minka 2001), and it draws no random numbers.
+`propagation` replaces each area's sample by a normal observation of its logit.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from saelib.models.core import propagation
 from saelib.models.core.area_level import Areas
-from saelib.models.core.mixed import Estimated, Groups, Mixed, Regression, estimate_variances
-from saelib.tables.checks import Floats, Integers, Mask
+from saelib.models.core.clusters import Assignment
+from saelib.models.core.mixed import Estimated, Groups, estimate_variances
+from saelib.models.core.propagation import MatchedFit, Normal
+from saelib.tables.checks import Floats, Mask
 
-_NEGLIGIBLE = 9  # values of σ² with under exp(-9) of the peak's density are left out
-_LEAST_PRECISION = 1e-4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -26,16 +27,6 @@ class Counts(NamedTuple):
 
     def log_likelihood(self, logit: Floats) -> Floats:
         return self.yes[:, None] * logit - self.size[:, None] * np.logaddexp(0, logit)
-
-
-class Normal(NamedTuple):
-    mean: Floats
-    variance: Floats
-
-    def log_density(self, value: Floats) -> Floats:
-        """At a row of values for each area, less a constant."""
-        variance = self.variance[:, None]
-        return -((value - self.mean[:, None]) ** 2 / variance + np.log(variance)) / 2
 
 
 class LogitGrid(NamedTuple):
@@ -72,63 +63,18 @@ class LogitGrid(NamedTuple):
         return np.asarray(edges[rows, cell - 1] + share * (edges[rows, cell] - edges[rows, cell - 1]))
 
 
-class MatchedFit(NamedTuple):
-    """The fit at one σ². `areas` has the normal observations, and `cavity` is what the other areas say of a logit."""
-
-    sigma2: float
-    areas: Areas
-    regression: Regression
-    cavity: Normal
-    posterior: Normal
-    log_likelihood: float
-    converged: bool
-
-
-def tilt(counts: Counts, cavity: Normal, implied: Normal) -> tuple[Normal, float, Floats]:
-    """Each logit's posterior from its binomial sample, its largest gap from the `implied` one, and the log evidence."""
+def tilt(counts: Counts, cavity: Normal, implied: Normal) -> tuple[Normal, Floats]:
+    """Each logit's posterior from its binomial sample, on a grid around the `implied` one, and the log evidence."""
     grid = LogitGrid.around(implied, cavity.variance, 29)
     grid, log_integral = grid.reweighted(counts.log_likelihood(grid.logit) + cavity.log_density(grid.logit))
-    exact = grid.moments(grid.logit)
-    gap = np.abs(exact.mean - implied.mean) + np.abs(np.sqrt(exact.variance) - np.sqrt(implied.variance))
-    return exact, float((gap / np.sqrt(cavity.variance)).max()), log_integral
-
-
-def observation_for(counts: Counts, cavity: Normal, implied: Normal, exact: Normal) -> Normal:
-    """The (y, ψ) that turns `cavity` into `exact`. No step cuts the `implied` variance by more than ten times."""
-    precision = 1 / np.maximum(exact.variance, implied.variance / 10) - 1 / cavity.variance
-    psi = np.where(counts.size > 0, 1 / np.maximum(precision, _LEAST_PRECISION), np.nan)
-    return Normal(cavity.mean + (exact.mean - cavity.mean) * (1 + psi / cavity.variance), psi)
+    return grid.moments(grid.logit), log_integral
 
 
 def match(counts: Counts, areas: Areas, sigma2: float, groups: Groups | None) -> MatchedFit:
-    """Adjust each (y, ψ) until it gives its area the posterior mean and variance that the binomial sample does."""
-    group, tau2 = groups or (None, 0.0)
-    sampled = areas.sampled
-    for _ in range(100):
-        model = Mixed(areas, group)
-        fit = model.regress(sigma2, tau2, areas.penalty)
-        y = np.nan_to_num(areas.y)
-        psi = np.where(sampled, areas.psi, np.inf)
-        leverage = fit.synthetic_variance / (sigma2 + psi)  # the area's own part in its synthetic estimate
-        cavity = Normal(
-            (fit.synthetic - leverage * y) / (1 - leverage), sigma2 + fit.synthetic_variance / (1 - leverage)
-        )
-        gamma = cavity.variance / (cavity.variance + psi)
-        implied = Normal(cavity.mean + gamma * (y - cavity.mean), (1 - gamma) * cavity.variance)
-
-        exact, gap, log_integral = tilt(counts, cavity, implied)
-        if converged := gap < 1e-3:
-            break
-        y, psi = observation_for(counts, cavity, implied, exact)
-        areas = areas._replace(y=y, psi=psi)
-
-    # The normal model's likelihood, corrected in each area by what the binomial sample makes of the same prediction.
-    as_normal = Normal(cavity.mean, cavity.variance + psi).log_density(y[:, None])[:, 0]
-    log_likelihood = model.log_likelihood(sigma2, tau2, areas.penalty) + (log_integral - as_normal)[sampled].sum()
-    return MatchedFit(sigma2, areas, fit, cavity, exact, float(log_likelihood), converged)
+    return propagation.match(partial(tilt, counts), areas, sigma2, groups)
 
 
-def most_probable_variances(counts: Counts, areas: Areas, shrunk: Mask | None, group: Integers | None) -> Estimated:
+def most_probable_variances(counts: Counts, areas: Areas, shrunk: Mask | None, group: Assignment | None) -> Estimated:
     """The most probable variances. They and the normal observations depend on each other, so each is found twice."""
     for _ in range(2):
         found = estimate_variances(areas, shrunk, group)
@@ -145,26 +91,20 @@ def as_normal(counts: Counts) -> Areas:
 
 
 def over_sigma(counts: Counts, start: Estimated) -> tuple[list[MatchedFit], Floats]:
-    """Fits at even steps of log σ², out from the start until they cease to matter, and their probabilities.
+    """Fits over the values of σ² that matter, and their probabilities.
 
     The prior of σ² is exp(−σ) times the cautious prior of hierarchical Bayes, at the ψ of a typical sample's logit.
     """
     overall = counts.yes.sum() / counts.size.sum()
     typical = 1 / (np.median(counts.size[counts.size > 0]) * overall * (1 - overall))
 
-    def log_posterior(fit: MatchedFit) -> float:
-        prior = -np.sqrt(fit.sigma2) - np.log1p(typical / fit.sigma2)
-        return float(fit.log_likelihood + prior + np.log(fit.sigma2))  # the steps grow with σ²
+    def log_prior(sigma2: float) -> float:
+        return float(-np.sqrt(sigma2) - np.log1p(typical / sigma2))
 
     gamma = start.sigma2 / (start.sigma2 + start.areas.psi)
     step = min(np.sqrt(2 / np.nansum(gamma**2)), 0.6)  # about the posterior's standard deviation
-    fits = [match(counts, start.areas, start.sigma2, start.groups)]
-    for factor in np.exp([step, -step]):
-        last = fits[0]
-        while log_posterior(last) > max(map(log_posterior, fits)) - _NEGLIGIBLE:
-            last = match(counts, last.areas, last.sigma2 * factor, start.groups)
-            fits.append(last)
-    return fits, special.softmax([log_posterior(fit) for fit in fits])
+    refit = partial(match, counts, groups=start.groups)
+    return propagation.over_steps(refit(start.areas, start.sigma2), step, refit, log_prior)
 
 
 def mixed(parts: list[Normal], probability: Floats) -> Normal:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
-from saelib.models.choosing.clustering import Clusters
+from saelib.models.choosing.clustering import FUZZY, Clusters
 from saelib.models.core import shrinkage
 from saelib.models.core.area_level import Areas, from_log_scale
+from saelib.models.core.clusters import Assignment, sums
 from saelib.models.results import Fitting, coefficient_table, estimates_table, labels
-from saelib.tables.checks import Columns, Floats, Integers, Mask, require_choice
+from saelib.tables.checks import Columns, Floats, Mask, require_choice
 from saelib.tables.codes import aligned, group_rows
 from saelib.tables.formulas import Design, build_design, split_formula, standardising_map
 
@@ -161,15 +162,20 @@ def require_intercept(design: Design) -> None:
         raise SaeError("Shrinking slopes needs a formula with an intercept.")
 
 
-def numbered(table: Columns, clusters: str | Clusters) -> tuple[Integers, pd.Index]:
-    """Each area's cluster, numbered from 0, and the clusters' names."""
+def numbered(table: Columns, clusters: str | Clusters) -> tuple[Assignment, pd.Index]:
+    """Each area's cluster, numbered from 0, or its memberships; and the clusters' names."""
+    if isinstance(clusters, Clusters) and clusters.method == FUZZY:
+        rows = aligned(pd.Series(range(len(clusters.labels)), clusters.labels.index), table.labels, "the clusters")
+        return clusters.memberships.to_numpy()[rows], clusters.memberships.columns
     if isinstance(clusters, Clusters):
         return group_rows(aligned(clusters.labels, table.labels, "the clusters"))
     return table.groups(clusters)
 
 
-def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) -> tuple[Integers | None, list[Finding]]:
-    """Each area's cluster, numbered from 0, if the rule uses clusters; and any warning about them."""
+def cluster_numbers(
+    data: AreaData, nonsampled: str, clusters: ClusterSource
+) -> tuple[Assignment | None, list[Finding]]:
+    """Each area's cluster, if the rule uses clusters; and any warning about them."""
     require_choice("nonsampled", nonsampled, NONSAMPLED_RULES)
     if nonsampled == "synthetic":
         if clusters is None:
@@ -178,7 +184,7 @@ def cluster_numbers(data: AreaData, nonsampled: str, clusters: ClusterSource) ->
     if clusters is None:
         raise SaeError(f"nonsampled='{nonsampled}' needs clusters: a column name, or the result of cluster_areas.")
     number, names = numbered(data.table, clusters)
-    empty = np.bincount(number, data.areas.sampled) == 0
-    if not empty.any():
+    empty = sums(number, data.areas.sampled[:, None] * 1.0)[:, 0] == 0
+    if not empty.any() or number.ndim > 1:
         return number, []
     return number, [warn(caution("cluster-unsampled", data.table.labels[empty[number]], clusters=names[empty]))]

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from saelib.messages.findings import Finding
 from saelib.models.choosing.diagnostics import HypothesisTest
 from saelib.models.results import Model, Result
 from saelib.studies.analyses.examples import Example
@@ -32,6 +33,7 @@ class AnalysisFit:
     specifications: dict[str, Specification]
     tests: dict[str, HypothesisTest] = field(default_factory=dict)
     extras: dict[str, Result] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
 
     @property
     def steps(self) -> list[Any]:
@@ -58,6 +60,7 @@ class Analysis(ABC):
     takes_rates: ClassVar[bool] = False  # as well as means, or in their place
     is_unit_level: ClassVar[bool] = False
     is_multivariate: ClassVar[bool] = False
+    has_robust_fit: ClassVar[bool] = False
 
     def ignores(self, key: str, values: Mapping[str, Any]) -> bool:
         """Whether to pass over a key that it does take, with a note, given the study's other keys."""
@@ -79,6 +82,10 @@ class Analysis(ABC):
         if settings.transform not in ("auto", *self.transforms):
             *others, last = self.transforms
             problems.add(f"transform: the chapter {self.name} takes {', '.join(others)} or {last}.")
+        if settings.robust and not self.has_robust_fit:
+            problems.add("robust: this is for one mean in one year, as in the chapter jambi. Remove it.")
+        elif settings.robust and (fixed := [key for key in ("method", "prior") if key in given]):
+            problems.add(f"robust: it averages over σ² with a prior of its own. Remove {fixed[0]}.")
         if settings.benchmark and not settings.benchmark.size and not self.is_unit_level:
             problems.add("benchmark: it also needs size, or an area_size in the study.")
         can_count_people = settings.weight or settings.poverty_line or self.is_rate or self.is_unit_level

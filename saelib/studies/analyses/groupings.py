@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from saelib.messages.errors import SaeWarning
-from saelib.models.choosing.clustering import ALGORITHMS, Clusters, cluster_areas
+from saelib.models.choosing.clustering import ALGORITHMS, FUZZY, Clusters, cluster_areas
 from saelib.studies.study import Study
 from saelib.tables.codes import beside
 
@@ -61,6 +61,13 @@ class Groupings(Mapping[str, Clusters | str]):
         """The group of each area."""
         grouping = self.pick(algorithm, k)
         return self._areas[grouping] if isinstance(grouping, str) else beside(grouping.labels, self._areas.index)
+
+    def memberships(self, algorithm: str, k: int) -> pd.Series | pd.DataFrame:
+        """As `labels`, or for fuzzy clusters a table of how far each area belongs to each."""
+        grouping = self.pick(algorithm, k)
+        if isinstance(grouping, Clusters) and grouping.method == FUZZY:
+            return grouping.memberships
+        return self.labels(algorithm, k)
 
     def __getitem__(self, name: str) -> Clusters | str:
         if name not in self._made:

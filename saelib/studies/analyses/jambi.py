@@ -6,6 +6,7 @@ from typing import ClassVar
 from saelib.models.choosing.selection import Selection, select_variables
 from saelib.studies.analyses.base import ONE_YEAR_KEYS, PAPER_KEYS, TABLE_OF_ESTIMATES_KEYS, Analysis, AnalysisFit
 from saelib.studies.analyses.examples import OF_DIRECT_ESTIMATES
+from saelib.studies.analyses.outliers import outlying_areas
 from saelib.studies.analyses.steps import fit_fay_herriot, specify
 from saelib.studies.plan import PaperRecipe
 from saelib.studies.problems import Problems
@@ -21,6 +22,7 @@ class Jambi(Analysis):
     own_keys = (*TABLE_OF_ESTIMATES_KEYS, *ONE_YEAR_KEYS, *PAPER_KEYS, "method")
     defaults: ClassVar = {"clusters": 4}
     recipe = PaperRecipe(takes_logs=True, nonsampled="cluster-mean")
+    has_robust_fit = True
 
     def check(self, settings: Settings, given: Collection[str], problems: Problems) -> None:
         super().check(settings, given, problems)
@@ -30,7 +32,8 @@ class Jambi(Analysis):
     def fit(self, study: Study) -> AnalysisFit:
         selection = None if study.plan.shrink or not study.covariates else _backward_elimination(study)
         specification = specify(study, study.response, selection, cluster_first=True)
-        return AnalysisFit(fit_fay_herriot(study, specification), {study.response: specification})
+        model = fit_fay_herriot(study, specification)
+        return AnalysisFit(model, {study.response: specification}, findings=outlying_areas(study, specification, model))
 
 
 def _backward_elimination(study: Study) -> Selection:

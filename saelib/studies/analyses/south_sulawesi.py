@@ -7,6 +7,7 @@ from saelib.models.choosing.selection import Selection, select_variables
 from saelib.models.spatial_fay_herriot import morans_i
 from saelib.studies.analyses.base import ONE_YEAR_KEYS, PAPER_KEYS, TABLE_OF_ESTIMATES_KEYS, Analysis, AnalysisFit
 from saelib.studies.analyses.examples import OF_DIRECT_ESTIMATES
+from saelib.studies.analyses.outliers import outlying_areas
 from saelib.studies.analyses.steps import correlated_covariates, fit_fay_herriot, specify
 from saelib.studies.study import Study
 from saelib.tables.formulas import formula
@@ -18,6 +19,7 @@ class SouthSulawesi(Analysis):
     example = OF_DIRECT_ESTIMATES
     own_keys = (*TABLE_OF_ESTIMATES_KEYS, *ONE_YEAR_KEYS, *PAPER_KEYS, "method", "neighbours")
     defaults: ClassVar = {"method": "ml"}
+    has_robust_fit = True
 
     def can_follow(self, rule: str, values: Mapping[str, Any]) -> bool:
         return rule != "cluster-effect" or values.get("method", "reml") == "reml"
@@ -29,7 +31,8 @@ class SouthSulawesi(Analysis):
         tests = {}
         if study.neighbours is not None:
             tests["Independence of neighbours"] = morans_i(model.standardised_residuals, study.neighbours)
-        return AnalysisFit(model, {study.response: specification}, tests=tests)
+        findings = outlying_areas(study, specification, model)
+        return AnalysisFit(model, {study.response: specification}, tests=tests, findings=findings)
 
 
 def _screen_and_select(study: Study) -> Selection:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from saelib.models.choosing.clustering import Clusters, cluster_areas
 from saelib.models.choosing.cross_validation import CrossValidation, cross_validate
@@ -10,6 +10,7 @@ from saelib.models.choosing.diagnostics import correlations
 from saelib.models.choosing.selection import Selection
 from saelib.models.fay_herriot import fay_herriot
 from saelib.models.results import Model
+from saelib.models.robust_fay_herriot import RobustModel
 from saelib.studies.analyses.decisions import Decision, decide, worth_trying
 from saelib.studies.analyses.groupings import Groupings, clustering_arguments, groupings_of
 from saelib.studies.checks.estimable import FEWEST_SAMPLED_AREAS
@@ -97,8 +98,15 @@ def planned_arguments(study: Study, specification: Specification) -> dict[str, A
     }
 
 
+def fit_robust(study: Study, specification: Specification) -> RobustModel:
+    arguments = study.columns() | planned_arguments(study, specification)
+    return cast(RobustModel, fay_herriot(specification.formula, study.table, robust=True, **arguments))
+
+
 def fit_fay_herriot(study: Study, specification: Specification) -> Model:
     """A variance of zero would claim that the regression is exact, so it is refitted by the adjusted likelihood."""
+    if study.settings.robust:
+        return fit_robust(study, specification)
     arguments = study.columns() | planned_arguments(study, specification)
     model = fay_herriot(specification.formula, study.table, method=study.plan.method, **arguments)
     if model.variance_components["area"] == 0 and specification.decision.nonsampled != "cluster-effect":

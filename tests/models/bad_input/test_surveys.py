@@ -65,7 +65,7 @@ class TestSamplingVariances:
         areas = areas.assign(total=line, var_total=np.geomspace(1e10 / 10**orders, 1e10, 20))
         result = AREA_ESTIMATORS[name](areas)
         assert_usable(result)
-        if name in ("adjusted", "quadrature", "gibbs"):
+        if name in ("adjusted", "quadrature", "gibbs", "robust", "robust cluster-mean"):
             assert result.variance_components["area"] > 0
         else:
             assert result.variance_components.iloc[0] == pytest.approx(0, abs=1e-3)
