@@ -362,10 +362,13 @@ def cluster_map(region: Region, labels: pd.Series | pd.DataFrame) -> Figure:
     pairs = zip(area_names(region, labels.index), _with_firmness(labels), strict=True)
     text = [plot_text(f"{name}: {label}") for name, label in pairs]
     layer = {"z": number.tolist(), **_steps(colours, names), "text": text, "hoverinfo": "text"}
-    spec = fill(map_panel(region, layer, mark_nonsampled=False), {"shape": described(region, labels.index).shapes})
     caption = _("The clusters.")
     if isinstance(labels, pd.DataFrame):
-        firmness = (labels.max(axis=1) - 1 / labels.shape[1]) / (1 - 1 / max(labels.shape[1], 2))
-        spec["data"][1]["marker"] = spec["data"][1]["marker"] | {"opacity": numbers(0.15 + 0.85 * firmness, 2)}
+        even = 1 / max(labels.shape[1], 2)
+        firmness = (labels.max(axis=1).to_numpy() - even) / (1 - even)
+        layer["z"] = numbers(number + 0.96 * (firmness - 0.5), 2)
+        for pale in layer["colorscale"][::2]:
+            pale[1] = "#f4f4f4"
         caption += " " + _("A pale area lies between clusters, and a strong colour belongs firmly to one.")
+    spec = fill(map_panel(region, layer, mark_nonsampled=False), {"shape": described(region, labels.index).shapes})
     return Figure([spec], f"{caption} {_.label(region.map_note)}", region)

@@ -225,12 +225,12 @@ def test_central_java_controls(browser, site):
 
     separate = partial(saelib.fay_herriot, chosen[1].formula, data, **study.columns("non-food"))
     steps = [
-        ("Number of clusters", "4", joint("k-medoids", 4).estimates.loc["food"]),
-        ("Clustering", "k-means", joint("k-means", 4).estimates.loc["food"]),
-        ("Clustering", "fuzzy", joint("fuzzy", 4).estimates.loc["food"]),
-        ("Clustering", "k-means", joint("k-means", 4).estimates.loc["food"]),
-        ("Response", "non-food", joint("k-means", 4).estimates.loc["non-food"]),
-        ("Method", "Separate", separate(nonsampled="cluster-mean", clusters=clusters("k-means", 4)[1]).estimates),
+        ("Number of clusters", "3", joint("k-medoids", 3).estimates.loc["food"]),
+        ("Clustering", "k-means", joint("k-means", 3).estimates.loc["food"]),
+        ("Clustering", "fuzzy", joint("fuzzy", 3).estimates.loc["food"]),
+        ("Clustering", "k-means", joint("k-means", 3).estimates.loc["food"]),
+        ("Response", "non-food", joint("k-means", 3).estimates.loc["non-food"]),
+        ("Method", "Separate", separate(nonsampled="cluster-mean", clusters=clusters("k-means", 3)[1]).estimates),
         ("Areas with no sample", "Synthetic", separate().estimates),
         ("Method", "Direct", study.direct.estimates.loc["non-food"]),
     ]

@@ -1,6 +1,7 @@
 """Fuzzy clusters, against scikit-fuzzy (reference/memberships.csv) and against the mixed model's dense algebra."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from library_data import AUXILIARY, COLUMNS, table
 from numpy.testing import assert_allclose
@@ -80,3 +81,10 @@ def test_every_estimator_of_areas_takes_them():
     ]
     for fit in fits:  # with hard clusters, the five areas with no sample would have at most three values
         assert fit.estimates.estimate[~SEEN].nunique() == 5
+
+
+def test_centres_do_not_merge_among_many_unrelated_columns():
+    """With a fuzzifier of 2, every membership here would be a quarter."""
+    data = pd.DataFrame(np.random.default_rng(0).standard_normal((200, 8))).add_prefix("x")
+    found = saelib.cluster_areas(data, list(data), k=4, method="fuzzy")
+    assert found.labels.nunique() == 4 and found.memberships.max(axis=1).mean() > 0.4

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -68,6 +69,12 @@ class Clusters(Frozen):
         return [heading, *self.notes, self.profiles]
 
 
+class _Split(NamedTuple):
+    labels: Integers
+    centres: Floats
+    fuzzifier: float | None = None
+
+
 def cluster_areas(
     data: pd.DataFrame,
     columns: Sequence[str],
@@ -90,7 +97,7 @@ def cluster_areas(
         The number of clusters. By default the one from 2 to 8 with the highest mean silhouette.
     method
         "k-medoids" (PAM), "k-means" (the best of 100 starts), "ward", or "fuzzy". That is fuzzy c-means, started from
-        k-means, in which an area belongs to every cluster in part.
+        k-means, in which an area belongs to every cluster in part. Its fuzzifier is 2, or less if centres would merge.
     max_areas
         Memory grows with the square of the areas. Past this many, a random sample of this size is clustered,
         the other areas join the nearest centre and have no silhouette, and the result says so.
@@ -124,19 +131,19 @@ def cluster_areas(
     distance = cdist(z[used], z[used])
     split = _splitter(method, z[used], distance, tried[-1], seed)
     splits = {number: split(number) for number in progress(tried, "Clustering")}
-    widths = {number: partition.silhouettes(distance, found[0]) for number, found in splits.items()}
+    widths = {number: partition.silhouettes(distance, found.labels) for number, found in splits.items()}
     by_k = pd.Series({number: width.mean() for number, width in widths.items()}, name="silhouette").rename_axis("k")
     best = int(by_k.idxmax())
 
-    to_centres = cdist(z, splits[best][1])
+    to_centres = cdist(z, splits[best].centres)
     labels = to_centres.argmin(axis=1)
-    labels[used] = splits[best][0]
+    labels[used] = splits[best].labels
     own_distance = to_centres[np.arange(len(z)), labels]
     by_size = np.argsort(-np.bincount(labels, minlength=to_centres.shape[1]), kind="stable")
     numbered = by_size.argsort()[labels] + 1
     memberships = None
-    if method == FUZZY:
-        shares = partition.fuzzy_memberships(z, splits[best][1][by_size])
+    if fuzzifier := splits[best].fuzzifier:
+        shares = partition.fuzzy_memberships(z, splits[best].centres[by_size], fuzzifier)
         memberships = pd.DataFrame(shares, table.labels, pd.RangeIndex(1, len(by_size) + 1, name="cluster"))
     silhouettes = np.full(len(z), np.nan)
     silhouettes[used] = widths[best]
@@ -155,25 +162,23 @@ def cluster_areas(
     )
 
 
-def _splitter(
-    method: str, z: Floats, distance: Floats, most: int, seed: int
-) -> Callable[[int], tuple[Integers, Floats]]:
+def _splitter(method: str, z: Floats, distance: Floats, most: int, seed: int) -> Callable[[int], _Split]:
     """A function from k to labels and centres. Work that every k shares is done once."""
 
-    def with_means(labels: Integers) -> tuple[Integers, Floats]:
+    def with_means(labels: Integers) -> _Split:
         labels = np.unique(labels, return_inverse=True)[1]
-        return labels, np.array([z[labels == cluster].mean(axis=0) for cluster in range(labels.max() + 1)])
+        return _Split(labels, np.array([z[labels == cluster].mean(axis=0) for cluster in range(labels.max() + 1)]))
 
-    def medoids(k: int) -> tuple[Integers, Floats]:
+    def medoids(k: int) -> _Split:
         chosen = partition.swap_medoids(distance, built[:k])
-        return distance[chosen].argmin(axis=0), z[chosen]
+        return _Split(distance[chosen].argmin(axis=0), z[chosen])
 
-    def means(k: int) -> tuple[Integers, Floats]:
+    def means(k: int) -> _Split:
         return with_means(cdist(z, partition.k_means(z, k, _STARTS, generator(seed))).argmin(axis=1))
 
-    def fuzzy(k: int) -> tuple[Integers, Floats]:
-        centres = partition.c_means(z, partition.k_means(z, k, _STARTS // 10, generator(seed)))
-        return cdist(z, centres).argmin(axis=1), centres
+    def fuzzy(k: int) -> _Split:
+        centres, fuzzifier = partition.c_means(z, partition.k_means(z, k, _STARTS // 10, generator(seed)))
+        return _Split(cdist(z, centres).argmin(axis=1), centres, fuzzifier)
 
     if method == FUZZY:
         return fuzzy

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from saelib.tables.checks import Floats, Integers
 
+_FUZZIFIERS = (2, 1.5, 1.25, 1.125)
 _NOWHERE = 1e100  # where a centre with no members is put
 
 
@@ -84,21 +85,31 @@ def _lloyd(z: Floats, centres: Floats) -> tuple[Floats, Floats]:
     return centres, distances
 
 
-def fuzzy_memberships(z: Floats, centres: Floats) -> Floats:
-    """In inverse proportion to the squared distance from each centre. An area at a centre belongs wholly to it."""
-    nearness = 1 / np.maximum(cdist(z, centres, "sqeuclidean"), 1e-100)
-    return np.asarray(nearness / nearness.sum(axis=1, keepdims=True))
+def fuzzy_memberships(z: Floats, centres: Floats, fuzzifier: float) -> Floats:
+    """With a fuzzifier of 2, they are in inverse proportion to the squared distance from each centre."""
+    squares = np.maximum(cdist(centres, z, "sqeuclidean"), 1e-100)
+    nearness = (squares.min(axis=0) / squares) ** (1 / (fuzzifier - 1))
+    return np.asarray((nearness / nearness.sum(axis=0)).T)
 
 
-def c_means(z: Floats, centres: Floats) -> Floats:
-    """Bezdek's (1981) centres, with the usual fuzzifier of 2: each is the mean, weighted by squared memberships."""
-    for _ in range(500):
-        weight = fuzzy_memberships(z, centres) ** 2
-        before = centres
-        centres = weight.T @ z / weight.sum(axis=0)[:, None]
-        if np.abs(centres - before).max() < 1e-6:
+def c_means(z: Floats, start: Floats) -> tuple[Floats, float]:
+    """Bezdek's (1981) centres, each a mean weighted by memberships to the power of the fuzzifier; and that fuzzifier.
+
+    The usual one is 2. Among many columns it can draw centres together until they are one (Yu, Cheng and Huang 2004).
+    Smaller ones are then tried, which give firmer clusters.
+    """
+    for fuzzifier in _FUZZIFIERS:
+        centres = start
+        for _ in range(500):
+            weight = fuzzy_memberships(z, centres, fuzzifier) ** fuzzifier
+            before = centres
+            centres = weight.T @ z / weight.sum(axis=0)[:, None]
+            have_merged = (pdist(centres) < pdist(start) / 10).any()
+            if have_merged or np.abs(centres - before).max() < 1e-6:
+                break
+        if not have_merged:
             break
-    return centres
+    return centres, fuzzifier
 
 
 def silhouettes(distance: Floats, labels: Integers) -> Floats:
