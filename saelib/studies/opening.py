@@ -15,6 +15,7 @@ from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution
 from saelib.places.region import Region, language_of, worded_for
 from saelib.studies.analyses import ANALYSES
+from saelib.studies.analyses.groupings import MOST_CLUSTERED_AREAS
 from saelib.studies.analyses.rates import RateAnalysis
 from saelib.studies.cases import case_file
 from saelib.studies.estimates import Estimates, estimates_of
@@ -113,7 +114,10 @@ def _if_it_matters(result: Estimates, asked: OpenQuestion) -> list[Finding]:
         return [asked.finding]
     keys = {key: value for key, value in result.study.raw.items() if key != "boundaries"} | dict(asked.other_answer)
     try:
-        other = _fitted(_as_a_rate_if_it_is(_load(keys, result.study.folder)))
+        study = _as_a_rate_if_it_is(_load(keys, result.study.folder))
+        if len(study.areas) > MOST_CLUSTERED_AREAS:  # choosing among groupings again would take most of the time
+            study = replace(study, decided={name: own.decision for name, own in result.specifications.items()})
+        other = _fitted(study)
     except SaeError:  # the user who gives that answer will be told why
         return [replace(asked.finding, figures={**asked.finding.figures, "effect_of_it": ""})]
     effect = effect_of(result, other)

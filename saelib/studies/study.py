@@ -1,7 +1,7 @@
 """A study that has been read and checked: its data, its plan, and what was found on the way in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -84,6 +84,7 @@ class Study(EarlierMethods):
     sizes: pd.Series | None  # of each area, to weight a regency's mean by; with `per`, that column
     set_aside: pd.DataFrame  # the responses, as reported, of areas that were kept out of the fit
     findings: tuple[Finding, ...]
+    decided: Mapping[str, Any] = field(default_factory=dict)  # by response, groupings to use with no cross-validation
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -43,6 +43,9 @@ class Groupings(Mapping[str, Clusters | str]):
         self.algorithms = [*algorithms, *groups]
         self._made: dict[str, Clusters | str] = {name: name for name in groups}
         self._recipes = {self.name(method, count): (method, count) for method in algorithms for count in self.counts}
+        if len(areas) > MOST_CLUSTERED_AREAS:  # fuzzy clusters are the slowest to find and to compare
+            wanted = [(method, count) for method, count in self._recipes.values() if method != FUZZY or count == self.k]
+            self._recipes = {self.name(*recipe): recipe for recipe in wanted}
         self._names = [*groups, *self._recipes]
 
     def name(self, algorithm: str, k: int) -> str:

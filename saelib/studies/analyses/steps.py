@@ -78,6 +78,9 @@ def specify(
         clustering = cluster_areas(study.table, cluster_on, **clustering_arguments(study, cluster_on))
     groupings = groupings_of(study, cluster_on, clustering.k if clustering else None)
 
+    if response in study.decided:
+        decision = study.decided[response]
+        return Specification(model, covariates, cluster_on, selection, clustering, groupings, None, decision)
     validation = None
     can_compare = study.groups or (cluster_on and not study.all_sampled)
     if can_compare and study.table[response].count() >= FEWEST_SAMPLED_AREAS:
