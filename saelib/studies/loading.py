@@ -166,7 +166,7 @@ class _Loader:
             table=table,
             mended=mended.changed,
             evidence=evidence,
-            open_questions=(*asked, *questions.about_blocks(evidence)),
+            open_questions=(*asked, *questions.about_blocks(evidence, reported, mended.columns, settings)),
             groups=tuple(groups),
             regency=by_area[regency] if regency else None,
             regency_labels=geography.regency_labels(by_area[regency]) if regency else {},

@@ -18,6 +18,7 @@ from saelib.tables.reading.table import folded
 
 _WIDE_RANGE = 5  # from the first decile to the ninth: totals differ so much between areas, and means seldom do
 _OF_THE_SURVEY = ("response", *SPREADS, "covariance", "blocks", "sample_size", "truth")
+NOTICEABLE_MOVE = 0.1  # of an interval's width, for the mean move of its two limits
 _NOTICEABLE = 0.01  # of the whole region's figure
 _NUMBER_OF = r"(?i)^(?:the )?(?:number of|total|jumlah|banyaknya)\b"
 _NO_TOTAL = r"(?i)\bper\b|/|rate|ratio|rasio|mean|average|rata"
@@ -30,8 +31,14 @@ class OpenQuestion(NamedTuple):
     other_answer: Mapping[str, Any] = {}
 
 
-def about_blocks(evidence: float | None) -> list[OpenQuestion]:
+def about_blocks(
+    evidence: float | None, reported: pd.DataFrame, pooled: pd.DataFrame, settings: Settings
+) -> list[OpenQuestion]:
     if evidence is None or abs(evidence) > DECISIVE:
+        return []
+    columns = [f"var_{name}" for name in settings.response]
+    width = np.sqrt(reported[columns] / pooled[columns])
+    if not ((width - 1).abs() > NOTICEABLE_MOVE).any(axis=None):  # which spares a second fit
         return []
     return [OpenQuestion(question("ask-blocks"), {"blocks": MANY})]
 
