@@ -1,9 +1,13 @@
+import gc
 import os
 import shutil
 
 import pytest
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side on small matrices
+from saelib.environment import OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
+
+os.environ.update(ONE_THREAD)  # the tests run side by side on small matrices
+gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 @pytest.fixture(scope="module")

@@ -252,6 +252,10 @@ _LOADING = {
         "households, the interval is then too narrow."
     ),
     "area-size-from-weights": "With no area_size, each {area_type}'s size was taken from the weights.",
+    "count-by-household-size": (
+        "The rate counts people, and {column} counts households. So the counts take every household to have the "
+        "survey's mean of {members:.2f} members. Their intervals do not allow for that."
+    ),
     "run-as-a-rate": (
         "The response is a rate, so it was run through the model for rates. Write chapter: rates in the study file."
     ),

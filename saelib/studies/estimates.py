@@ -85,7 +85,7 @@ class Estimates:
         if study.sizes is None:
             return None
         if study.region.whole and study.settings.area_size:
-            return scaled(self.final.estimates, study.sizes / study.region.whole)
+            return scaled(self.final.estimates, study.sizes * study.people_per_unit_of_size / study.region.whole)
         return scaled(self.extras["headcount"].estimates, study.sizes) if "headcount" in self.extras else None
 
     @property

@@ -140,6 +140,7 @@ class _Loader:
                 table = rates.with_area_sizes(table, households, settings, self.findings)
         problems.stop()
 
+        people = rates.people_per_unit_of_size(table, households, settings, self.findings) if whole else 1.0
         of_estimates = [*of_errors, *mended.findings]
         own_words = [
             *settings.response,
@@ -171,6 +172,7 @@ class _Loader:
             regency=by_area[regency] if regency else None,
             regency_labels=geography.regency_labels(by_area[regency]) if regency else {},
             sizes=sizes,
+            people_per_unit_of_size=people,
             set_aside=set_aside,
             candidates=candidates,
             covariates=plain,

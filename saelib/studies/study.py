@@ -82,6 +82,7 @@ class Study(EarlierMethods):
     groups: tuple[str, ...]  # the columns that group the areas
     regency_labels: dict[str, str]
     sizes: pd.Series | None  # of each area, to weight a regency's mean by; with `per`, that column
+    people_per_unit_of_size: float  # 1, unless a rate counts people and the sizes count households
     set_aside: pd.DataFrame  # the responses, as reported, of areas that were kept out of the fit
     findings: tuple[Finding, ...]
     decided: Mapping[str, Any] = field(default_factory=dict)  # by response, groupings to use with no cross-validation

@@ -175,3 +175,11 @@ def test_inequality_is_covered_where_slopes_differ_and_logs_overshoot():
     truth = pd.DataFrame(by_brute_force(own.to_numpy(), np.ones(400), 1) for _, own in census.groupby("area").spending)
     for name in ("gini", "median"):
         assert truth[name].between(result.estimates[f"{name}_lower"], result.estimates[f"{name}_upper"]).mean() > 0.87
+
+
+@pytest.mark.parametrize("unit", ["households", "people"])
+def test_a_rate_of_people_gives_a_count_of_people_whatever_the_size_counts(unit):
+    sizes = CENSUS.groupby("area").members.agg(households="size", people="sum").reset_index(drop=True)
+    keys = {"chapter": "rates", "response": "poor", "members": "R301", "area_size": unit}
+    found = of_households(SAMPLE.assign(R301=MEMBERS), areas=AREAS.join(sizes), **keys).estimates
+    assert_allclose(found["count"], found.estimate * sizes.people, rtol=0.08)  # areas' mean sizes differ by 1% or 2%

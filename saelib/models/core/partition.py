@@ -98,14 +98,15 @@ def c_means(z: Floats, start: Floats) -> tuple[Floats, float]:
     The usual one is 2. Among many columns it can draw centres together until they are one (Yu, Cheng and Huang 2004).
     Smaller ones are then tried, which give firmer clusters.
     """
+    too_near = pdist(start) / 10
     for fuzzifier in _FUZZIFIERS:
         centres = start
         for _ in range(500):
             weight = fuzzy_memberships(z, centres, fuzzifier) ** fuzzifier
             before = centres
             centres = weight.T @ z / weight.sum(axis=0)[:, None]
-            have_merged = (pdist(centres) < pdist(start) / 10).any()
-            if have_merged or np.abs(centres - before).max() < 1e-6:
+            have_merged = (pdist(centres) < too_near).any()
+            if have_merged or np.abs(centres - before).max() < 1e-5:
                 break
         if not have_merged:
             break

@@ -123,6 +123,22 @@ def with_area_sizes(
     return table.assign(**{AREA_SIZE: np.where(total > 0, total, np.median(total[total > 0]))})
 
 
+def people_per_unit_of_size(
+    table: pd.DataFrame, households: pd.DataFrame | None, settings: Settings, findings: list[Finding]
+) -> float:
+    """To count the people behind a rate. `area_size` is of households, unless the weights show otherwise."""
+    if households is None or not settings.members or not settings.area_size:
+        return 1.0
+    weight = households[settings.weight] if settings.weight else None
+    members = float(np.average(households[settings.members], weights=weight))
+    if weight is not None and weight.median() >= _LEAST_EXPANSION:
+        sizes = table[settings.area_size][table[settings.response[0]].notna()]
+        if sizes.sum() / weight.sum() > np.sqrt(members):  # nearer the survey's people than its households
+            return 1.0
+    findings.append(remark("count-by-household-size", column=settings.area_size, members=members))
+    return members
+
+
 def in_other_chapter(reported: pd.DataFrame, households: pd.DataFrame | None, settings: Settings) -> list[Finding]:
     """Whether a response is surely a rate, or only looks like one, as an index or a Gini ratio does."""
     kinds = set()
