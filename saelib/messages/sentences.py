@@ -181,6 +181,8 @@ _LOADING = {
     "census-gives-only-means": (
         "The census holds means of {names}, and not each household's value. So it gives no median and no Gini index."
     ),
+    "regencies-incomplete": "There are no figures for regencies, since the census may hold only part of some.",
+    "per-as-a-rate": "{response} over {column} is between 0 and 1, and was modelled as a rate.",
     "census-short": (
         "{file} holds hardly more households than the sample in area {areas}, so the estimate there seems nearly "
         "exact. Check that the census is complete."
@@ -338,8 +340,9 @@ _DOUBTING = {
         "be worse than its interval says."
     ),
     "outliers": (
-        "The survey puts {counted_areas} far from the regression, and the model may pull them in too far. If they are "
-        "truly unlike the rest, add the line `robust: true`. That would give {changes}."
+        "The survey puts {counted_areas} far from the regression, and the model may pull them in too far. One very "
+        "rich household in a sample can do that too. If they are truly unlike the rest, add the line `robust: true`. "
+        "That would give {changes}."
     ),
     "outliers-allowed-for": "The robust model lets {counted_areas} lie far from the regression.",
     "drift-up": "On average the estimates are {share:.1%} above" + _DRIFT,
@@ -357,6 +360,7 @@ _YEARS = {
     "years-independent": "The samples of different years are taken to be independent. If the survey returned to the "
     "same census blocks, the intervals for each year are too narrow.",
     "years-as-a-rate": "The response was modelled as a rate. If it is not a share of yes answers, set transform: none.",
+    "changes-per-unit": "The changes are per unit of {column}, and are not those of the totals.",
     "not-every-year": "These covariates cannot be used in every year, and were left out: {names}.",
     "codes-come": "{after} has {counted_areas} that {before} lacks. If an area was split, the part that kept its code "
     "is no longer the same place: give it a new code, or its change will mislead.",

@@ -1,8 +1,9 @@
 """The empirical best predictor of means, poverty and inequality, from a survey's households and a census."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,7 @@ def ebp(
     transform: str = "log",
     quantile: float | None = None,
     regency: str | pd.Series | None = None,
+    design_effect: float | None = None,
 ) -> UnitModel:
     r"""Estimate the mean, the poverty or the inequality of a skewed variable by the empirical best predictor.
 
@@ -87,9 +89,9 @@ def ebp(
     Write the response itself in the formula, not its log. For a real survey, give ``psu``, ``weight``, ``members`` and
     ``safeguards=True``.
 
-    Every indicator follows the *textbook*, with normal errors, unless one of ``weight``, ``members``, ``transform``
-    and ``safeguards`` is given. Then the household errors take their shape from the residuals, each area has a spread
-    and a slope of its own, and the MSE comes from quadrature.
+    Every indicator follows the *textbook*, with normal errors, unless one of ``weight``, ``members``, ``transform``,
+    ``design_effect`` and ``safeguards`` is given. Then the household errors take their shape from the residuals, each
+    area has a spread and a slope of its own, and the MSE comes from quadrature.
 
     Parameters
     ----------
@@ -110,6 +112,8 @@ def ebp(
         "none" models y as it is.
     regency
         A column of `population`, or a Series indexed by area code. The result then has ``regencies`` too.
+    design_effect
+        In place of `psu`, where no area has two blocks. Each area's sample then has a block effect of this size.
     safeguards
         Lean less on the model. Each covariate's area mean is added, and the log of the area's size.
         All slopes are shrunk as by ``shrink=True`` in
@@ -124,13 +128,15 @@ def ebp(
     _check_indicator(indicator, poverty_line, quantile)
     require_choice("mse", mse, (None, "analytic", "bootstrap"))
     require_choice("transform", transform, TRANSFORMS)
-    textbook = not (safeguards or weight or members or transform != "log")
+    textbook = not (safeguards or weight or members or design_effect or transform != "log")
     if indicator != "mean" and (bias_correction or mse == "analytic"):
         raise SaeError("The bias correction and the analytic MSE exist only for indicator='mean'.")
     if (mse or bias_correction) and not (textbook and indicator in _IN_CLOSED_FORM):
         raise SaeError(
             "These options have an MSE and a back-transform of their own. Leave out mse and bias_correction."
         )
+    if design_effect is not None and (psu or not (isinstance(design_effect, Real) and 0 < design_effect < np.inf)):
+        raise SaeError("design_effect is a number above zero, such as 2, and takes the place of psu.")
     if clusters is not None and not safeguards:
         raise SaeError("clusters go with safeguards=True.")
 
@@ -145,6 +151,7 @@ def ebp(
         members=members,
         logged=transform == "log",
     )
+    units = replace(units, design_effect=design_effect or 1)
     scale = choose_transform(transform, units.y, units.x, units.area)
     t = scale.forward(units.y)
     averaged = units.averaged_covariates if count else []

@@ -11,6 +11,7 @@ from saelib.models.choosing.clustering import Clusters
 from saelib.models.choosing.cross_validation import CrossValidation, compared_in
 from saelib.models.choosing.diagnostics import anderson_darling, brown_test
 from saelib.models.results import Model, Result, fitting_of, of_response
+from saelib.models.robust_fay_herriot import RobustModel
 from saelib.places.region import language_of
 from saelib.places.verdicts import points
 from saelib.report import changes, wording
@@ -65,6 +66,8 @@ def model_checks(study: Study, model: Model) -> Html:
         most = (estimate - survey).abs().idxmax()
         opening = f"For {literal(name)}, the" if len(study.regions) > 1 else "The"
         shape = "are not normal" if normal.p_value < LEVEL else "look normal"
+        if isinstance(model, RobustModel) and normal.p_value < LEVEL:
+            shape += ", which the robust model allows for"
         paragraphs.append(
             f"{opening} model moves {region.name(most)} furthest, "
             f"from {region.amount(survey[most])} to {region.amount(estimate[most])}. Over the sampled areas, the "

@@ -50,5 +50,6 @@ def sheet(result: Estimates, fit: PanelModel) -> pd.DataFrame:
             prefix = "net_percent_" if fit.on_logs else "net_"
             table = table.join(fit.change(start, end, net=True).drop(columns="mse").add_prefix(prefix))
         about = {"area": table.index, "label": area_names(region, table.index), "start": start, "end": end}
+        about |= {"per": result.study.settings.per} if result.study.settings.per else {}
         parts.append(pd.DataFrame({**about, **table}, table.index))
     return pd.concat(parts, ignore_index=True)

@@ -53,10 +53,10 @@ class PublishedIndicator(NamedTuple):
 
     def grouped(self) -> list[tuple[str, pd.DataFrame]]:
         """The rows of each regency, or else all of them under no name."""
-        if self.regencies is None:
+        if "regency" not in self.rows:
             return [("", self.rows)]
-        parts = dict(list(self.rows.groupby("regency")))
-        return [(name, parts[name]) for name in self.regencies.index]
+        parts = dict(list(self.rows.groupby("regency", sort=False)))
+        return [(name, parts[name]) for name in (parts if self.regencies is None else self.regencies.index)]
 
 
 def fifth_of(areas: int) -> int:

@@ -61,6 +61,7 @@ class Estimates:
 
         The estimate is the mean of its areas, weighted by their sizes, and is missing if the study gives none. Totals
         are added up. Several responses are indexed by response first, and of several years this is the latest.
+        Except with a census, the RSE and the limits are the widest that the areas' errors could give.
         """
         if self.study.regency is None:
             return None

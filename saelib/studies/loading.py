@@ -88,7 +88,17 @@ class _Loader:
         settings = self.settings
         problems = self.problems
         groups, regency = columns.read_columns(settings, self.inputs, problems, self.findings)
-        areas, outside = self._within_the_census(self._area_list())
+        listed = self._area_list()
+        areas, outside = self._within_the_census(listed)
+        if outside and regency and census.splits_a_group(regency, areas, listed, outside, settings):
+            self.findings.append(remark("regencies-incomplete"))
+            regency = None
+        if (
+            outside
+            and settings.benchmark
+            and census.splits_a_group(settings.benchmark.by, areas, listed, outside, settings)
+        ):
+            problems.add("benchmark: the census leaves out areas that the official figure may count. Remove benchmark.")
         geography = Geography(settings, self.inputs, self.assembled.layers, problems, self.findings)
         region = geography.region(areas)
         neighbours = geography.neighbours(areas, region) if with_neighbours else None

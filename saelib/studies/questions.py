@@ -53,7 +53,8 @@ def about_totals(areas: Input, reported: pd.DataFrame, settings: Settings) -> li
     low, high = y[y > 0].quantile([0.1, 0.9])
     words = " ".join([*settings.indicator, *settings.unit])
     is_called_one = re.search(_NUMBER_OF, words) and not re.search(_NO_TOTAL, words)
-    if y.min() < 0 or high <= 100 or not (is_called_one or high > _WIDE_RANGE * low):
+    is_wide = high > max(_WIDE_RANGE * low, 100)  # a rate in percent may be as wide
+    if y.min() < 0 or not (is_called_one or is_wide):
         return []
     if base := _likeliest_base(areas, y, settings):
         return [OpenQuestion(question("ask-per", response=y.name, column=base), {"per": base})]

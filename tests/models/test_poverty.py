@@ -47,7 +47,7 @@ def test_each_indicator_agrees_with_a_monte_carlo_of_whole_censuses(census, fit,
     centre = np.average(own[rows], weights=census.members[rows])
     draws = []
     for _ in range(300):
-        z_level, z_spread = rng.multivariate_normal([0, 0], [[1, errors.skew], [errors.skew, 1]])
+        z_level, z_spread = rng.multivariate_normal([0, 0], [[1, errors.with_level[5]], [errors.with_level[5], 1]])
         spread = np.exp(errors.log_spread[5] + z_spread * errors.log_spread_error[5])
         slope = rng.normal(model.own_slope[5], model.own_slope_error[5])
         t = centre + slope * (own[rows] - centre) + model.level[5] + z_level * model.level_error[5] ** 0.5

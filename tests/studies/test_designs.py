@@ -183,3 +183,27 @@ def test_a_rate_of_people_gives_a_count_of_people_whatever_the_size_counts(unit)
     keys = {"chapter": "rates", "response": "poor", "members": "R301", "area_size": unit}
     found = of_households(SAMPLE.assign(R301=MEMBERS), areas=AREAS.join(sizes), **keys).estimates
     assert_allclose(found["count"], found.estimate * sizes.people, rtol=0.08)  # areas' mean sizes differ by 1% or 2%
+
+
+def test_part_of_a_regency_does_not_pass_for_the_whole():
+    areas = PROVINCE.table[["regency"]].reset_index()
+    census = CENSUS.drop(columns="regency")
+    assert of_a_census(census[census.area <= 12], areas=areas).regencies.index.tolist() == ["1"]
+    assert of_a_census(census[census.area <= 6], areas=areas).regencies is None
+    with pytest.raises(SaeError, match="the census leaves out areas"):
+        of_a_census(census[census.area <= 6], areas=areas, benchmark={"target": 1e6})
+
+
+def test_a_census_study_with_one_block_an_area_is_honest_with_the_true_design_effect():
+    """Blocks have a variance of 0.04 and households of 0.09, so ten households have a design effect of 1 + 40/9."""
+    rng = np.random.default_rng(0)
+    area = np.repeat(np.arange(300), 400)
+    block = np.arange(len(area)) // 10
+    logs = rng.normal(0, 0.15, 300)[area] + rng.normal(0, 0.2, 12_000)[block] + rng.normal(0, 0.3, len(area))
+    census = pd.DataFrame({"area": area, "block": block, "spending": np.exp(13 + logs)})
+    truth = census.groupby("area").spending.mean()
+    ignored, told = (
+        of_a_census(census, census[block % 40 == 0], weight=None, auxiliary=[], design_effect=effect)
+        for effect in (1, 1 + 40 / 9)
+    )
+    assert coverage(ignored, truth) < 0.8 and coverage(told, truth) > 0.91

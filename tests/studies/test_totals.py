@@ -71,3 +71,9 @@ def test_a_rate_gains_counts_where_the_size_is_known(whole):
     expected = found[["estimate", "lower", "upper"]].mul(table.people / whole, axis=0)
     assert_allclose(found[["count", "count_lower", "count_upper"]], expected)
     assert "count" not in studies.estimate(**keys_for(table, "rate", blocks="many")).estimates
+
+
+def test_a_total_in_thousands_is_asked_about_by_its_name():
+    table = TABLE.assign(total=TABLE.total / 1e5, total_se=TABLE.total_se / 1e5)
+    keys = keys_for(table, "total", blocks="many", indicator="number of poor")
+    assert "a total?" in studies.estimate(**keys).questions[0]

@@ -108,14 +108,13 @@ class Distributions:
         scale = np.hypot(by_spread, by_slope) / np.maximum(by_spread + by_slope, 1e-300)
         return scale * self.errors.log_spread_error, scale * self.own_slope_error
 
-    def _possible(self, people: Floats) -> Iterator[tuple[float, float, Floats, Floats]]:
+    def _possible(self, people: Floats) -> Iterator[tuple[float, Floats, Floats, Floats]]:
         """Each level and spread that the areas might have: its chance, the level's z-score, the shares, and their t."""
         errors = self.errors
         width = self.grid[1] - self.grid[0]
         spreads = zip(*special.roots_hermitenorm(5), strict=True)
         levels = list(zip(*special.roots_hermitenorm(7), strict=True))
         log_spread_error, slope_error = self._spread_errors()
-        skew = errors.skew  # a few more rich households raise both level and spread, and leave poverty as it was
         for z_spread, of_spread in spreads:
             variance = np.exp(2 * (errors.log_spread + z_spread * log_spread_error))
             spread = np.sqrt(np.maximum(variance - width**2 / 4, width**2))  # rounding to cells adds width²/4
@@ -128,7 +127,7 @@ class Distributions:
             shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
             t = self.grid[0] + width * (first - 1 + np.arange(shares.shape[1]))
             for z_alone, of_level in levels:
-                z = skew * z_spread + np.sqrt(1 - skew**2) * z_alone
+                z = errors.with_level * z_spread + np.sqrt(1 - errors.with_level**2) * z_alone
                 level = self.level + z * np.sqrt(self.level_error)
                 yield of_spread * of_level / (2 * np.pi), z, shares, level[:, None] + t
 
@@ -140,7 +139,7 @@ class Distributions:
             found.append((chance, z, value, (shares * centred**2).sum(axis=1)))
         chances, scores, values, scatter = map(np.array, zip(*found, strict=True))
         mean = chances @ values
-        slope = (chances * scores) @ values / np.sqrt(np.maximum(self.level_error, 1e-300))
+        slope = chances @ (scores * values) / np.sqrt(np.maximum(self.level_error, 1e-300))
         return Moments(mean, chances @ (values - mean) ** 2, slope, chances @ scatter)
 
     def calibrated(self, indicator: Indicator, surveyed: Floats, total: float) -> "Distributions":

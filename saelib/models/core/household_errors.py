@@ -24,7 +24,8 @@ _FEWEST_AREAS = 5
 class Errors(NamedTuple):
     """An error is s·ε. The log of each area's s is normal, and ε has variance 1 and the distribution `below`.
 
-    `sample_size` is the number of households that ε was measured from.
+    `sample_size` is the number of households that ε was measured from. `with_level` is the correlation of the errors in
+    each area's log spread and in its level.
     """
 
     points: Floats
@@ -32,13 +33,7 @@ class Errors(NamedTuple):
     log_spread: Floats
     log_spread_error: Floats
     sample_size: float
-
-    @property
-    def skew(self) -> float:
-        """The correlation of ε with |ε|, and so of the errors in an area's level and in its spread."""
-        middles = (self.points[1:] + self.points[:-1]) / 2
-        covariance = np.cov(middles, np.abs(middles), aweights=np.maximum(np.diff(self.below), 0), bias=True)
-        return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+    with_level: Floats
 
     def cumulative(self, values: Floats) -> Floats:
         return np.interp(values, self.points, self.below, left=0, right=1)
@@ -54,7 +49,7 @@ def normal_errors(fit: UnitFit) -> Errors:
     """The textbook's: normal, and with one spread everywhere."""
     points = np.linspace(-6, 6, 1201)
     log_spread = np.full(len(fit.n), np.log(fit.household_variance) / 2)
-    return Errors(points, special.ndtr(points), log_spread, np.zeros(len(fit.n)), fit.n.sum())
+    return Errors(points, special.ndtr(points), log_spread, np.zeros(len(fit.n)), fit.n.sum(), np.zeros(len(fit.n)))
 
 
 def measured_errors(
@@ -66,7 +61,7 @@ def measured_errors(
     """
     from scipy import ndimage
 
-    log_spread, error = _spreads(fit, residual, weight, area, blocks, level)
+    log_spread, error, spread_gamma = _spreads(fit, residual, weight, area, blocks, level)
     # Whatever the spreads are, together they must give the variance that the model found.
     together = np.average(np.exp(2 * (log_spread + error**2))[area], weights=weight)
     log_spread = log_spread + np.log((fit.household_variance - explained) / together) / 2
@@ -79,13 +74,17 @@ def measured_errors(
     middles = edges[:-1] + 0.005
     mean = shares @ middles
     points = (edges - mean) / np.sqrt(shares @ (middles - mean) ** 2)
-    return Errors(points, np.append(0, shares.cumsum()), log_spread, error, size)
+    # A sample with a few more rich households has both a higher mean and a larger spread, as far as ε goes with |ε|.
+    # Each estimate takes in its sample's error in proportion to its γ.
+    covariance = np.cov(middles - mean, np.abs(middles - mean), aweights=shares, bias=True)
+    with_level = covariance[0, 1] * np.sqrt(fit.gamma * spread_gamma / covariance[0, 0] / covariance[1, 1])
+    return Errors(points, np.append(0, shares.cumsum()), log_spread, error, size, with_level)
 
 
 def _spreads(
     fit: UnitFit, residual: Floats, weight: Floats, area: Integers, blocks: Floats, level: Floats
-) -> tuple[Floats, Floats]:
-    """Each area's log spread and its standard error, by Fay-Herriot on the mean absolute residual."""
+) -> tuple[Floats, Floats, Floats]:
+    """Each area's log spread, its standard error and its γ, by Fay-Herriot on the mean absolute residual."""
     areas = len(fit.n)
     n = np.maximum(fit.n, 1)
     effective = n**2 / np.maximum(area_sums(area, weight**2, areas), 1)
@@ -95,7 +94,7 @@ def _spreads(
     expected = fit.unit_variance * (1 - 1 / effective) + of_blocks
     usable = (fit.n > 0) & (effective >= 3)
     if usable.sum() < _FEWEST_AREAS:
-        return np.zeros(areas), np.full(areas, _USUAL_TAU)
+        return np.zeros(areas), np.full(areas, _USUAL_TAU), np.zeros(areas)
     scaled = (apart / np.sqrt(np.where(usable, expected, np.nan))[area])[usable[area]]
     own = area_sums(area[usable[area]], weight[usable[area]] * scaled, areas) / n
     relative = np.where(usable, own / np.average(own[usable], weights=n[usable]) - 1, np.nan)
@@ -103,7 +102,7 @@ def _spreads(
     noise += (of_blocks / np.where(usable, expected, 1)) ** 2 / (2 * np.maximum(blocks - 1, 1))
 
     departure, error = _smoothed(relative, noise, _standardised(level, usable)[:, None], [_BY_LEVEL])
-    return np.log(np.maximum(1 + departure, _LEAST_SPREAD)), error
+    return np.log(np.maximum(1 + departure, _LEAST_SPREAD)), error, np.where(usable, np.minimum(error**2 / noise, 1), 0)
 
 
 def measured_slopes(

@@ -159,11 +159,20 @@ class Sample:
     """Households reduced to their blocks' means. `area_x` has further covariates, with a row for every area.
 
     With survey weights every mean is the weighted one, and is worth what its variance says (after You and Rao 2002).
+    With no `block`, each area's sample is one, and σᵤ²/σₑ² is the `known_block_ratio`.
     """
 
     def __init__(
-        self, x: Floats, y: Floats, area: Integers, area_x: Floats, block: Integers | None, weight: Floats | None = None
+        self,
+        x: Floats,
+        y: Floats,
+        area: Integers,
+        area_x: Floats,
+        block: Integers | None,
+        weight: Floats | None = None,
+        known_block_ratio: float = 0.0,
     ) -> None:
+        self._known_block_ratio = known_block_ratio
         self.has_blocks = block is not None
         self._area_x = area_x
         block = np.unique(area, return_inverse=True)[1] if block is None else block
@@ -193,6 +202,7 @@ class Sample:
         return share, share / between[self._area], sampled / np.where(sampled, of_mean, 1), log_determinant
 
     def by_area(self, block_ratio: float = 0.0) -> ByArea:
+        block_ratio = block_ratio if self.has_blocks else self._known_block_ratio
         block_n: Floats = self._sizes / (1 + self._sizes * block_ratio)
         areas = len(self._n)
         if self._weights is None:
@@ -213,10 +223,16 @@ class Sample:
 
 
 def fit_units(
-    x: Floats, y: Floats, area: Integers, areas: int, block: Integers | None = None, weight: Floats | None = None
+    x: Floats,
+    y: Floats,
+    area: Integers,
+    areas: int,
+    block: Integers | None = None,
+    weight: Floats | None = None,
+    known_block_ratio: float = 0.0,
 ) -> UnitFit:
     """REML, searching over the ratio σᵥ²/σₑ² at each share σᵤ²/(σᵤ² + σₑ²) that is tried."""
-    sample = Sample(x, y, area, np.empty((areas, 0)), block, weight)
+    sample = Sample(x, y, area, np.empty((areas, 0)), block, weight, known_block_ratio)
 
     def negative_log_likelihood(share: float) -> float:
         reduced = sample.by_area(share / (1 - share))

@@ -73,6 +73,7 @@ def fit_shrunk(
     means: Floats,
     group: Integers | None,
     weight: Floats | None,
+    known_block_ratio: float,
     *,
     may_rank: bool,
 ) -> ShrunkUnits:
@@ -86,7 +87,7 @@ def fit_shrunk(
         directions = shrinkage.components(scaled)
         own = scaled @ directions
         q = directions.shape[1]
-        sample = Sample(own, y, area, np.ones((len(means), 1)), block, weight)
+        sample = Sample(own, y, area, np.ones((len(means), 1)), block, weight, known_block_ratio)
         candidates.append((*_most_probable(sample, np.zeros(q + 1), q), scaling, directions, own))
     first, penalty, _, scaling, directions, own = max(candidates, key=lambda candidate: candidate[2])
 
@@ -104,5 +105,5 @@ def fit_shrunk(
 
     slope_variance = first.unit_variance / penalty[0] if own.shape[1] else 0.0
     penalty = np.append(penalty[:-1], first.unit_variance * area_penalty)
-    fit = _most_probable(Sample(own, y, area, area_x, block, weight), penalty, 0)[0]
+    fit = _most_probable(Sample(own, y, area, area_x, block, weight, known_block_ratio), penalty, 0)[0]
     return ShrunkUnits(fit, scaling, directions, of_areas, area_x, groups and groups.variance, slope_variance)

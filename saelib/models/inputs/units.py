@@ -60,6 +60,12 @@ class Units:
     members: Floats
     census: Census
     notes: list[Finding]
+    design_effect: float = 1.0
+
+    @property
+    def known_block_ratio(self) -> float:
+        """The σᵤ²/σₑ² that gives a typical area's sample the design effect, if it is one block."""
+        return max(self.design_effect - 1, 0) * len(np.unique(self.area)) / len(self.area)
 
     @property
     def x(self) -> Floats:
@@ -101,7 +107,7 @@ class Units:
         if (area_sums(self.area, x, areas)[n > 0] ** 2 / n[n > 0, None]).sum() > (n > 0).sum() - 1e-6:
             raise SaeError("The covariates identify every sampled area, which leaves no area effect to fit. Use fewer.")
         self._require_scatter(x, y)
-        fit = fit_units(x, y, self.area, areas, self.block, self.weight)
+        fit = fit_units(x, y, self.area, areas, self.block, self.weight, self.known_block_ratio)
         coefficients = coefficient_table(names, back @ fit.beta, np.diag(back @ fit.covariance @ back.T))
         aic = -2 * fit.log_likelihood + 2 * (len(names) + 2 + (self.block is not None))
         return Fitted(
@@ -130,7 +136,9 @@ class Units:
         size = np.log(np.where(self.census.listed, self.census.size, np.median(self.census.size[self.census.listed])))
         has_size = bool(np.ptp(size[self.area]) > 0)
         means = np.column_stack([means, size]) if has_size else means
-        found = fit_shrunk(x[:, varies], y, self.area, self.block, means, group, self.weight, may_rank=may_rank)
+        found = fit_shrunk(
+            x[:, varies], y, self.area, self.block, means, group, self.weight, self.known_block_ratio, may_rank=may_rank
+        )
 
         def to_x(census_x: Floats, members: Floats) -> Floats:
             return found.household_x(np.column_stack([census_x, np.log(members)])[:, np.flatnonzero(used)[varies]])
@@ -208,7 +216,7 @@ class Units:
             area_sums(self.area, (share * (values - mean[self.area])) ** 2, len(n)) * n / np.where(n > 1, n - 1, np.nan)
         )
         components = {"area": fit.area_variance, "unit": fit.unit_variance}
-        if self.block is not None:
+        if self.block is not None or self.known_block_ratio:
             components["block"] = fit.block_variance
             if_independent = fit.household_variance * area_sums(self.area, share**2, len(n))
             variance *= fit.unit_variance / np.where(fit.n > 0, fit.effective_n * if_independent, np.nan)

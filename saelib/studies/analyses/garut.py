@@ -65,13 +65,15 @@ class Garut(Analysis):
 def _ebp(study: Study, specification: Specification, *, safeguards: bool) -> UnitModel:
     assert study.households is not None and study.population is not None
     grouping = specification.decision.name if safeguards else None
+    design_effect = study.settings.design_effect if study.plan.shrink else None
     return ebp(
         specification.formula,
         study.households.dropna(subset=study.response),
         area=study.area,
         population=study.population,
         count=study.settings.count,
-        psu=study.block,
+        psu=None if design_effect else study.block,
+        design_effect=design_effect,
         members=study.settings.members,
         transform=study.plan.household_scale,
         safeguards=safeguards,

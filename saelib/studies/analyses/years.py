@@ -61,6 +61,8 @@ class Years(Analysis):
         settings = request.settings
         by_year = settings_by_year(settings, request.folder)
         findings = [remark("years-independent")]
+        if settings.per:
+            findings.append(remark("changes-per-unit", column=settings.per))
 
         def load_year(time: float, *, is_rate: bool = False, transform: str = settings.transform) -> Study:
             own = replace(by_year[time], transform=transform)

@@ -34,7 +34,7 @@ def safeguards_off(study: Study) -> list[Finding]:
         unweighted = [remark("weights-unused")] if study.settings.weight else []
         return [] if study.plan.shrink else [caution("normal-households"), *unweighted]
     found = [] if study.settings.smooth == "pooled" else [caution("known-variances")]
-    return found if study.plan.shrink else [*found, caution("selected-covariates")]
+    return found if study.plan.shrink or not study.covariates else [*found, caution("selected-covariates")]
 
 
 def doubts(study: Study, final: Result, model: Model, checks: dict[str, HypothesisTest]) -> list[Finding]:

@@ -16,6 +16,7 @@ from saelib.models.choosing.covariate_check import comparison
 from saelib.models.inputs.census import Census, Population
 from saelib.models.inputs.units import read_units
 from saelib.studies.inputs import covariates
+from saelib.studies.inputs.columns import FROM_CODES
 from saelib.studies.inputs.files import Part
 from saelib.studies.inputs.table import Input
 from saelib.studies.settings import Settings
@@ -94,7 +95,7 @@ def prepare(
         findings += [caution("covariates-differ", names=doubtful)] if doubtful else []
         kept = names
     place = units.area if units.block is None else units.block
-    if settings.village or (sample.groupby(place)[kept].nunique() == 1).all(axis=None):
+    if kept and (settings.village or (sample.groupby(place)[kept].nunique() == 1).all(axis=None)):
         findings.append(remark("unit-context-of-means") if settings.poverty_line is None else caution("unit-context"))
 
     rows = positions(areas[settings.area], units.census.codes)
@@ -119,6 +120,19 @@ def _about_means(names: list[str], survey: Input, census: Input, settings: Setti
         f"{fault} If its rows are villages, name their column in both files, as in village: "
         f"{next(iter(shared), 'village')}. {linear} If a row's households do share its covariates, add village: none."
     )
+
+
+def splits_a_group(
+    column: str | None, counted: pd.DataFrame, known: pd.DataFrame, outside: list[str], settings: Settings
+) -> bool:
+    """Whether a group of the areas in the census may also hold `outside` ones, or others that the study knows."""
+    if column is None or column not in known:
+        return True
+    left_out = known[column][positions(known[settings.area], counted[settings.area]) < 0]
+    unlisted = [code for code, row in zip(outside, positions(outside, known[settings.area]), strict=True) if row < 0]
+    if unlisted and column != FROM_CODES:
+        return True
+    return bool(counted[column].isin([*left_out, *(code[:4] for code in unlisted)]).any())
 
 
 def _check_size(census: Census, sampled_area: np.ndarray, file: str) -> list[Finding]:

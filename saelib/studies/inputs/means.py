@@ -214,7 +214,7 @@ def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, sett
         return [*found, *revealing(given, response, settings)]
     if (zero := unusable & (y == 0)).any():
         found.append(caution("estimate-zero", codes[zero]))
-    typical = np.sqrt(np.nanmedian(pooled.pooled)) / (np.nanmedian(np.abs(y)) or np.nanmean(np.abs(y)))
+    typical = np.sqrt(np.nanmedian(psi[~unusable])) / (np.nanmedian(np.abs(y)) or np.nanmean(np.abs(y)))
     if not (0 if pooled.basis == pooling.MANY else 0.005) < typical < 1:
         found.append(caution("rse-unbelievable", rse=typical))
     return found

@@ -14,6 +14,7 @@ from saelib.models.direct import Direct
 from saelib.models.rate_model import population_of
 from saelib.models.results import Result, estimates_table
 from saelib.models.variances.effective_sizes import USUAL_DESIGN_EFFECT, effective, evidence_for_rates, read_rates
+from saelib.places.region import is_money
 from saelib.studies.inputs.households import means_percent
 from saelib.studies.inputs.means import Mended, estimates_and_variances, revealing, weighed
 from saelib.studies.inputs.totals import require_shares
@@ -32,6 +33,7 @@ def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding])
     rates = reported[name]
     if settings.per:
         require_shares(reported, settings)
+        findings.append(remark("per-as-a-rate", response=name, column=settings.per))
         return reported, 1
     if re.search(r"(?i)‰|1[.,]?000|100[.,]?000|per ?mil|thousand|ribu", settings.units[0]):
         raise SaeError(f"unit: a rate must be a share or a percentage, not {settings.units[0]}. Convert it to one.")
@@ -148,7 +150,7 @@ def in_other_chapter(reported: pd.DataFrame, households: pd.DataFrame | None, se
         if households is not None:
             if set(households[name].dropna().unique()) in ({0, 1}, {0, 100}):
                 kinds.add("is-a-rate")
-        elif low >= 0 and (high <= 1 if settings.per else means_percent(unit) and high <= 100):
+        elif low >= 0 and (high <= 1 and not is_money(unit) if settings.per else means_percent(unit) and high <= 100):
             kinds.add("is-a-rate")
         elif low >= 0 and high <= 1:
             kinds.add("may-be-a-rate")
