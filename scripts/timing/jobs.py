@@ -125,7 +125,13 @@ def pooling(size: int) -> Call:
     """A bare table, whose blocks must be guessed, which is the slowest route."""
     data = draw(area_world(size)).data
     data["v"] *= np.random.default_rng(2).chisquare(3, size) / 4
-    return partial(saelib.pool_variances, data, "y", variance="v", area="area")
+    calls = itertools.count()
+
+    def call() -> object:  # the last guess is kept, so each call gets variances that differ by a hair
+        nudged = data.assign(v=data.v + 1e-12 * next(calls))
+        return saelib.pool_variances(nudged, "y", variance="v", area="area")
+
+    return call
 
 
 def shrunk(size: int, covariates: int) -> Call:
