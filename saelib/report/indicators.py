@@ -32,7 +32,8 @@ _NOT_POVERTY = r"\b(?:non|not|above|tidak|bukan|atas)\b"
 
 class PublishedIndicator(NamedTuple):
     """`rows` are the estimates with ``label``, ``regency``, their verdicts, and the ``chance`` of being in the fifth
-    at the indicator's worse `end`. If that end is known to mean poverty, it `marks_poverty`."""
+    at the indicator's worse `end`. If that end is known to mean poverty, it `marks_poverty`. `direct` has the pooled
+    ``rse``, and the survey's ``own_rse``."""
 
     region: Region
     rows: pd.DataFrame
@@ -69,7 +70,7 @@ def indicators_of(result: Estimates) -> list[PublishedIndicator]:
     study = result.study
     found = []
     for name, region in result.regions.items():
-        direct = of_response(study.direct.estimates, name)
+        direct = of_response(study.direct.estimates, name).assign(own_rse=study.own_rse[name])
         table = beside(of_response(result.final.estimates, name), direct.index)
         if study.sizes is not None and study.settings.per:
             of_totals = result.published_region(name), scaled(table, study.sizes), scaled(direct, study.sizes)

@@ -5,6 +5,7 @@ from typing import Any
 
 from saelib._version import __version__
 from saelib.messages.languages import capitalised
+from saelib.models.results import RELIABILITY_LIMITS
 from saelib.places.region import Region, area_word, language_of, plain_amount, quantity, stamp_of
 from saelib.places.verdicts import WITHHOLDING, like_with_like, marks_of
 from saelib.report.indicators import PublishedIndicator, fifth_of
@@ -122,24 +123,37 @@ def thin_samples(one: PublishedIndicator) -> str:
 
 
 def gain(result: Estimates, one: PublishedIndicator) -> str:
-    """The model beside the survey, over the same areas as `saelib.show.reliability_table`."""
+    """The model beside the survey's own errors and the pooled ones, over the areas that have all three."""
     _ = language_of(one.region)
     region = one.region
     if one.direct is None:
         return ""
-    figures = like_with_like(region, {"survey": one.direct, "model": one.rows})
-    survey = figures.loc["survey"]
+    has_own = one.direct.own_rse.notna()
+    compared = one.direct[has_own] if has_own.any() else one.direct
+    figures = like_with_like(region, {"pooled": compared, "model": one.rows})
+    survey = figures.loc["pooled"]
     model = figures.loc["model"]
-    said = _(
-        "There are {areas} with a sample and a measured variance. Their median relative standard error (RSE) goes from "
-        "{before:.1%} by direct estimation to {after:.1%} by the model. With the model, {many:,.0f} of them are "
-        "reliable. With the survey alone, {few:,.0f} are.",
-        areas=_.counted(int(model.iloc[:4].sum()), region.area_type),
-        **{"before": survey["Median RSE"], "after": model["Median RSE"]},
-        **{"few": survey["Reliable"], "many": model["Reliable"]},
+    areas = _.counted(int(model.iloc[:4].sum()), region.area_type)
+    said = _("There are {areas} with a sample and a measured variance.", areas=areas)
+    if has_own.any():
+        said += " " + _(
+            "By the survey's own figures, their median relative standard error (RSE) is {rse:.1%}. By those figures, "
+            "{count:,} of them are reliable.",
+            rse=compared.own_rse.median() / 100,
+            count=int((compared.own_rse <= RELIABILITY_LIMITS[0]).sum()),
+        )
+    if has_own.any() and (compared.rse / compared.own_rse - 1).abs().median() > 0.01:
+        said += " " + _(
+            "A few census blocks measure an error badly, and often make it too small. So the errors were pooled over "
+            "the areas, which gives the direct estimates a median RSE of {rse:.1%}. An honest RSE can thus be above "
+            "the survey's own.",
+            rse=survey["Median RSE"],
+        )
+    said += " " + _(
+        "With the model, the median RSE is {rse:.1%}. Then {count:,.0f} are reliable.",
+        rse=model["Median RSE"],
+        count=model["Reliable"],
     )
-    if result.study.mended.to_numpy().mean() > 0.5:
-        said += " " + _("The direct RSEs are corrected for small samples, so they differ from the survey's own.")
     if not region.whole:
         return said
     before = survey["Median ± points"]

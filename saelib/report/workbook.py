@@ -35,10 +35,8 @@ _GLOSSARY = [
             "As BPS classes it: reliable up to an RSE of 25%, use with caution up to 50%. A withheld row is unreliable."
         ),
     ),
-    (
-        "columns direct, direct_rse",
-        translatable("The survey's own estimate, and its RSE after any pooling or smoothing."),
-    ),
+    ("columns direct, direct_rse", translatable("The survey's own estimate, and its own RSE.")),
+    ("column pooled_rse", translatable("That RSE after any pooling or smoothing. The model used this one.")),
     ("columns publish, remarks", translatable("Whether to publish the row, and what its reader must be told.")),
 ]
 _YEARS_GLOSSARY = [

@@ -138,7 +138,7 @@ class Estimates:
         columns["sampled"] = table.sampled | set_aside.notna()
         columns["reliability"] = verdict.reliability.astype(str)
         columns["direct"] = direct.estimate.fillna(set_aside)
-        columns["direct_rse"] = direct.rse
+        columns["direct_rse"] = study.own_rse[response]
         columns["variance_smoothed"] = study.mended[response]
         if region.whole:
             columns["margin_points"] = points(region, table)
@@ -153,6 +153,7 @@ class Estimates:
         columns["publish"] = verdict.publish
         columns["remarks"] = verdict.remarks
         columns |= {f"{name}_publish": verdicts(region, own).publish for name, own in extras.items()}
+        columns["pooled_rse"] = direct.rse
         rows = pd.DataFrame(columns, index=codes)
         if study.sizes is not None and study.settings.per:
             return scaled(rows, study.sizes).assign(**_with_limits("per_unit", rows))

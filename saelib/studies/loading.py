@@ -176,6 +176,7 @@ class _Loader:
             areas=areas,
             table=table,
             mended=mended.changed,
+            own_rse=means.own_rse(reported, settings).head(len(areas)),
             evidence=evidence,
             open_questions=(*asked, *questions.about_blocks(evidence, reported, mended.columns, settings)),
             groups=tuple(groups),

@@ -76,6 +76,7 @@ class Study(EarlierMethods):
     table: pd.DataFrame  # the same, with direct estimates and mended variances
     panel: pd.DataFrame | None  # the tables of several years, one below another
     mended: pd.DataFrame  # for each response, where the variance was changed
+    own_rse: pd.DataFrame  # for each response, before any pooling
     census_holds_means: bool  # of its covariates, and so can give only a mean
     evidence: float | None  # the log Bayes factor for keeping the variances, if the study left that to saelib
     open_questions: tuple[OpenQuestion, ...]

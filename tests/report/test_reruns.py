@@ -73,6 +73,7 @@ def test_the_estimates_are_the_librarys(odd):
         "variance_smoothed",
         "publish",
         "remarks",
+        "pooled_rse",
     ]
     assert written.area.tolist() == areas.code.tolist()
     numbers = ["estimate", "mse", "rse", "lower", "upper"]

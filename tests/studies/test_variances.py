@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import saelib
 from saelib import SaeError, studies
+from saelib.report import wording
+from saelib.report.indicators import indicators_of
 from scripts.coverage.survey_worlds import Province
 
 SMALL = precise_table(30)
@@ -122,3 +124,15 @@ def test_a_column_may_still_be_called_many():
     table = SUSENAS.assign(many=SUSENAS.k)
     by_name, plain = (studies.estimate(**keys_for(table, "mean", blocks=name)) for name in ("many", "k"))
     assert np.array_equal(by_name.estimates.estimate, plain.estimates.estimate)
+
+
+@pytest.mark.parametrize("response", ["mean", "rate"])
+def test_the_surveys_own_rse_is_published_beside_the_pooled_one(response):
+    result = studies.estimate(**keys_for(SMALL, response, blocks=4))
+    own = 100 * SMALL[f"{response}_se"] / SMALL[response]
+    assert_allclose(result.estimates.direct_rse, own)
+    assert_allclose(result.estimates.pooled_rse, result.study.direct.estimates.rse)
+    said = wording.gain(result, indicators_of(result)[0])
+    for rse in (own, result.estimates.pooled_rse, result.estimates.rse):
+        assert f" {rse.median():.1f}%." in said
+    assert f"{(own <= 25).sum()} of them are reliable" in said

@@ -167,6 +167,15 @@ def _usable(table: pd.DataFrame, response: str) -> Floats:
     return np.where(unusable_variances(y, psi) | np.isnan(y), np.nan, psi)
 
 
+def own_rse(reported: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Each response's RSE as the survey gives it, by area. It is missing where the survey measured none."""
+    columns = {}
+    for name in settings.response:
+        size = reported[name].abs().replace(0, np.nan).to_numpy(dtype=float)
+        columns[name] = 100 * np.sqrt(_usable(reported, name) if f"var_{name}" in reported else np.nan) / size
+    return pd.DataFrame(columns, pd.Index(reported[settings.area], name="area"))
+
+
 def estimates_and_variances(table: pd.DataFrame, response: str) -> tuple[Floats, Floats]:
     return table[response].to_numpy(dtype=float), table[f"var_{response}"].to_numpy(dtype=float)
 
