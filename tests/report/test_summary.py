@@ -42,7 +42,9 @@ def test_the_summary_and_the_table_compare_the_same_areas_and_leave_out_predicte
     before, after = (result.estimates.rse[measured].median() for result in (study.direct, fit))
     summary = text(study.conclude(fit, fit))
     assert "There are 25 areas with a sample and a measured variance" in summary
-    assert f"from {before:.1f}% by direct estimation to {after:.1f}% by the model" in summary
-    assert "25 of them are reliable. With the survey alone, 25 are" in summary
+    own = (100 * areas.variance**0.5 / areas.direct)[areas.variance > 0].median()
+    assert f"(RSE) is {own:.1f}%. By those figures, 25 of them are reliable" in summary
+    assert f"the direct estimates a median RSE of {before:.1f}%" in summary
+    assert f"With the model, the median RSE is {after:.1f}%. Then 25 are reliable" in summary
     table = text(show.reliability_table(study.region, {"Direct": study.direct, "Model": fit}))
     assert table.endswith(f"Direct 25 0 0 0 {before:.1f}% Model 25 0 0 0 {after:.1f}%")
