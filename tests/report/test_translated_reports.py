@@ -13,7 +13,9 @@ from saelib.messages.languages import LOCALES
 from saelib.studies.analyses import CHAPTERS
 from saelib.studies.draft.examples import write_example
 
-SAME_IN_BOTH = "rp reml ml eblup ebp vif aic z r hat k means medoids ward fuzzy gamma anderson darling saelib br b i extra"
+SAME_IN_BOTH = (
+    "rp reml ml eblup ebp vif aic z r hat k means medoids ward fuzzy gamma anderson darling saelib br b i extra"
+)
 SHOWN_KEYS = {"text", "name", "ticktext", "hovertemplate"}
 
 
