@@ -106,15 +106,14 @@ def _spreads(
 
 
 def measured_slopes(
-    fit: UnitFit, residual: Floats, predicted: Floats, weight: Floats, area: Integers, level: Floats, spread: Floats
+    fit: UnitFit, residual: Floats, centred: Floats, weight: Floats, area: Integers, level: Floats, spread: Floats
 ) -> tuple[Floats, Floats]:
-    """Each area's own slope on x'β, which is `predicted`, and its standard error.
+    """Each area's own slope on x'β, which is `centred` on its sample's mean, and its standard error.
 
     The regression says 1 everywhere. But schooling, say, may set people further apart in one place than in another.
     The slope may go with an area's `level`, and with the `spread` of x'β in it.
     """
     areas = len(fit.n)
-    centred = predicted - (area_sums(area, weight * predicted, areas) / np.maximum(fit.n, 1))[area]
     squares = area_sums(area, weight * centred**2, areas)
     usable = squares > 1e-6 * fit.household_variance
     if usable.sum() < _FEWEST_AREAS:

@@ -127,3 +127,8 @@ def _lacks_tiny_variances(reported: Floats) -> bool:
     relative = reported / np.nanmedian(reported)
     share = _sampling_behind(relative, np.ones(len(relative)), None).share_below(np.nanmin(relative))
     return bool((1 - share) ** np.isfinite(reported).sum() < 0.1)
+
+
+def keeps_variances(evidence: float | None) -> bool:
+    """Whether the `evidence_for_given`, if it was weighed, is decisive for them."""
+    return evidence is not None and evidence > DECISIVE

@@ -70,9 +70,9 @@ def _scatter(
     weight = units.people_weight
     residual = fitted.residuals(transform.forward(units.y), units.area)
     predicted = fitted.x @ fit.beta[: fitted.x.shape[1]]
-    spread = np.sqrt(variance_of(everyone, grid))
-    slope, slope_error = measured_slopes(fit, residual, predicted, weight, units.area, level, spread)
     centred = predicted - (area_sums(units.area, weight * predicted, len(level)) / np.maximum(fit.n, 1))[units.area]
+    spread = np.sqrt(variance_of(everyone, grid))
+    slope, slope_error = measured_slopes(fit, residual, centred, weight, units.area, level, spread)
     by_slope = (slope - 1)[units.area] * centred
     squares = by_slope**2 + (slope_error[units.area] * centred) ** 2
     explained = min(float(np.average(squares, weights=weight)), fit.household_variance / 2)

@@ -12,7 +12,7 @@ from saelib.messages.findings import Finding, caution, warn
 from saelib.models.core import unknown_blocks, variances
 from saelib.models.direct import Direct
 from saelib.models.variances.pooling import (
-    Blocks,
+    BlockCount,
     blocks_from_sizes,
     by_area,
     design_columns,
@@ -127,7 +127,7 @@ def effective(
     *,
     variance: str | None = None,
     size: str | None = None,
-    blocks: Blocks = None,
+    blocks: BlockCount = None,
     design: Direct | None = None,
     design_effect: float | None = None,
     evidence: float | None = None,
@@ -143,7 +143,7 @@ def effective(
     elif variance is not None:
         if evidence is None and blocks is None and size is None:
             evidence = evidence_for_rates(table, rates, variance, np.empty((len(rates.share), 0)))
-        if evidence is not None and evidence > unknown_blocks.DECISIVE:
+        if unknown_blocks.keeps_variances(evidence):
             blocks = np.inf
         sizes = _from_columns(table, rates, variance, households, blocks)
     elif households is None:
@@ -177,7 +177,7 @@ def _from_design(table: Columns, rates: Rates, design: Direct) -> tuple[Floats, 
     return _pooled(rates, unbiased, blocks, blocks, degrees), households
 
 
-def _from_columns(table: Columns, rates: Rates, variance: str, households: Floats | None, blocks: Blocks) -> Floats:
+def _from_columns(table: Columns, rates: Rates, variance: str, households: Floats | None, blocks: BlockCount) -> Floats:
     reported = read_variances(table, variance) / rates.whole**2
     own = _own(rates, reported)
     measured = ~np.isnan(own)

@@ -17,7 +17,7 @@ from saelib.tables.codes import positions
 HOUSEHOLDS_IN_A_BLOCK = 10
 MANY = "many"
 _MOST_MISCOUNTED = 0.1  # of the areas
-Blocks: TypeAlias = str | float | None  # a column; a typical area's number, which is infinite for many; or unknown
+BlockCount: TypeAlias = str | float | None  # a column; a typical area's number, which is infinite for many; or unknown
 
 
 def pool_variances(
@@ -75,7 +75,7 @@ def pool_variances(
         if blocks is None and size is None:
             no_covariates = np.empty((len(data), 0))
             evidence = [evidence_for_given(table, *pair, no_covariates, relative=relative) for pair in pairs]
-            blocks = np.inf if np.mean(evidence) > unknown_blocks.DECISIVE else None
+            blocks = np.inf if unknown_blocks.keeps_variances(float(np.mean(evidence))) else None
         found = [from_columns(table, *pair, blocks=blocks, size=size, relative=relative) for pair in pairs]
     else:
         raise SaeError("Give a variance column for each response, or the result of saelib.direct as design.")
@@ -133,7 +133,7 @@ def from_design(table: Columns, response: str, design: Direct, *, relative: bool
     return scale.back(found, "design")
 
 
-def read_blocks(table: Columns, blocks: object) -> Blocks:
+def read_blocks(table: Columns, blocks: object) -> BlockCount:
     if blocks is None or (isinstance(blocks, str) and (blocks != MANY or blocks in table.frame)):
         return blocks
     if blocks == MANY:
@@ -168,7 +168,7 @@ def read_variances(table: Columns, variance: str) -> Floats:
 
 
 def from_columns(
-    table: Columns, response: str, variance: str, *, blocks: Blocks, size: str | None, relative: bool
+    table: Columns, response: str, variance: str, *, blocks: BlockCount, size: str | None, relative: bool
 ) -> Pooling:
     scale = _Scale.of(table, response, read_variances(table, variance), variance, relative)
     measured = ~np.isnan(scale.reported)

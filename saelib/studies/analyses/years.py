@@ -12,7 +12,7 @@ import pandas as pd
 from saelib import simulate
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, Gravity, caution, remark
-from saelib.models.core.unknown_blocks import DECISIVE
+from saelib.models.core.unknown_blocks import keeps_variances
 from saelib.models.inputs.panel import MOST_CLUSTERS
 from saelib.models.rao_yu import panel_fay_herriot, panel_rate_model
 from saelib.models.results import plain
@@ -85,7 +85,7 @@ class Years(Analysis):
             if len({own.plan.transform for own in years.values()}) > 1:
                 years = {time: load_year(time, transform=_common_scale(years)) for time in by_year}
         evidence = [own.evidence for own in years.values() if own.evidence is not None]
-        if len({value > DECISIVE for value in evidence}) > 1:  # it is one survey, so it gets one answer
+        if len({keeps_variances(value) for value in evidence}) > 1:  # it is one survey, so it gets one answer
             request = request._replace(evidence=float(np.mean(evidence)))
             years = {
                 time: load_year(time, is_rate=bool(own.region.whole), transform=own.settings.transform)

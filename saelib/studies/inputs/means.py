@@ -11,7 +11,7 @@ import pandas as pd
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution, remark
 from saelib.models.core.intervals import Z_95
-from saelib.models.core.unknown_blocks import DECISIVE
+from saelib.models.core.unknown_blocks import DECISIVE, keeps_variances
 from saelib.models.direct import Direct, direct
 from saelib.models.results import Result, estimates_table, findings_of
 from saelib.models.variances import pooling
@@ -105,7 +105,7 @@ def mend(
     given: pd.DataFrame, settings: Settings, survey: Direct | None, *, on_logs: bool, evidence: float | None = None
 ) -> Mended:
     """`evidence` is that for keeping the variances, if it was weighed."""
-    if evidence is not None and evidence > DECISIVE:
+    if keeps_variances(evidence):
         settings = replace(settings, blocks=np.inf)
     table = given.copy()
     responses = settings.response

@@ -9,7 +9,7 @@ import pandas as pd
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, remark
 from saelib.models.core.intervals import rate_interval
-from saelib.models.core.unknown_blocks import DECISIVE
+from saelib.models.core.unknown_blocks import keeps_variances
 from saelib.models.direct import Direct
 from saelib.models.rate_model import population_of
 from saelib.models.results import Result, estimates_table
@@ -81,7 +81,7 @@ def mend(
         findings.append(remark("variance-predicted", reported[settings.area][unusable]))
     if survey is None and f"var_{name}" not in reported:
         findings += [] if settings.design_effect else [caution("design-effect-assumed", effect=USUAL_DESIGN_EFFECT)]
-    elif settings.blocks == np.inf or (evidence or 0) > DECISIVE:
+    elif settings.blocks == np.inf or keeps_variances(evidence):
         findings.append(remark("variances-kept"))
     elif found.households is not None:
         findings.append(remark("design-effect", effect=np.nanmedian(found.households / found.sizes)))
