@@ -14,12 +14,15 @@ gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 def browser():
     from playwright.sync_api import sync_playwright
 
-    names = [os.environ.get("SAELIB_BROWSER", ""), "chromium", "chromium-browser", "google-chrome", "msedge"]
+    # The headless shell opens a page with a quarter of the work that a whole browser takes.
+    usual = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "msedge"]
+    names = [os.environ.get("SAELIB_BROWSER", ""), *usual]
     program = next(filter(None, map(shutil.which, names)), None)
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium: install it, or set SAELIB_BROWSER")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+        options = ["--disable-background-networking", "--disable-gpu"]
+        yield playwright.chromium.launch(executable_path=program, args=options)
 
 
 @pytest.fixture(scope="session")
