@@ -81,5 +81,5 @@ def worded(
     }
     if rows := figures.get("rows"):
         fields["these_rows"] = f"{_.label(figures['row_word'] + ('s' if len(rows) > 1 else ''))} {_.listed(rows)}"
-    sentence = _(SENTENCES[found.kind], **fields, **figures)
+    sentence = _(SENTENCES[found.kind], **fields, **figures).rstrip()
     return f"{found.response}: {sentence}" if found.response else sentence

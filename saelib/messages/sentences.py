@@ -382,13 +382,13 @@ _QUESTIONS = {
         "figure."
     ),
     "ask-per": (
-        "Is {response} a total? It rises in step with {column}. If so, add the line `per: {column}`. {effect_of_it}If "
-        "not, add `per: none`."
+        "Is {response} a total? It rises in step with {column}, so it was modelled per unit of that. If so, add the "
+        "line `per: {column}`. If not, add `per: none`. {effect_of_it}"
     ),
     "ask-per-with-no-column": (
         "Is {response} a total? Its high values are {times:.0f} times its low ones. Large and small areas then cannot "
-        "share one model, and the intervals may be wrong. If so, add a column of each {area_type}'s size, and name it "
-        "as in `per: population`. If not, add `per: none`."
+        "share one model. So an estimate is withheld if it lies outside the direct estimate's interval. If it is a "
+        "total, add a column of each {area_type}'s size, and name it as in `per: population`. If not, add `per: none`."
     ),
     "ask-weight": (
         "Is {column} the survey's weight? It was not used, and it changes the whole region's figure by {change:+.1%}. "

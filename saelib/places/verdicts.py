@@ -14,6 +14,7 @@ WITHHOLDING = {
     "not-converged": translatable("the fit did not converge"),
     "zero-variance": translatable("the variance between areas came out as zero, which makes the RSEs too small"),
     "set-aside": translatable("the direct estimate looks like an error in the data"),
+    "may-be-a-total": translatable("it is far from the direct estimate, and may be a total"),
     "out-of-range": translatable("the estimate is outside the indicator's range"),
     "imprecise": translatable("the RSE is above 50%"),
     "no-rse": translatable("there is no RSE"),

@@ -85,11 +85,23 @@ def estimate(study: str | Path | Study | None = None, /, **keys: Any) -> Estimat
 
 def study_to_fit(given: str | Path | Study | None, keys: Mapping[str, Any]) -> Study:
     opened = _opened(given, tidy_keys(keys))
-    study = _as_a_rate_if_it_is(opened)
+    study = _on_the_cautious_answers(opened)
     chose_a_chapter = given is not None or "chapter" in keys
-    if study is not opened and chose_a_chapter:
+    if study.settings.chapter != opened.settings.chapter and chose_a_chapter:
         return replace(study, findings=(caution("run-as-a-rate"), *study.findings))
     return study
+
+
+def _on_the_cautious_answers(study: Study) -> Study:
+    """The questions stay open, although their keys are now set."""
+    for asked in study.open_questions:
+        if asked.cautious_answer:
+            with suppress(SaeError):
+                cautious = _as_a_rate_if_it_is(_load({**study.raw, **asked.cautious_answer}, study.folder))
+                otherwise = {"chapter": study.settings.chapter, **asked.other_answer}
+                still_open = OpenQuestion(asked.finding, otherwise)
+                return replace(cautious, open_questions=(still_open, *cautious.open_questions))
+    return _as_a_rate_if_it_is(study)
 
 
 def _as_a_rate_if_it_is(study: Study) -> Study:

@@ -25,10 +25,14 @@ _NO_TOTAL = r"(?i)\bper\b|/|rate|ratio|rasio|mean|average|rata"
 
 
 class OpenQuestion(NamedTuple):
-    """`other_answer` has the keys to fit again with, to see how much it matters. With none, the finding says so."""
+    """`other_answer` has the keys to fit again with, to see how much it matters. With none, the finding says so.
+
+    The run goes ahead with the keys of `cautious_answer`, where leaving them out would not be cautious.
+    """
 
     finding: Finding
     other_answer: Mapping[str, Any] = {}
+    cautious_answer: Mapping[str, Any] = {}
 
 
 def about_blocks(
@@ -57,7 +61,7 @@ def about_totals(areas: Input, reported: pd.DataFrame, settings: Settings) -> li
     if y.min() < 0 or not (is_called_one or is_wide):
         return []
     if base := _likeliest_base(areas, y, settings):
-        return [OpenQuestion(question("ask-per", response=y.name, column=base), {"per": base})]
+        return [OpenQuestion(question("ask-per", response=y.name, column=base), {"per": "none"}, {"per": base})]
     return [OpenQuestion(question("ask-per-with-no-column", response=y.name, times=high / low))]
 
 

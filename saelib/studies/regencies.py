@@ -12,6 +12,8 @@ from saelib.studies.inputs.totals import scaled
 from saelib.studies.study import Study
 from saelib.tables.codes import beside, positions
 
+_FAULTS = ("not-converged", "zero-variance", "may-be-a-total", "out-of-range")
+
 
 def by_regency(study: Study, region: Region, result: Result, response: str) -> pd.DataFrame:
     """Where the fit gives no regencies of its own, the RSE and the limits are the widest that they could be."""
@@ -46,7 +48,7 @@ def weighted_means(region: Region, table: pd.DataFrame, regency: pd.Series, size
 
 def is_faulty(region: Region, table: pd.DataFrame) -> pd.Series:
     marks = marks_of(region, table)
-    return pd.Series(marks["not-converged"] | marks["zero-variance"] | marks["out-of-range"], table.index)
+    return pd.Series(np.any([marks[kind] for kind in _FAULTS], axis=0), table.index)
 
 
 def _direct_means(study: Study, response: str) -> pd.Series:

@@ -77,3 +77,23 @@ def test_a_total_in_thousands_is_asked_about_by_its_name():
     table = TABLE.assign(total=TABLE.total / 1e5, total_se=TABLE.total_se / 1e5)
     keys = keys_for(table, "total", blocks="many", indicator="number of poor")
     assert "a total?" in studies.estimate(**keys).questions[0]
+
+
+def test_until_the_user_answers_a_likely_total_is_modelled_per_its_likeliest_base():
+    keys = keys_for(TABLE, "total", blocks="many")
+    keys["areas"] = keys["areas"].assign(people=TABLE.people)
+    asked, told = studies.estimate(**keys), studies.estimate(**keys, per="people")
+    assert_allclose(asked.estimates[["estimate", "lower", "upper"]], told.estimates[["estimate", "lower", "upper"]])
+    assert "That answer changes" in asked.questions[0] and told.questions == []
+
+
+def test_with_no_base_a_likely_total_is_withheld_where_the_survey_contradicts_it():
+    """A zero rules out logs, and the largest areas are then pulled far towards the rest."""
+    table = TABLE.head(60).copy()
+    table.loc[table.n.idxmin(), ["total", "total_se"]] = 0
+    table["total_se"] = 0.2 * table.total
+    keys = keys_for(table, "total", blocks="many", auxiliary=[])
+    found = studies.estimate(**keys).estimates.set_axis(table.index).query("direct > 0")
+    far = (found.estimate / found.direct - 1).abs() > 1.96 * 0.2
+    assert far.any() and found.remarks.str.contains("may be a total").equals(far) and not found.publish[far].any()
+    assert not studies.estimate(**keys, per="none").estimates.remarks.str.contains("total").any()

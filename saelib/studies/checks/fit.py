@@ -25,6 +25,12 @@ def late_marks(study: Study, response: str, model: Model) -> dict[str, frozenset
         marks["not-converged"] = every
     if of_response(model.variance_components, response)["area"] < 1e-8 * of_response(model.residuals, response).var():
         marks["zero-variance"] = every
+    if any(asked.finding.kind == "ask-per-with-no-column" for asked in study.open_questions):
+        direct = of_response(study.direct.estimates, response).dropna(subset="estimate")
+        agrees = beside(of_response(model.estimates, response).estimate, direct.index).between(
+            direct.lower, direct.upper
+        )
+        marks["may-be-a-total"] = frozenset(code_keys(direct.index[~agrees]))
     return marks
 
 
