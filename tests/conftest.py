@@ -1,10 +1,11 @@
 import gc
 import os
 import shutil
+from contextlib import nullcontext
 
 import pytest
 
-from saelib.environment import OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
+from saelib.environment import HANDOVER_VARIABLE, OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
 
 os.environ.update(ONE_THREAD)  # the tests run side by side on small matrices
 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
@@ -32,3 +33,26 @@ def kernel():
 
     with Kernel() as started:
         yield started
+
+
+@pytest.fixture(scope="session")
+def report_kernel():
+    from saelib.report.notebooks.kernel import Kernel
+
+    with Kernel("page notebook") as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def reports_in_one_kernel(report_kernel):
+    """For tests of what a report says. test_reruns.py and test_failures.py start a kernel for each run."""
+    from nbformat.v4 import new_code_cell
+
+    def emptied(_audiences):
+        reset = f"%reset -f\nimport os\nos.environ[{HANDOVER_VARIABLE!r}] = {str(report_kernel._handover)!r}"
+        report_kernel.execute([new_code_cell(reset)], "emptying")
+        return nullcontext(report_kernel)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("saelib.report.notebooks.kernel.Kernel", emptied)
+        yield

@@ -52,7 +52,7 @@ def from_keys(folder: str | Path, /, **keys: Any) -> Study:
     handover = Path(os.environ.pop(HANDOVER_VARIABLE, ""))
     if handover.is_file():
         with handover.open("rb") as file:
-            _handed_over.append(pickle.load(file))
+            _handed_over[:] = [pickle.load(file)]
         handover.unlink()
         study = _handed_over[0].study
     else:

@@ -20,6 +20,7 @@ from saelib.command import main
 from saelib.report.indicators import chances
 from saelib.studies.cases import BOOK
 
+pytestmark = pytest.mark.usefixtures("reports_in_one_kernel")
 ABOUT = {"publisher": "Office <b>", "source": "A survey", "period": "March 2024", "unit": "Rp", "indicator": "spending"}
 
 
@@ -49,7 +50,7 @@ def rows(folder, selector):
 
 
 @pytest.fixture(scope="module")
-def mistyped(tmp_path_factory):
+def mistyped(tmp_path_factory, reports_in_one_kernel):
     folder, areas = tmp_path_factory.mktemp("mistyped"), province()
     areas.loc[12, "direct"] *= 1000
     return folder, run(folder, areas, area_size="people", **ABOUT)

@@ -13,6 +13,7 @@ from saelib.messages.languages import LOCALES
 from saelib.studies.analyses import CHAPTERS
 from saelib.studies.draft.examples import write_example
 
+pytestmark = pytest.mark.usefixtures("reports_in_one_kernel")
 SAME_IN_BOTH = (
     "rp reml ml eblup ebp vif aic z r hat k means medoids ward fuzzy gamma anderson darling saelib br b i extra"
 )

@@ -9,10 +9,9 @@ import numpy as np
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
-_MOST_KEPT = 4
 
 
-def cached_by_contents(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+def cached_by_contents(function: Callable[Arguments, Value], most_kept: int = 4) -> Callable[Arguments, Value]:
     """As `functools.lru_cache`, for arguments that are arrays or tuples of them. Callers must not alter the result."""
     kept: OrderedDict[object, Value] = OrderedDict()
 
@@ -21,7 +20,7 @@ def cached_by_contents(function: Callable[Arguments, Value]) -> Callable[Argumen
         key = _contents((arguments, tuple(keywords.items())))
         value = kept.pop(key) if key in kept else function(*arguments, **keywords)
         kept[key] = value
-        if len(kept) > _MOST_KEPT:
+        if len(kept) > most_kept:
             kept.popitem(last=False)
         return value
 

@@ -4,12 +4,13 @@ With census blocks, e has a part u that a block's households share. A block of n
 n/(1 + n·σᵤ²/σₑ²) independent ones, and the area's formulas hold with the sum of those in place of its sample size.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from saelib.models.core.optimise import best_root, inverse_information
+from saelib.models.core.optimise import best_root, inverse_information, root
 from saelib.tables.checks import Floats, Integers
 
 HOUSEHOLDS_IN_A_CENSUS_BLOCK = 100
@@ -123,16 +124,19 @@ class ByArea(NamedTuple):
         log_likelihood = float(of_slopes - log_determinant - degrees * np.log(squares)) / 2
         return _Solution(weight, inverse, beta, squares, degrees, log_determinant, log_likelihood)
 
-    def best_ratio(self) -> float:
-        """REML for σᵥ²/σₑ²."""
+    def best_ratio(self, near: float = 0.0) -> float:
+        """REML for σᵥ²/σₑ². A refit saves time by looking `near` the earlier ratio first."""
         x_mean = self.means[:, :-1]
         y_mean = self.means[:, -1]
 
+        @cache
         def score(ratio: float) -> float:
             weight, inverse, beta, squares, degrees, *_ = self.solve(ratio)
             leverage = np.einsum("ij,ij->i", x_mean @ inverse, x_mean)
             return float(weight**2 @ (degrees * (y_mean - x_mean @ beta) ** 2 / squares + leverage) - weight.sum())
 
+        if near > 0 and score(near / 1.5) > 0 > score(1.5 * near):
+            return root(score, near / 1.5, 1.5 * near)
         return best_root(score, lambda ratio: self.solve(ratio).log_likelihood, 0.003, 3)
 
     def fit(self, ratio: float, penalty: Floats | float = 0.0) -> UnitFit:
@@ -233,10 +237,13 @@ def fit_units(
 ) -> UnitFit:
     """REML, searching over the ratio σᵥ²/σₑ² at each share σᵤ²/(σᵤ² + σₑ²) that is tried."""
     sample = Sample(x, y, area, np.empty((areas, 0)), block, weight, known_block_ratio)
+    ratio = 0.0
 
     def negative_log_likelihood(share: float) -> float:
+        nonlocal ratio
         reduced = sample.by_area(share / (1 - share))
-        return -reduced.solve(reduced.best_ratio()).log_likelihood
+        ratio = reduced.best_ratio(near=ratio)
+        return -reduced.solve(ratio).log_likelihood
 
     share = 0.0
     if sample.has_blocks:

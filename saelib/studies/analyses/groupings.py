@@ -2,17 +2,21 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from saelib.messages.errors import SaeWarning
 from saelib.models.choosing.clustering import ALGORITHMS, FUZZY, Clusters, cluster_areas
+from saelib.models.core.cache import cached_by_contents
 from saelib.studies.study import Study
+from saelib.tables.checks import Floats
 from saelib.tables.codes import beside
 
 MOST_CLUSTERED_AREAS = 2000  # a study tries many clusterings, so it samples sooner than the library does
 _COUNTS = (2, 3, 4, 5)
+_MOST_REMEMBERED = 200
 
 
 def most_clusters(areas: pd.DataFrame, columns: Sequence[str]) -> int:
@@ -34,8 +38,7 @@ class Groupings(Mapping[str, Clusters | str]):
 
     def __init__(self, areas: pd.DataFrame, area: str, columns: Sequence[str], groups: Sequence[str], k: int) -> None:
         self._areas = areas.set_index(area, drop=False)
-        self._area = area
-        self._columns = columns
+        self._columns = tuple(columns)
         most = most_clusters(areas, columns) if columns else k
         algorithms = ALGORITHMS if columns else ()
         self.counts = sorted({min(count, most) for count in (*_COUNTS, k)})
@@ -75,11 +78,8 @@ class Groupings(Mapping[str, Clusters | str]):
     def __getitem__(self, name: str) -> Clusters | str:
         if name not in self._made:
             method, k = self._recipes[name]
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", SaeWarning)  # the study's own clustering has said if it samples
-                self._made[name] = cluster_areas(
-                    self._areas, self._columns, area=self._area, k=k, method=method, max_areas=MOST_CLUSTERED_AREAS
-                )
+            values = self._areas[list(self._columns)].to_numpy(dtype=float)
+            self._made[name] = _clustering(values, tuple(self._areas.index.tolist()), self._columns, method, k)
         return self._made[name]
 
     def __contains__(self, name: object) -> bool:
@@ -90,6 +90,15 @@ class Groupings(Mapping[str, Clusters | str]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+
+@partial(cached_by_contents, most_kept=_MOST_REMEMBERED)
+def _clustering(values: Floats, codes: tuple[Any, ...], columns: tuple[str, ...], method: str, k: int) -> Clusters:
+    """It is remembered, since another answer to a question, or another response, seldom changes the covariates."""
+    table = pd.DataFrame(values, pd.Index(codes), columns)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SaeWarning)  # the study's own clustering has said if it samples
+        return cluster_areas(table, columns, k=k, method=method, max_areas=MOST_CLUSTERED_AREAS)
 
 
 def groupings_of(study: Study, columns: Sequence[str], k: int | None = None) -> Groupings:

@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +14,14 @@ import pandas as pd
 from saelib.messages.errors import SaeError, listed, suggestion
 from saelib.messages.findings import Gravity, warn, worded
 from saelib.tables.codes import code_key
-from saelib.tables.reading.formats import load
-from saelib.tables.reading.grid import LARGEST_EXACT_INTEGER, UNSAVED_FORMULA, Grid, Log, as_text, stored_numbers
+from saelib.tables.reading.formats import TEXT, WORKBOOKS, load
+from saelib.tables.reading.grid import LARGEST_EXACT_INTEGER, UNSAVED_FORMULA, Log, as_text, stored_numbers
 from saelib.tables.reading.layout import find_table
 from saelib.tables.reading.numerals import DASHES, RUPIAH, THOUSANDS_MARK, Numerals, holds_codes, names_a_code
 from saelib.tables.reading.stored import read_frame
 from saelib.tables.reading.totals import LABEL_COLUMNS, total_rows
+
+_MOST_REMEMBERED_BYTES = 10_000_000
 
 
 class Table:
@@ -245,9 +250,38 @@ def open_table(
         except (LookupError, TypeError):
             raise SaeError(f"`encoding` {encoding!r} is not known. Usual ones are utf-8 and cp1252.") from None
     file = Path(path).expanduser()
+    if file.suffix.lower() in (*TEXT, *WORKBOOKS) and (contents := _contents_if_small(file)):
+        return _table_in(_remembered_layout(file, contents, sheet, encoding), decimal, where)
+    return _table_in(_layout(file, sheet, encoding, wanted), decimal, where)
+
+
+class _Layout(NamedTuple):
+    """What `find_table` gives, with the file's separator and the notes so far."""
+
+    cells: pd.DataFrame
+    names: list[str]
+    heading: str
+    separator: str | None
+    log: Log
+
+
+def _layout(file: Path, sheet: str | None, encoding: str | None, wanted: Callable[[str], bool] | None) -> _Layout:
     log = Log(file.name)
     grid = load(file, sheet, encoding, lambda place, name: not wanted or place < LABEL_COLUMNS or wanted(name), log)
-    return _table_in(grid, decimal, where, log)
+    return _Layout(*find_table(grid, log), grid.separator, log)
+
+
+@lru_cache(maxsize=6)
+def _remembered_layout(file: Path, contents: bytes, sheet: str | None, encoding: str | None) -> _Layout:
+    """A study opens its files again for each year, and for each open question. These formats are always read whole."""
+    return _layout(file, sheet, encoding, None)
+
+
+def _contents_if_small(file: Path) -> bytes:
+    with suppress(OSError):  # `load` will say what is wrong
+        if file.stat().st_size < _MOST_REMEMBERED_BYTES:
+            return file.read_bytes()
+    return b""
 
 
 def table_of_frame(
@@ -255,15 +289,16 @@ def table_of_frame(
 ) -> Table:
     """A data frame, read as the same table in a file would be. Its rows are numbered from 1."""
     log = Log(name)
-    return _table_in(read_frame(frame, log), decimal, where, log)
+    return _table_in(_Layout(*find_table(read_frame(frame, log), log), None, log), decimal, where)
 
 
-def _table_in(grid: Grid, decimal: str | None, where: Mapping[str, Sequence[str]] | None, log: Log) -> Table:
-    cells, names, heading = find_table(grid, log)
+def _table_in(layout: _Layout, decimal: str | None, where: Mapping[str, Sequence[str]] | None) -> Table:
+    cells, names, heading, separator, log = layout
+    log = replace(log, findings=[*log.findings])
     if cells.empty:
         raise SaeError(f"{log.file} has no data rows under its header.")
     chosen = _chosen_rows(cells, names, where or {}, log)
-    return Table(cells, names, chosen.index.drop(total_rows(chosen, heading, log)), decimal, grid.separator, log)
+    return Table(cells, [*names], chosen.index.drop(total_rows(chosen, heading, log)), decimal, separator, log)
 
 
 def read_table(
