@@ -29,6 +29,7 @@ def listed(items: Iterable[object], limit: int = 10) -> str:
 def counted(number: int, noun: str) -> str:
     """A count with its noun: "1 area", "3 regencies"."""
     plural = f"{noun[:-1]}ies" if noun.endswith("y") and noun[-2:-1] not in "aeiou" else f"{noun}s"
+    plural = "people" if noun == "person" else plural
     return f"{number:,} {noun if number == 1 or noun.casefold() in _SAME_IN_THE_PLURAL else plural}"
 
 

@@ -99,7 +99,7 @@ class Language(string.Formatter):
 
     def convert_field(self, value: Any, conversion: str | None) -> Any:
         if conversion == "l":
-            return self.label(value)
+            return tuple(map(self.label, value)) if isinstance(value, tuple) else self.label(value)
         if isinstance(value, tuple) and conversion == "r":
             return tuple(map(repr, value))
         return super().convert_field(value, conversion)

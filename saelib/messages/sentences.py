@@ -84,7 +84,7 @@ _ESTIMATING = {
     "none-selected": "No covariate was kept for '{response}', so areas are drawn towards one overall mean.",
     "clusters-from-a-sample": "The clusters come from a random {used:,} of the {total:,} areas.",
     "benchmark-far": (
-        "The official figure for {groups} is more than 25% from the estimates. Check that it is a mean, in the same "
+        "The official figure for {groups!l} is more than 25% from the estimates. Check that it is a mean, in the same "
         "unit and for the same year."
     ),
     "benchmark-negative": "The estimate for area {areas} became negative. Use method='ratio'.",
@@ -360,6 +360,8 @@ _YEARS = {
     "years-independent": "The samples of different years are taken to be independent. If the survey returned to the "
     "same census blocks, the intervals for each year are too narrow.",
     "years-as-a-rate": "The response was modelled as a rate. If it is not a share of yes answers, set transform: none.",
+    "benchmark-some-years": "Only the estimates of {years} were benchmarked, so a change to or from another year "
+    "includes that adjustment. To benchmark every year, give each its own target.",
     "changes-per-unit": "The changes are per unit of {column}, and are not those of the totals.",
     "not-every-year": "These covariates cannot be used in every year, and were left out: {names}.",
     "codes-come": "{after} has {counted_areas} that {before} lacks. If an area was split, the part that kept its code "

@@ -95,7 +95,8 @@ def benchmark(
         notes.append(warn(caution("benchmark-far", groups=names[np.unique(group[far])])))
     if (crossed := (estimate >= 0) & (new < 0)).any():
         notes.append(warn(caution("benchmark-negative", old.index[crossed])))
-    return Result(f"{result.method}, benchmarked by {method}", moved(old, new, whole), **noted(notes))
+    title = f"{result.method}, benchmarked by {method}"
+    return Result(title, moved(old, new, whole), **noted(notes), _adjusted_from=result)
 
 
 def moved(old: pd.DataFrame, estimates: np.ndarray | pd.Series, whole: int | None) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 
 import numpy as np
@@ -11,9 +11,10 @@ import pandas as pd
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import caution, warn
 from saelib.models.core import best_predictor
-from saelib.models.core.distributions import AreaEstimates, Distributions, histograms
+from saelib.models.core.distributions import Distributions, histograms
 from saelib.models.core.household_errors import winsorised
 from saelib.models.core.indicators import INDICATORS, POVERTY_POWERS, Indicator
+from saelib.models.core.shared_errors import AreaEstimates, SharedErrors
 from saelib.models.core.transforms import TRANSFORMS, Transform, choose_transform
 from saelib.models.core.unit_level import UnitFit, area_sums
 from saelib.models.inputs.census import Population
@@ -210,9 +211,14 @@ class _Predictor:
         if self.bootstrap and name in _IN_CLOSED_FORM:
             found = self._by_the_textbook(indicator, seen, name == "mean" if corrected is None else corrected, mse)
             exact = found.estimate, found.estimate
-            larger = None if regency is None else self._distributions.predict(indicator, seen, regency, exact)[1]
+            larger = None if regency is None else self._distributions.predict(indicator, seen, regency, exact).regencies
+            shared = self._shared_by_the_textbook()
+            fitting = self.fitted.fitting
         else:
-            found, larger = self._calibrated_for(indicator).predict(indicator, seen, regency, self._bounds(name, line))
+            calibrated = self._calibrated_for(indicator)
+            found, root, larger = calibrated.predict(indicator, seen, regency, self._bounds(name, line))
+            shared = SharedErrors(partial(np.asarray, root), 1 / np.sqrt(np.maximum(found.mse, 1e-300)))
+            fitting = self.fitted.fitting._replace(calibration=float((calibrated.level - self._distributions.level)[0]))
             self._poverty[name, indicator.lines.tobytes()] = found.estimate
         if self.regencies and larger:
             number, names = self.regencies
@@ -223,7 +229,8 @@ class _Predictor:
         t = self.transform.forward(units.y)
         own = values if indicator.is_average else np.full(len(values), np.nan)
         return UnitModel(
-            **units.labelled(f"{title} of the {subject}", self.fitted, t, own, found, notes),
+            **units.labelled(f"{title} of the {subject}", self.fitted._replace(fitting=fitting), t, own, found, notes),
+            _shared=shared.take(units.census.listed),
             regencies=regencies,
             transform=pd.Series({"shift": self.transform.shift, "power": self.transform.power}),
             whole=1 if indicator.is_share else None,
@@ -296,6 +303,15 @@ class _Predictor:
         unseen = self._unseen.condensed(np.round(np.einsum("ij,j->i", self._unseen.x, fit.beta), 11))
         sample = self.fitted.x, np.log(units.y), units.area, units.block
         return best_predictor.bootstrap_fits(fit, sample, unseen, replicates, generator(seed)), unseen
+
+    def _shared_by_the_textbook(self) -> SharedErrors:
+        """An indicator's errors are related as those of the areas' mean logs are."""
+        fit = self.fitted.fit
+        unseen = self._unseen
+        count = np.maximum(unseen.unseen, 1)
+        x_mean = unseen.mean_x(np.ones(len(unseen.x)))
+        variance = fit.g1 + fit.g2(x_mean) + 2 * fit.g3 + fit.household_variance / count
+        return SharedErrors(partial(fit.shared_root, x_mean), 1 / np.sqrt(variance))
 
     def _by_the_textbook(self, indicator: Indicator, seen: Floats, corrected: bool, mse: str | None) -> AreaEstimates:
         fit = self.fitted.fit

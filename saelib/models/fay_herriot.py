@@ -8,7 +8,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import caution, warn
-from saelib.models.core import area_level, resampling
+from saelib.models.core import area_level, mixed, resampling
 from saelib.models.core.intervals import half_width
 from saelib.models.hierarchical_bayes import posterior
 from saelib.models.inputs.areas import (
@@ -154,6 +154,7 @@ def fay_herriot(
         aic=None if shrink else area_level.aic(fit),
         converged=True,
         _fitting=prepared.fitting(method)._replace(zero_by=zero_by),
+        _shared=mixed.shared_errors(areas, fit.sigma2, None, prediction.gamma, error),
         **prepared.diagnostics(fit.beta, estimate, prediction.gamma, standardised),
     )
 

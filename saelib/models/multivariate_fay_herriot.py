@@ -1,6 +1,7 @@
 """The multivariate Fay-Herriot estimator."""
 
 from collections.abc import Mapping, Sequence, Sized
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -10,9 +11,10 @@ import pandas as pd
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, caution, warn
 from saelib.models.core import area_level
-from saelib.models.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks
+from saelib.models.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks, shared_root
 from saelib.models.core.clusters import Assignment, count, memberships
 from saelib.models.core.intervals import half_width
+from saelib.models.core.shared_errors import SharedErrors
 from saelib.models.inputs import areas as shared
 from saelib.models.inputs.areas import AreaData, ClusterSource
 from saelib.models.results import Fitting, Model, labels, noted
@@ -201,8 +203,12 @@ def fit_responses(
         aic=float(-2 * log_likelihood + 2 * (first + len(fit.score))) if parts[0].shrunk is None else None,
         converged=converged,
         _fitting=Fitting(
-            "adjusted" if adjusted else "reml", parts[0].shrunk is not None, any(part.ranked for part in parts)
+            method="adjusted" if adjusted else "reml",
+            shrunk=parts[0].shrunk is not None,
+            ranked=any(part.ranked for part in parts),
+            slopes=parts[0].slopes,
         ),
+        _shared=SharedErrors(partial(shared_root, blocks, fit), 1 / np.sqrt(np.maximum(mse.T.ravel(), 1e-300))),
         **joined,
     )
 

@@ -1,5 +1,6 @@
 """The estimators for several years."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,18 @@ from saelib.models.core import panel_averaging as averaging
 from saelib.models.core import rates as binomial
 from saelib.models.core.area_level import from_log_scale
 from saelib.models.core.intervals import half_width
-from saelib.models.core.panel import PanelPrediction
+from saelib.models.core.panel import Panel, PanelPrediction
 from saelib.models.core.propagation import Normal
+from saelib.models.core.shared_errors import SharedErrors
 from saelib.models.fay_herriot import AVERAGED
 from saelib.models.inputs.areas import TRANSFORMS, read_response
 from saelib.models.inputs.panel import Layout, PanelDesign, design_of, lay_out
 from saelib.models.inputs.rates import counts_of
 from saelib.models.rao_yu_results import History, PanelModel
-from saelib.models.rate_model import of_finite_areas, population_of
+from saelib.models.rate_model import besides_chance, of_finite_areas, population_of
 from saelib.models.results import coefficient_table, estimates_table, noted
 from saelib.models.variances.effective_sizes import read_rates, read_sizes
-from saelib.tables.checks import Floats, require_choice
+from saelib.tables.checks import Floats, Integers, require_choice
 from saelib.tables.formulas import split_formula
 
 _METHODS = {"reml": "REML", **AVERAGED}
@@ -82,7 +84,7 @@ def panel_fay_herriot(
     if method == "reml":
         fit, converged = core.reml(panel)
         paths, relative_mse_variance = core.allowing_for_theta(fit, core.predict(panel, fit))
-        found = averaging.AveragedPanel(paths, fit.theta, fit.beta, fit.covariance)
+        found = averaging.AveragedPanel(paths, fit.theta, fit)
         notes += [warn(caution("zero-time-variance"))] if fit.theta[1] == 0 else []
     else:
         found = averaging.average(panel, design.prior, averaging.posterior_mode(panel, design.prior))
@@ -97,13 +99,15 @@ def panel_fay_herriot(
         interval = (np.exp(interval[0]), np.exp(interval[1]))
         level = layout.grid(estimate, 0)
         whole = PanelPrediction(level, level[:, :, None] * level[:, None, :] * np.expm1(whole.error))
-    standardised = layout.rows((panel.y - panel.x @ found.beta) / np.sqrt(found.theta[:2].sum() + panel.psi))
+    standardised = layout.rows((panel.y - panel.x @ found.at_mode.beta) / np.sqrt(found.theta[:2].sum() + panel.psi))
     return PanelModel(
         method=f"Rao-Yu ({_METHODS[method]}{TRANSFORMS[transform]}{design.description}){_with(clusters)}",
         estimates=estimates_table(layout.index, estimate, mse, interval, ~np.isnan(y)),
         direct=pd.DataFrame({"estimate": given[0], "variance": given[1]}, layout.index),
         _history=History(layout, whole, net, relative_mse_variance, bool(transform)),
-        **_shared_fields(layout, design, found, unit, standardised, notes, converged),
+        _fitting=design.fitted(found.at_mode, method),
+        _shared=_shared_errors(layout, panel, found),
+        **_common_fields(layout, design, found, unit, standardised, notes, converged),
     )
 
 
@@ -163,15 +167,27 @@ def panel_rate_model(
         direct=pd.DataFrame(direct, layout.index),
         _history=History(layout, paths, None, None, False),
         _rates=(pd.Series(sizes, layout.index, name="effective_size"), whole),
-        **_shared_fields(layout, design, found, 1.0, binomial.quantile_residuals(counts, others), [], converged),
+        _fitting=design.fitted(found.at_mode, "averaged"),
+        _shared=besides_chance(_shared_errors(layout, panel, found), grid, rate),
+        **_common_fields(layout, design, found, 1.0, binomial.quantile_residuals(counts, others), [], converged),
     )
+
+
+def _shared_errors(layout: Layout, panel: Panel, found: averaging.AveragedPanel) -> SharedErrors:
+    rows = layout.area * len(layout.times) + layout.year
+    scale = 1 / np.sqrt(layout.diagonals(found.paths.whole.error))
+    return SharedErrors(partial(_shared_root, panel, found.at_mode, rows), scale)
+
+
+def _shared_root(panel: Panel, fit: core.PanelFit, rows: Integers) -> Floats:
+    return core.shared_root(panel, fit)[rows]
 
 
 def _with(clusters: str | None) -> str:
     return " with cluster effects" if clusters else ""
 
 
-def _shared_fields(
+def _common_fields(
     layout: Layout,
     design: PanelDesign,
     found: averaging.AveragedPanel,
@@ -189,14 +205,15 @@ def _shared_fields(
     return {
         **noted([*notes, *([] if panel.has_rho else [remark("two-years")])]),
         "coefficients": coefficient_table(
-            design.names, back @ found.beta, (back @ found.covariance * back).sum(axis=1)
+            design.names, back @ found.at_mode.beta, (back @ found.at_mode.covariance * back).sum(axis=1)
         ),
         "variance_components": pd.Series(found.theta * [unit**2, unit**2, 1], ["area", "time", "rho"]),
-        "random_effects": pd.Series(unit * layout.rows(estimate - panel.x @ found.beta), index, name="random_effect"),
+        "random_effects": pd.Series(
+            unit * layout.rows(estimate - panel.x @ found.at_mode.beta), index, name="random_effect"
+        ),
         "shrinkage": pd.Series(layout.rows(found.paths.gamma), index, name="shrinkage"),
         "residuals": pd.Series(unit * layout.rows(panel.y - estimate), index, name="residual")[sampled],
         "standardised_residuals": pd.Series(standardised, index, name="standardised_residual")[sampled],
         "aic": None,
         "converged": converged,
-        "_fitting": design.fitting,
     }

@@ -1,6 +1,7 @@
 """What a model of several years returns: estimates for each year, and the change between any two."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ class PanelModel(Model):
         own = {entry.name: getattr(self, entry.name) for entry in fields(Model)}
         for name in _BY_ROW:
             own[name] = own[name][own[name].index.get_level_values("time") == time].droplevel("time")
+        own["_shared"] = self._shared and self._shared.take(self.estimates.index.get_level_values("time") == time)
         if self._rates is None:
             return Model(**own)
         sizes, whole = self._rates
@@ -91,3 +93,20 @@ class PanelModel(Model):
         table["clear"] = (table.lower > 0) | (table.upper < 0)
         present = layout.grid(np.ones(len(layout.area)), 0)[:, [s, t]].all(axis=1)
         return table.set_axis(layout.codes.rename("area"))[present]
+
+
+def with_estimates(model: PanelModel, by_year: Mapping[Any, pd.DataFrame]) -> PanelModel:
+    """With benchmarked estimates in place of its own. Each change moves to match, and its MSE grows by that move²."""
+    layout, whole, net, *_ = history = model._history
+    old = model.estimates
+    new = pd.concat(by_year, names=["time"]).loc[old.index]
+
+    def moved(paths: PanelPrediction, shift: Floats) -> PanelPrediction:
+        return PanelPrediction(paths.estimate + shift, paths.error + shift[:, :, None] * shift[:, None, :])
+
+    shift = new.estimate - old.estimate
+    whole = moved(whole, layout.grid(shift.to_numpy(), 0))
+    if net is not None:
+        modelled = np.log(new.estimate / old.estimate) if history.on_logs else shift
+        net = moved(net, layout.grid((modelled - modelled.groupby("time").transform("mean")).to_numpy(), 0))
+    return replace(model, estimates=new, _history=history._replace(whole=whole, net=net))

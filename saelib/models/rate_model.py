@@ -10,14 +10,16 @@ from scipy import special
 
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution, warn
+from saelib.models.core import mixed
 from saelib.models.core import rates as core
 from saelib.models.core.propagation import Normal
 from saelib.models.core.rates import Counts
+from saelib.models.core.shared_errors import SharedErrors
 from saelib.models.core.unit_level import census_block_size
 from saelib.models.fay_herriot import fay_herriot
 from saelib.models.inputs.areas import NONSAMPLED_RULES, ClusterSource, area_data, cluster_numbers
 from saelib.models.inputs.rates import VARIANCE, counts_of, with_response
-from saelib.models.results import Model, RateModel, estimates_table, findings_of, noted
+from saelib.models.results import Model, RateModel, estimates_table, findings_of, noted, shared_errors_of
 from saelib.models.variances import effective_sizes as sizing
 from saelib.models.variances.effective_sizes import Rates, read_rates, read_sizes
 from saelib.models.variances.pooling import HOUSEHOLDS_IN_A_BLOCK
@@ -88,6 +90,7 @@ def rate_model(
             rate, limits = core.of_population(grid)
         else:
             rate, limits = of_finite_areas(grid, rates, sizes, *population_of(table, area_size, sizes, households))
+            model = replace(model, _shared=besides_chance(shared_errors_of(model), grid, rate))
 
     whole = rates.whole
     lower = np.minimum(limits[0], rate.mean)
@@ -134,6 +137,7 @@ def _binomial(
     components = {"area": float(probability @ [fit.sigma2 for fit in fits])}
     components |= {"cluster": at_mode.groups.variance} if at_mode.groups else {}
     residuals = core.quantile_residuals(counts, core.mixed([fit.cavity for fit in fits], probability))
+    logit = grid.moments(grid.logit)
     model = Model(
         method=f"Binomial model of a rate (averaged over σ²{prepared.description}){NONSAMPLED_RULES[nonsampled]}",
         estimates=pd.DataFrame(),
@@ -143,7 +147,8 @@ def _binomial(
         aic=None,
         converged=converged,
         _fitting=prepared.fitting("averaged"),
-        **replace(prepared, areas=at_mode.areas).diagnostics(beta, grid.moments(grid.logit).mean, gamma, residuals),
+        _shared=mixed.shared_errors(at_mode.areas, components["area"], at_mode.groups, gamma, logit.variance),
+        **replace(prepared, areas=at_mode.areas).diagnostics(beta, logit.mean, gamma, residuals),
     )
     return model, grid
 
@@ -171,6 +176,12 @@ def of_finite_areas(
     known = (1 - unseen) * np.nan_to_num(rates.share)
     lower, mean, upper = (np.minimum(known + unseen * value, 1) for value in (lower, rest.mean, upper))
     return Normal(mean, unseen**2 * rest.variance), (lower, upper)
+
+
+def besides_chance(shared: SharedErrors | None, grid: core.LogitGrid, rate: Normal) -> SharedErrors | None:
+    """What a finite area adds to its variance by chance, it shares with no other."""
+    of_p = np.minimum(grid.moments(special.expit(grid.logit)).variance / np.maximum(rate.variance, 1e-300), 1)
+    return shared and shared._replace(scale=shared.scale * np.sqrt(of_p))
 
 
 def _arcsine(

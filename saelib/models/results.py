@@ -11,6 +11,9 @@ import pandas as pd
 from scipy import special
 
 from saelib.messages.findings import Finding, caution, worded
+from saelib.models.core.bayes import Prior
+from saelib.models.core.shared_errors import SharedErrors
+from saelib.models.core.shrinkage import Slopes
 from saelib.tables.checks import Floats, Mask
 
 RELIABILITY_CLASSES = ("reliable", "use with caution", "unreliable", "unknown")
@@ -80,6 +83,7 @@ class Result(Frozen):
     method: str
     estimates: pd.DataFrame
     notes: tuple[str, ...]
+    _adjusted_from: "Result | None" = field(default=None, kw_only=True)
 
     def _summary(self) -> list[str | pd.DataFrame]:
         table = self.estimates
@@ -94,13 +98,17 @@ class Result(Frozen):
 class Fitting(NamedTuple):
     """How a model was fitted: the `method` of σ², and whether its slopes were `shrunk`, and any on ranks.
 
-    Of a fit by the adjusted likelihood, `zero_by` has the other methods that give σ² as zero.
+    Of a fit by the adjusted likelihood, `zero_by` has the other methods that give σ² as zero. A unit-level fit moved
+    every area's level by its `calibration`.
     """
 
     method: str | None = None
     shrunk: bool = False
     ranked: bool = False
     zero_by: tuple[str, ...] = ()
+    slopes: Slopes | None = None
+    prior: Prior | None = None
+    calibration: float = 0.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,6 +147,7 @@ class Model(Result):
     aic: float | None
     converged: bool
     _fitting: Fitting = field(default=Fitting(), kw_only=True)
+    _shared: SharedErrors | None = field(default=None, kw_only=True)
 
     def _details(self) -> list[str | pd.DataFrame]:
         aic = [] if self.aic is None else [f"AIC {self.aic:,.2f}"]
@@ -147,6 +156,15 @@ class Model(Result):
 
 def fitting_of(model: Model) -> Fitting:
     return model._fitting
+
+
+def shared_errors_of(result: Result) -> SharedErrors | None:
+    return result._shared if isinstance(result, Model) else None
+
+
+def unadjusted(result: Result) -> Result:
+    """As it was before any benchmarking."""
+    return result if result._adjusted_from is None else unadjusted(result._adjusted_from)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -36,7 +36,8 @@ def robust_model(
         areas, groups = mixed.estimate_variances(areas, prepared.shrunk, cluster)[:2]
     unit = float(np.sqrt(np.nanvar(areas.y) + np.nanmedian(areas.psi)))
     scaled = areas.in_units_of(unit)
-    fits, probability = robust.over_sigma(scaled, groups and groups._replace(variance=groups.variance / unit**2))
+    scaled_groups = groups and groups._replace(variance=groups.variance / unit**2)
+    fits, probability = robust.over_sigma(scaled, scaled_groups)
     found = robust.posterior(scaled, fits, probability)
     theta = bayes.Mixture(found.theta.probability, unit * found.theta.means, unit**2 * found.theta.variances)
     sigma2 = unit**2 * float(probability @ [fit.sigma2 for fit in fits])
@@ -64,7 +65,10 @@ def robust_model(
         variance_components=pd.Series({"area": sigma2} | ({"cluster": groups.variance} if groups else {})),
         aic=None,
         converged=converged,
-        _fitting=prepared.fitting("averaged"),
+        _fitting=prepared.fitting("averaged")._replace(prior=bayes.CAUTIOUS),
+        _shared=mixed.shared_errors(
+            fits[probability.argmax()].areas, 0.0, scaled_groups, found.gamma, theta.variance / unit**2
+        ),
         outlying=pd.Series(robust.chance_of_lying_out(found), prepared.table.labels, name="outlying"),
         **prepared.diagnostics(probability @ beta.means, theta.mean, found.gamma, standardised),
     )

@@ -18,11 +18,16 @@ _CURRENCIES = ("rp", "rp.", "idr", "usd", "$", "€", "£")
 
 @dataclass(frozen=True)
 class Known:
-    """What a study knows besides: the indicator's range, the codes of marked areas by kind, and its own words."""
+    """What a study knows besides: the indicator's range, the codes of marked areas by kind, and its own words.
+
+    The `worse_end` is "lowest" or "highest". If that end is known to mean poverty, it `marks_poverty`.
+    """
 
     limits: tuple[float, float] = (-np.inf, np.inf)
     marks: Mapping[str, frozenset[str]] = field(default_factory=dict)
     own_words: frozenset[str] = frozenset()
+    worse_end: str | None = None
+    marks_poverty: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +91,10 @@ class Region:
         return {code_key(code): f"{name} ({code})" if twin else name for code, name, twin in rows}
 
 
-def affixes(region: Region) -> tuple[str, str]:
-    """What goes before and after a number."""
+def affixes(region: Region, language: Language | None = None) -> tuple[str, str]:
+    """What goes before and after a number. Indonesian writes Rp871.117, with no space."""
+    if (language or language_of(region)).code == "id" and region.unit.casefold() in ("rp", "rp.", "rupiah"):
+        return "Rp", ""
     if region.unit.casefold() in _CURRENCIES:
         return region.unit if len(region.unit) == 1 else f"{region.unit} ", ""
     return "", region.unit if region.unit in ("", "%") else f" {region.unit}"
@@ -107,6 +114,10 @@ def known(region: Region) -> Known:
     return region._known
 
 
+def worse_end(region: Region) -> str:
+    return region._known.worse_end or ("highest" if region.whole else "lowest")
+
+
 def language_of(region: Region) -> Language:
     return Language(region.language, region._known.own_words)
 
@@ -120,7 +131,7 @@ def stamp_of(region: Region) -> str:
 
 
 def plain_amount(region: Region, value: float, language: Language | None = None) -> str:
-    before, after = affixes(region)
+    before, after = affixes(region, language)
     number = f"{round(value, region.decimals) + 0.0:,.{region.decimals}f}"
     return "–" if np.isnan(value) else f"{before}{(language or language_of(region)).marked(number)}{after}"
 

@@ -3,8 +3,11 @@
 Stored notebooks call what is in `__all__`, so each must keep its name and its arguments.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from saelib.messages.errors import SaeError, literal
 from saelib.models.choosing.clustering import Clusters
@@ -12,12 +15,14 @@ from saelib.models.choosing.cross_validation import CrossValidation, compared_in
 from saelib.models.choosing.diagnostics import anderson_darling, brown_test
 from saelib.models.results import Model, Result, fitting_of, of_response
 from saelib.models.robust_fay_herriot import RobustModel
-from saelib.places.region import language_of
+from saelib.places.region import language_of, quantity
 from saelib.places.verdicts import points
 from saelib.report import changes, wording
 from saelib.report.front_pages import front_pages
-from saelib.report.indicators import indicators_of
+from saelib.report.indicators import direct_tables, indicators_of, regency_names
 from saelib.report.record import record_rows
+from saelib.show._estimates import cluster_map
+from saelib.show._figure import Figure, with_caption
 from saelib.show._tables import html_table
 from saelib.show._text import Html, p_value, say
 from saelib.studies.analyses.decisions import Decision, reason_for
@@ -29,8 +34,8 @@ from saelib.studies.study import Study
 from saelib.tables.codes import beside
 
 __all__ = [
-    "advice", "correlated_covariates", "front_pages", "method_of", "model_checks", "of_response", "ranking",
-    "record", "require_chapter", "spread", "summary",
+    "advice", "correlated_covariates", "front_pages", "groups_used", "method_of", "model_checks", "of_response",
+    "ranking", "record", "require_chapter", "spread", "summary", "surveyed", "with_the_survey",
 ]  # fmt: skip
 
 
@@ -52,6 +57,17 @@ def method_of(model: Model) -> str | None:
 def spread(study: Study, sd: float) -> str:
     """A standard deviation on the scale that is modelled, as Markdown: a percentage on logs, or else an amount."""
     return f"{sd:.0%}" if study.plan.transform else study.region.amount(sd)
+
+
+def with_the_survey(study: Study, results: Mapping[str, Any], response: str | None = None) -> dict[str, Any]:
+    """To compare by RSE: the direct estimates with the survey's own errors, and with pooled ones, and then these."""
+    return direct_tables(study, response or study.response) | dict(results)
+
+
+def surveyed(study: Study, response: str | None = None) -> pd.DataFrame:
+    """The direct estimates of the areas whose variance was measured, with the survey's own errors."""
+    table = next(iter(direct_tables(study, response or study.response).values()))
+    return table.loc[study.measured(response).index]
 
 
 def model_checks(study: Study, model: Model) -> Html:
@@ -93,6 +109,23 @@ def advice(study: Study, validation: CrossValidation, decision: Decision | None 
         name, rule = better.difference.idxmin()
         step = f"The settings for that are *{literal(_keys_for(compared_in(validation).get(name, name), rule))}*."
     return say(f"{literal(validation.conclusion)} {step}")
+
+
+def groups_used(result: Estimates) -> list[Html | Figure]:
+    """A map of each grouping that the fit used."""
+    study = result.study
+    shown: list[Html | Figure] = []
+    for response, specification in result.specifications.items():
+        region = study.regions[response]
+        _ = language_of(region)
+        if (name := specification.decision.name) is None:
+            continue
+        groups = specification.groupings.memberships(*specification.groupings.options(name))
+        if study.regency is not None and name == study.regency.name:
+            groups = groups.map(regency_names(study))
+        caption = _("{subject}: the groups that the fit used, by '{name!l}'.", subject=quantity(region), name=name)
+        shown.append(with_caption(cluster_map(region, groups), caption))
+    return shown or [say("The fit uses no groups of areas.")]
 
 
 def _keys_for(grouping: Clusters | str, rule: str) -> str:
@@ -142,8 +175,8 @@ def summary(result: Estimates) -> Html:
     paragraphs = [f"**{literal(warning)}**"] if (warning := wording.simulated(study.region)) else []
     for one in indicators_of(result):
         paragraphs.append(f"{literal(wording.span(one))} **{literal(wording.verdict(one))}**")
-        if one.direct is not None:
-            paragraphs.append(literal(f"{wording.gain(result, one)} {wording.thin_samples(one)}"))
+        if one.surveyed:
+            paragraphs.append(literal(f"{wording.gain(one)} {wording.thin_samples(one)}"))
     paragraphs += [literal(changes.in_words(result, result.panel))] if result.panel else []
     paragraphs.append(literal(_("Method: {method!l}.", method=result.final.method)))
     paragraphs.append(literal(_grouping(study, result.steps)))

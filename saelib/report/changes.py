@@ -22,23 +22,55 @@ def in_words(result: Estimates, fit: PanelModel) -> str:
     _ = language_of(result.study.region)
     study = result.study
     first, last = study.pairs_of_years[0]
-    every = with_verdict(result, fit, first, last, net=study.in_money)
-    table = every[every.publish]
-    up, down = (int((table.clear & (side * table.estimate > 0)).sum()) for side in (1, -1))
-    figures = {"start": str(first), "end": str(last), "up": up, "down": down}
-    figures["areas"] = _.counted(len(table), study.region.area_type)
+    span = {"start": str(first), "end": str(last)}
+    every = with_verdict(result, fit, first, last, net=False)
+    rose, fell = _clearly_up_and_down(every)
+    areas = _.counted(int(every.publish.sum()), study.region.area_type)
+    said = []
     if study.in_money:
-        figures["share"] = (fit.estimates.estimate[last] / fit.estimates.estimate[first]).median() - 1
-        said = [
-            _("From {start} to {end}, the typical area changed by {share:+.0%}, which includes inflation.", **figures),
-            _("Of {areas}, {up:,} clearly did better than that. Of the rest, {down:,} clearly did worse.", **figures),
-        ]
+        share = (fit.estimates.estimate[last] / fit.estimates.estimate[first]).median() - 1
+        said.append(
+            _(
+                "From {start} to {end}, the typical area changed by {share:+.0%}, which includes inflation.",
+                share=share,
+                **span,
+            )
+        )
+    if not rose and not fell:
+        said.append(
+            _("From {start} to {end}, none of the {areas} changed by more than its error.", areas=areas, **span)
+        )
     else:
-        said = [_("From {start} to {end}, {up:,} of {areas} clearly rose, and {down:,} clearly fell.", **figures)]
-    said.append(_("Any other change may be chance."))
+        said.append(
+            _(
+                "The change from {start} to {end} is clear in {count:,} of the {areas}.",
+                count=rose + fell,
+                areas=areas,
+                **span,
+            )
+        )
+        said += [_("The estimate rose in {count:,} of them.", count=rose)] if rose else []
+        said += [_("The estimate fell in {count:,} of them.", count=fell)] if fell else []
+    if study.in_money:
+        said += _against_the_rest(result, with_verdict(result, fit, first, last, net=True))
     if not every.publish.all():
         said.append(_("An area is left out if its estimate for either year is withheld."))
     return " ".join(said)
+
+
+def _against_the_rest(result: Estimates, net: pd.DataFrame) -> list[str]:
+    _ = language_of(result.study.region)
+    faster, slower = (_.counted(n, result.study.region.area_type) if n else "" for n in _clearly_up_and_down(net))
+    if not faster and not slower:
+        return [_("The surveys are too small to tell which areas grew faster or slower than the typical one.")]
+    said = [_("Growth was clearly faster than the typical area's in {areas}.", areas=faster)] if faster else []
+    said += [_("Growth was clearly slower than the typical area's in {areas}.", areas=slower)] if slower else []
+    return [*said, _("In the other areas, the difference from the typical one may be chance.")]
+
+
+def _clearly_up_and_down(changes: pd.DataFrame) -> tuple[int, int]:
+    clear = changes.estimate[changes.clear & changes.publish]
+    return int((clear > 0).sum()), int((clear < 0).sum())
 
 
 def sheet(result: Estimates, fit: PanelModel) -> pd.DataFrame:

@@ -17,4 +17,8 @@ def for_the_terminal(result: Estimates) -> str:
     lines += [f"  {changes.in_words(result, result.panel)}"] if result.panel else []
     lines += [f"  - {note}" for note in result.notes]
     _ = language_of(result.study.region)
-    return "\n".join([*lines, *(f"  {_('Open question')}: {asked}" for asked in result.questions)])
+    lines += [f"  {_('Open question')}: {asked}" for asked in result.questions]
+    if draft := wording.draft(result):
+        missing = tuple(wording.missing_keys(result))
+        lines.append(f"  {draft} {_('Add {keys} to the study file.', keys=missing)}" if missing else f"  {draft}")
+    return "\n".join(lines)

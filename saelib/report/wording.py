@@ -3,12 +3,13 @@
 from datetime import date
 from typing import Any
 
+import pandas as pd
+
 from saelib._version import __version__
 from saelib.messages.languages import capitalised
-from saelib.models.results import RELIABILITY_LIMITS
-from saelib.places.region import Region, area_word, language_of, plain_amount, quantity, stamp_of
+from saelib.places.region import Region, area_word, known, language_of, plain_amount, quantity, stamp_of, worse_end
 from saelib.places.verdicts import WITHHOLDING, like_with_like, marks_of
-from saelib.report.indicators import PublishedIndicator, fifth_of
+from saelib.report.indicators import OWN, POOLED, PublishedIndicator, fifth_of
 from saelib.studies.estimates import Estimates
 
 _SURE = 0.875  # what the tables round to 90%
@@ -58,14 +59,38 @@ def span(one: PublishedIndicator) -> str:
         high=plain_amount(region, estimates.max()).replace(" ", "\xa0"),
         highest=named(one, estimates.idxmax()),
     )
-    return said if one.rows.publish.all() else f"{said} {_('That leaves out the withheld areas.')}"
+    return said if one.rows.publish.all() else f"{said} {_('That range leaves out the withheld areas.')}"
+
+
+def whole_region(one: PublishedIndicator) -> str:
+    """All the areas together, beside the survey's own figure."""
+    _ = language_of(one.region)
+    row = one.whole.iloc[0]
+    if pd.isna(row.estimate) or one.published.empty:
+        return ""
+    estimate, lower, upper, direct = (
+        plain_amount(one.region, value).replace(" ", "\xa0")
+        for value in (row.estimate, row.lower, row.upper, row.direct)
+    )
+    said = _(
+        "For the whole region, the estimate is {estimate}. Its 95% interval runs from {lower} to {upper}.",
+        estimate=estimate,
+        lower=lower,
+        upper=upper,
+    )
+    return said if pd.isna(row.direct) else f"{said} {_('The survey alone gives {direct}.', direct=direct)}"
 
 
 def fifth(one: PublishedIndicator) -> str:
+    """A language that has no short phrase for this may use the fields, which English does not need."""
     _ = language_of(one.region)
-    if one.marks_poverty:
-        return _("the poorest fifth")
-    return _("the lowest fifth") if one.end == "lowest" else _("the highest fifth")
+    region = one.region
+    is_lowest = worse_end(region) == "lowest"
+    indicator = _("estimate") if region.indicator == Region.indicator else _.label(region.indicator)
+    fields = {"area": area_word(region), "indicator": indicator, "end": _("lowest") if is_lowest else _("highest")}
+    if known(region).marks_poverty:
+        return _("the poorest fifth", **fields)
+    return _("the lowest fifth", **fields) if is_lowest else _("the highest fifth", **fields)
 
 
 def sureness(one: PublishedIndicator) -> str:
@@ -76,14 +101,16 @@ def sureness(one: PublishedIndicator) -> str:
     sure = int((chance >= _SURE).sum())
     likely = int(chance.between(0.5, _SURE, inclusive="neither").sum())
     areas = _.counted(fifth_of(len(one.rows)), one.region.area_type)
-    said = [_("{fifth} is made up of {areas}.", fifth=capitalised(fifth(one)), areas=areas)]
+    said = [capitalised(_("{fifth} is made up of {areas}.", fifth=fifth(one), areas=areas))]
     if sure:
         areas = _.counted(sure, one.region.area_type)
         said.append(_("For {areas}, the chance of being in it is about 90% or more.", areas=areas))
     else:
         said.append(_("No area's chance of being in it reaches 90%."))
     if likely:
-        said.append(_("For {areas}, it is between 50% and 90%.", areas=_.counted(likely, one.region.area_type)))
+        said.append(
+            _("For {areas}, that chance is between 50% and 90%.", areas=_.counted(likely, one.region.area_type))
+        )
     return " ".join(said)
 
 
@@ -99,13 +126,15 @@ def verdict(one: PublishedIndicator) -> str:
     if rows.publish.all():
         said = [_("The estimates of all {areas} can be published.", areas=areas)]
     else:
-        said = [_("Of {areas}, {count:,} can be published.", areas=areas, count=rows.publish.sum())]
+        said = [_("The estimates of {count:,} of the {areas} can be published.", areas=areas, count=rows.publish.sum())]
         said.append(_("Withheld: {names:5}.", names=tuple(rows.label[~rows.publish])))
         low = one.region.whole and rows.estimate[marks["imprecise"]].median() < rows.estimate[rows.publish].median()
         if low and marks["imprecise"].sum() > len(rows) / 10:
             said.append(_("Those are mostly low rates, whose error is large beside the rate itself."))
     if cautious := int((rows.reliability == "use with caution").sum()):
-        said.append(_("Use {count:,} with caution: the relative standard error is above 25%.", count=cautious))
+        said.append(
+            _("Use {count:,} of them with caution, because their relative standard error is above 25%.", count=cautious)
+        )
     return " ".join(said)
 
 
@@ -122,45 +151,78 @@ def thin_samples(one: PublishedIndicator) -> str:
     return " ".join(said)
 
 
-def gain(result: Estimates, one: PublishedIndicator) -> str:
-    """The model beside the survey's own errors and the pooled ones, over the areas that have all three."""
+def precision(one: PublishedIndicator) -> pd.DataFrame:
+    """The survey's own errors, the pooled ones and the model's, over the areas that have all three."""
+    first = next(iter(one.surveyed.values()))
+    compared = first.index[first.rse.notna()]
+    tables = {name: table.loc[compared] for name, table in (one.surveyed | {"Model": one.rows}).items()}
+    figures = like_with_like(one.region, tables)
+    measured = ~marks_of(one.region, tables["Model"])["predicted"]
+    return figures.assign(**{"Highest RSE": [table.rse[measured].max() / 100 for table in tables.values()]})
+
+
+def why_pooled(one: PublishedIndicator) -> str:
     _ = language_of(one.region)
-    region = one.region
-    if one.direct is None:
+    if not {OWN, POOLED} <= set(one.surveyed):
         return ""
-    has_own = one.direct.own_rse.notna()
-    compared = one.direct[has_own] if has_own.any() else one.direct
-    figures = like_with_like(region, {"pooled": compared, "model": one.rows})
-    survey = figures.loc["pooled"]
-    model = figures.loc["model"]
-    areas = _.counted(int(model.iloc[:4].sum()), region.area_type)
-    said = _("There are {areas} with a sample and a measured variance.", areas=areas)
-    if has_own.any():
-        said += " " + _(
-            "By the survey's own figures, their median relative standard error (RSE) is {rse:.1%}. By those figures, "
-            "{count:,} of them are reliable.",
-            rse=compared.own_rse.median() / 100,
-            count=int((compared.own_rse <= RELIABILITY_LIMITS[0]).sum()),
-        )
-    if has_own.any() and (compared.rse / compared.own_rse - 1).abs().median() > 0.01:
-        said += " " + _(
-            "A few census blocks measure an error badly, and often make it too small. So the errors were pooled over "
-            "the areas, which gives the direct estimates a median RSE of {rse:.1%}. An honest RSE can thus be above "
-            "the survey's own.",
-            rse=survey["Median RSE"],
-        )
-    said += " " + _(
-        "With the model, the median RSE is {rse:.1%}. Then {count:,.0f} are reliable.",
-        rse=model["Median RSE"],
-        count=model["Reliable"],
+    return _(
+        "A few census blocks measure an error badly and often make it too small, so the errors were pooled over the "
+        "areas. The model starts from the pooled errors, and so its honest RSE can be above the survey's own."
     )
-    if not region.whole:
-        return said
-    before = survey["Median ± points"]
-    after = model["Median ± points"]
-    return f"{said} " + _(
-        "A typical interval goes from ±{before:.1f} to ±{after:.1f} points.", before=before, after=after
+
+
+def gain(one: PublishedIndicator) -> str:
+    _ = language_of(one.region)
+    if not one.surveyed:
+        return ""
+    figures = precision(one)
+    areas = _.counted(int(figures.iloc[0, :4].sum()), one.region.area_type)
+    said = [_("There are {areas} with a sample and a measured variance.", areas=areas)]
+    fields = {name: {"rse": row["Median RSE"], "count": row["Reliable"]} for name, row in figures.iterrows()}
+    if OWN in fields:
+        said.append(
+            _(
+                "By the survey's own figures, their median relative standard error (RSE) is {rse:.1%}. By those "
+                "figures, {count:,.0f} of them are reliable.",
+                **fields[OWN],
+            )
+        )
+    if POOLED in fields:
+        said.append(_("With pooled errors, the direct estimates have a median RSE of {rse:.1%}.", **fields[POOLED]))
+    said.append(
+        _("With the model, the median RSE is {rse:.1%}. Then {count:,.0f} of them are reliable.", **fields["Model"])
     )
+    if one.region.whole:
+        before, after = figures["Median ± points"].iloc[-2:]
+        said.append(_("A typical interval goes from ±{before:.1f} to ±{after:.1f} points.", before=before, after=after))
+    return " ".join(filter(None, [*said, why_pooled(one)]))
+
+
+def benchmarking(one: PublishedIndicator) -> str:
+    _ = language_of(one.region)
+    whole = one.whole.iloc[0]
+    if not whole.benchmarked:
+        return _("The estimates were not benchmarked to an official figure, so they need not agree with one.")
+    if pd.notna(whole.official):
+        return _("The estimates were benchmarked to the official figure for the whole region.")
+    if one.regencies is not None and one.regencies.official.notna().all():
+        return _("The estimates were benchmarked to each regency's official figure.")
+    return _("The estimates were benchmarked to the official figures of groups of areas.")
+
+
+def missing_keys(result: Estimates) -> list[str]:
+    """Those that a report must have before it is signed."""
+    return [key for key in ("indicator", "source", "period") if not getattr(result.study.settings, key)]
+
+
+def draft(result: Estimates) -> str:
+    """Why the report cannot be signed. Empty if it can."""
+    _ = language_of(result.study.region)
+    words = {"indicator": _("what is estimated"), "source": _("its source"), "period": _("its period")}
+    said = [_("The open questions must be answered first.")] if result.questions else []
+    if missing := missing_keys(result):
+        said.append(_("The report must state {things}.", things=tuple(words[key] for key in missing)))
+    return " ".join([_("Draft, not to be signed."), *said]) if said else ""
 
 
 def warnings(result: Estimates) -> list[str]:
@@ -185,14 +247,10 @@ def basis(result: Estimates) -> list[str]:
     _ = language_of(result.study.region)
     kinds = {found.kind for found in result.findings}
     said = []
-    if result.study.settings.benchmark and result.study.settings.benchmark.headcount is not None:
-        said.append(_("The poverty rates were adjusted to agree with the official figure."))
     if "counts-people" in kinds:
         said.append(_("The figures count people."))
     if "counts-rows" in kinds:
         said.append(_("The figures count each record of the survey once, whatever the size of its household."))
-    if result.study.settings.benchmark and result.study.settings.benchmark.target:
-        said.append(_("The estimates were adjusted to agree with the official figure."))
     return said
 
 
@@ -205,14 +263,16 @@ def how_to_read(result: Estimates, one: PublishedIndicator) -> list[tuple[str, s
         area=area_word(region),
     )
     rse = _(
-        "The estimate's error, as a share of the estimate. BPS calls an estimate reliable up to 25%, and asks for "
-        "caution up to 50%. Above that, it is withheld."
+        "It is the estimate's error, as a share of the estimate. BPS calls an estimate reliable up to 25%, and asks "
+        "for caution up to 50%. An estimate with a higher RSE is withheld."
     )
     if region.whole:
         rse += " " + _("The RSE is hard on a low rate and kind to a high one, so read the interval too.")
     interval = _("The true value lies in it about 19 times in 20. Where two intervals overlap, the order is not sure.")
     chance = _(
-        "How likely the area is to be in {fifth}, given all the intervals. Use it, not the rank.", fifth=fifth(one)
+        "It says how likely the area is to be in {fifth}. It is a safer guide than the area's rank, because it allows "
+        "for the error of every estimate.",
+        fifth=fifth(one),
     )
     marks = _(
         "With no sample, the estimate rests on the model alone. With a predicted variance, the sample's error was "

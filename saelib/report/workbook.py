@@ -12,16 +12,16 @@ from saelib.messages.languages import Language, translatable
 from saelib.models.choosing.cross_validation import CrossValidation
 from saelib.models.choosing.diagnostics import HypothesisTest
 from saelib.models.choosing.selection import Selection
+from saelib.models.ebp import UnitModel
 from saelib.models.results import Model
 from saelib.places.region import language_of
 from saelib.report import changes
 from saelib.report.folders import ESTIMATES_FILES, REPORT_FILES, replacing
 from saelib.report.front_sheet import write_front_sheet
-from saelib.report.indicators import indicators_of
+from saelib.report.indicators import indicators_of, regency_names
 from saelib.report.record import record_rows
 from saelib.studies.analyses.decisions import Decision, reason_for
 from saelib.studies.estimates import Estimates
-from saelib.studies.regencies import regencies_of
 from saelib.tables.formulas import split_formula
 from saelib.tables.writing import write_csv, write_workbook
 
@@ -50,6 +50,10 @@ _OPTIONAL_GLOSSARY = [
     ("columns count", "count", translatable("The rate times the area's size, with its 95% interval.")),
     ("columns per_unit", "per_unit", translatable("The total over its base, which is what was modelled.")),
 ]
+_OF_REGENCIES = translatable(
+    "Each regency's estimate, from its areas. Beside it are the survey's direct figure with its pooled RSE, and any "
+    "official figure."
+)
 _RATE_GLOSSARY = [
     ("column margin_points", translatable("Half the width of the interval, in percentage points.")),
     ("column effective_size", translatable("The number of independent households that the area's sample is worth.")),
@@ -76,13 +80,15 @@ def write_files(result: Estimates, folder: Path) -> None:
     remarks += [(item, _(text)) for item, text in [*_GLOSSARY, *(_RATE_GLOSSARY if study.region.whole else [])]]
     remarks += [(item, _(text)) for item, column, text in _OPTIONAL_GLOSSARY if column in estimates]
     remarks += [(item, _(text)) for item, text in (_YEARS_GLOSSARY if result.panel else [])]
+    larger = _regencies_sheet(result)
+    remarks += [] if larger is None else [("sheet regencies", _(_OF_REGENCIES))]
     sheets = {
         "estimates": estimates,
         "model": _model_sheet(result.model),
         "diagnostics": _diagnostics_sheet(result.checks, result.steps, _),
         "notes": pd.DataFrame(remarks, columns=["item", "text"]),
     }
-    if (larger := _regencies_sheet(result)) is not None:
+    if larger is not None:
         sheets["regencies"] = larger
     if result.panel:
         sheets["changes"] = changes.sheet(result, result.panel)
@@ -92,10 +98,23 @@ def write_files(result: Estimates, folder: Path) -> None:
 
 
 def _regencies_sheet(result: Estimates) -> pd.DataFrame | None:
-    """Every indicator that the fit itself gave for the regencies."""
-    tables = {name: regencies_of(own) for name, own in {"mean": result.final, **result.extras}.items()}
-    found = {name: table.astype({"reliability": str}) for name, table in tables.items() if table is not None}
-    return pd.concat(found, names=["indicator"]).reset_index() if found else None
+    """A row for each indicator and regency, and for each year of several."""
+    if result.study.regency is None:
+        return None
+    if result.years:
+        sheets = {time: _regencies_sheet(own) for time, own in result.years.items()}
+        return pd.concat([own.assign(time=time) for time, own in sheets.items() if own is not None], ignore_index=True)
+    tables = {}
+    for name in [*result.regions, *result.extras]:
+        if name in result.aggregations:
+            is_census_mean = name in result.regions and result.study.population is not None
+            tables["mean" if is_census_mean else name] = result.published_regencies(name)
+        elif isinstance(fit := result.extras[name], UnitModel) and fit.regencies is not None:
+            tables[name] = fit.regencies  # a median is no mean of its areas' medians
+    sheet = pd.concat(tables, names=["indicator"]).astype({"reliability": str}).reset_index()
+    if result.study.sizes is not None:
+        del sheet["median_area"]
+    return sheet.assign(label=sheet.regency.map(regency_names(result.study)))
 
 
 def _model_sheet(model: Model) -> pd.DataFrame:

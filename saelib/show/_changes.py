@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saelib.models.rao_yu_results import PanelModel
-from saelib.places.region import Region, area_names, language_of, plain_amount, quantity
+from saelib.places.region import Region, area_names, language_of, plain_amount, quantity, worse_end
 from saelib.show import _figure as theme
 from saelib.show._drawing import described
 from saelib.show._estimates import interval_template, map_panel, round_ticks
@@ -14,7 +14,7 @@ from saelib.show._figure import Figure, Spec, axis, numbers, panel, unit_ticks
 from saelib.show._text import plot_text
 
 _CHANCE = "#b9bcc2"
-_DOWN_AND_UP = [[0, "#8c2d04"], [0.4999, "#fdbe85"], [0.5, "#9ecae1"], [1, "#08306b"]]
+_WORSE_TO_BETTER = [[0, "#4a1400"], [0.4999, "#d9650f"], [0.5, "#5fb0e5"], [1, "#d8f3ff"]]
 
 
 def region_of_change(region: Region, *, in_percent: bool) -> Region:
@@ -62,7 +62,8 @@ def change_map(
         tick = round_ticks(0, reach)[-1]
         labels = [plot_text(plain_amount(shown, value)) for value in (-tick, 0, tick)]
         bar = {"tickvals": numbers([-tick, 0, tick]), "ticktext": labels}
-        coloured = layer(clear) | {"colorscale": _DOWN_AND_UP, "colorbar": bar}
+        coloured = layer(clear) | {"colorscale": _WORSE_TO_BETTER, "colorbar": bar}
+        coloured["reversescale"] = worse_end(region) == "highest"
         spec = map_panel(region, coloured, title, mark_nonsampled=False)
         grey = layer(~clear) | {"colorscale": [[0, _CHANCE], [1, _CHANCE]], "showscale": False}
         spec["data"].append({"type": "choropleth", "marker": {"line": {"color": "white", "width": 0.4}}, **grey})

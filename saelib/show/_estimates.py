@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError
-from saelib.models.results import Result
-from saelib.places.region import Region, area_names, language_of, plain_amount, quantity
+from saelib.models.results import Result, unadjusted
+from saelib.places.region import Region, area_names, language_of, plain_amount, quantity, worse_end
 from saelib.places.verdicts import marks_of, points, verdicts
 from saelib.show import _figure as theme
 from saelib.show._drawing import described, drawing
@@ -23,8 +23,9 @@ from saelib.tables.codes import beside
 
 ResultOrTable: TypeAlias = Result | pd.DataFrame
 MOST_NAMED_AREAS = 45
-_RSE_BANDS = {"≤5%": "#deebf7", "5–10": "#9ecae1", "10–15": "#4292c6", "15–25": "#08519c", "25–50": theme.ORANGE}
-_RSE_BANDS[">50%"] = theme.RED
+_RSE_BANDS = {  # each darker than the last
+    "≤5%": "#eff6fc", "5–10": "#c6dbef", "10–15": "#94c4df", "15–25": "#5ba3d0", "25–50": "#b8500b", ">50%": "#5e000b"
+}  # fmt: skip
 NO_SAMPLE = "#e6399b"
 PREDICTED = "#ff8c1a"
 
@@ -214,6 +215,9 @@ def map_template(view: View, title: str = "") -> Spec:
     low, high = numbers(np.nanquantile(_anchor(view)[0], [0.01, 0.99]))
     ticks = numbers(round_ticks(low, high))
     layer = {"z": column("estimate"), "zmin": low, "zmax": high, "colorscale": "Viridis", **_hover(view.region, "z")}
+    # Dark is worse off. A share from a census, which is of poverty or inequality, may come with its mean's region.
+    is_census_share = getattr(unadjusted(view.estimates), "whole", None) if isinstance(view.estimates, Result) else None
+    layer["reversescale"] = worse_end(view.region) == "highest" or bool(is_census_share and not view.region.whole)
     return map_panel(
         view.region,
         layer
@@ -362,6 +366,7 @@ def cluster_map(region: Region, labels: pd.Series | pd.DataFrame) -> Figure:
     pairs = zip(area_names(region, labels.index), _with_firmness(labels), strict=True)
     text = [plot_text(f"{name}: {label}") for name, label in pairs]
     layer = {"z": number.tolist(), **_steps(colours, names), "text": text, "hoverinfo": "text"}
+    layer["showscale"] = len(names) <= len(theme.COLOURS)  # beyond that colours repeat, and names would overlap
     caption = _("The clusters.")
     if isinstance(labels, pd.DataFrame):
         even = 1 / max(labels.shape[1], 2)

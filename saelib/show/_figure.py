@@ -6,7 +6,7 @@ A figure is plotly JSON. JupyterLab draws it with plotly's own renderer; a built
 import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
 from textwrap import wrap
@@ -158,6 +158,14 @@ class Figure:
 
 def region_of(figure: Figure) -> Region:
     return figure._region
+
+
+def caption_of(figure: Figure) -> str:
+    return figure._caption
+
+
+def with_caption(figure: Figure, caption: str) -> Figure:
+    return replace(figure, _caption=caption)
 
 
 def page_html(figure: Figure) -> Html:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.places.region import Region
+from saelib.places.region import Region, language_of, plain_amount, worse_end
 from saelib.places.verdicts import marks_of
 from saelib.show._drawing import drawing
 from saelib.show._estimates import NO_SAMPLE, PREDICTED, View, columns_of, fill, map_template
@@ -16,8 +16,10 @@ from saelib.show._figure import Figure, Spec, numbers
 from saelib.show._text import plot_text
 from saelib.tables.codes import code_key, code_keys
 
-_HEIGHT = 540  # of the figure, in pixels
-_FRAME = np.array([870, 450])  # the room for the map in it
+_FRAME = np.array([860, 900])  # the most room for the map, in pixels: the page's width, and most of a sheet's height
+_BESIDE_THE_MAP = 90  # the height of the legend and the margins
+_DARK_TO_LIGHT = ["#123a63", "#2171b5", "#6baed6", "#bdd7e7", "#f1f6fb"]
+_GAP = 4  # between two labels
 _LETTER = 7.4  # the room for a letter of a name
 _LINE = 14
 _MOST_NAMES = 60
@@ -25,14 +27,16 @@ _INK = "#111"
 
 
 def locator_map(
-    region: Region, table: pd.DataFrame, regency: pd.Series | None, numbered: Sequence[Any], title: str, caption: str
+    region: Region, table: pd.DataFrame, regency: pd.Series | None, numbered: Sequence[Any], caption: str
 ) -> Figure:
     """`table` holds the rows to colour, and `regency` that of every area. The `numbered` areas get 1, 2, 3 and on."""
     import shapely
 
     view = View(region, table)
-    spec = fill(map_template(view, title), columns_of(view))
-    spec["layout"]["height"] = _HEIGHT
+    spec = fill(map_template(view), columns_of(view))
+    spec["data"] += _in_classes(region, spec["data"][1])
+    spec["layout"] |= {"showlegend": True}
+    spec["layout"]["legend"] |= {"itemclick": False, "itemdoubleclick": False}
     corners = drawing(region).bounds.reshape(2, 2)
     shapes = _drawn(region)
     outlines = {} if regency is None else _dissolved(region, regency)
@@ -66,7 +70,40 @@ def locator_map(
     held = np.vstack([corners, *placer.boxes])
     for axis, low, high in zip(("lonaxis", "lataxis"), held.min(axis=0), held.max(axis=0), strict=True):
         spec["layout"]["geo"][axis]["range"] = numbers([low - 4 / placer.scale, high + 4 / placer.scale], 4)
+    width, height = np.ptp(held, axis=0)
+    spec["layout"]["height"] = int(min(_FRAME[0] * height / width, _FRAME[1])) + _BESIDE_THE_MAP
     return Figure([spec], caption, region)
+
+
+def class_starts(values: np.ndarray, decimals: int) -> np.ndarray:
+    """Round limits that part the values into about five classes of equal size. The first is the lowest value."""
+    quantiles = np.quantile(values, np.linspace(0, 1, len(_DARK_TO_LIGHT) + 1))
+    narrowest = max(np.diff(quantiles).min(), 10.0**-decimals)
+    step = max(10 ** np.floor(np.log10(narrowest / 2)), 10.0**-decimals)
+    starts = np.unique([values.min(), *((quantiles[1:-1] / step).round() * step).round(decimals)])
+    return starts[np.unique(np.searchsorted(starts, values, side="right") - 1)]
+
+
+def _in_classes(region: Region, layer: Spec) -> list[Spec]:
+    """Gives the `layer` a colour for each class, dark where areas are worse off. Returns the legend's entries."""
+    _ = language_of(region)
+    values = np.array(layer["z"], dtype=float)
+    unit = 10.0**-region.decimals
+    starts = class_starts(values, region.decimals)
+    ends = np.append(starts[1:] - unit, values.max())
+    colours = [_DARK_TO_LIGHT[step] for step in np.linspace(0, 4, len(starts)).round().astype(int)]
+    colours = colours if worse_end(region) == "lowest" else colours[::-1]
+    edges = np.append(starts, values.max() + unit) - unit / 2
+    places = ((edges - edges[0]) / np.ptp(edges)).tolist()
+    scale = [[places[step + side], colour] for step, colour in enumerate(colours) for side in (0, 1)]
+    layer |= {"colorscale": scale, "reversescale": False, "showscale": False, "zmin": edges[0], "zmax": edges[-1]}
+    entries = []
+    for start, end, colour, count in zip(starts, ends, colours, np.histogram(values, edges)[0], strict=True):
+        name = f"{plain_amount(region, start)} – {plain_amount(region, end)} ({_.marked(f'{count:,}')})"
+        marker = {"symbol": "square", "size": 14, "color": colour, "line": {"color": _INK, "width": 0.5}}
+        entry = _trace(np.full((1, 2), np.nan), "markers")
+        entries.append(entry | {"name": plot_text(name), "showlegend": True, "marker": marker})
+    return entries
 
 
 def _drawn(region: Region) -> dict[str, Any]:
@@ -113,7 +150,7 @@ class _Placer:
         largest = max(shapely.get_parts(shape), key=lambda part: part.area, default=shape)
         point = largest.centroid if largest.contains(largest.centroid) else largest.point_on_surface()
         at = np.array([point.x, point.y])
-        half = np.array(size) / 2 / self.scale
+        half = (np.array(size) + _GAP) / 2 / self.scale
         steps = np.append(0, np.outer(np.arange(6, 240, 6), np.exp(2j * np.pi * np.arange(24) / 24)))
         centres = at + np.column_stack([steps.real, steps.imag]) / self.scale
         free = np.ones(len(centres), dtype=bool)

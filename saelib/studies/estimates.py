@@ -1,17 +1,21 @@
 """What a study comes to: the estimates to publish, the fit behind them, and all that was found."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from saelib.messages.errors import SaeWarning
 from saelib.messages.findings import Finding, Gravity, remark
 from saelib.models.choosing.diagnostics import HypothesisTest, anderson_darling, brown_test
-from saelib.models.rao_yu_results import PanelModel
-from saelib.models.results import Model, Result, findings_of, of_response
+from saelib.models.core.indicators import POVERTY_POWERS
+from saelib.models.rao_yu_results import PanelModel, with_estimates
+from saelib.models.results import Model, Result, findings_of, of_response, unadjusted
 from saelib.models.robust_fay_herriot import RobustModel
 from saelib.places.region import Region, decimals_for, known, worded_for
 from saelib.places.verdicts import points, verdicts
@@ -19,9 +23,11 @@ from saelib.studies.analyses.steps import Specification
 from saelib.studies.checks.fit import doubts, late_marks, safeguards_off
 from saelib.studies.inputs.columns import BLANK
 from saelib.studies.inputs.totals import scaled
-from saelib.studies.regencies import by_regency
+from saelib.studies.regencies import Aggregation
 from saelib.studies.study import Study
 from saelib.tables.codes import beside
+
+_OF_REGENCIES = ["estimate", "rse", "lower", "upper", "direct"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,12 +67,42 @@ class Estimates:
 
         The estimate is the mean of its areas, weighted by their sizes, and is missing if the study gives none. Totals
         are added up. Several responses are indexed by response first, and of several years this is the latest.
-        Except with a census, the RSE and the limits are the widest that the areas' errors could give.
+        The RSE and the 95% limits allow for the errors that areas share.
         """
         if self.study.regency is None:
             return None
-        tables = {name: by_regency(self.study, region, self.final, name) for name, region in self.regions.items()}
+        tables = {name: self.published_regencies(name)[_OF_REGENCIES] for name in self.regions}
         return pd.concat(tables, names=["response"]) if len(tables) > 1 else tables[self.study.response]
+
+    def published_regencies(self, name: str) -> pd.DataFrame:
+        """With `per`, the aggregation is of the value per unit, so this is of the total."""
+        study = self.study
+        table = self.aggregations[name].regencies
+        assert table is not None
+        if study.sizes is None or not study.settings.per:
+            return table
+        return scaled(table, study.sizes.groupby(study.regency).sum())
+
+    @cached_property
+    def aggregations(self) -> dict[str, Aggregation]:
+        """For each response, and for each of the `extras` that is a mean over people."""
+        study = self.study
+        asked = study.settings.benchmark
+        targets = dict(zip(study.settings.response, asked.target, strict=False)) if asked else {}
+        codes = pd.Index(study.table[study.area], name="area")
+        found = {}
+        for name, region in self.regions.items():
+            direct = pd.DataFrame({"estimate": study.table[name], "variance": study.table[f"var_{name}"]}).set_axis(
+                codes
+            )
+            found[name] = Aggregation(study, region, name, self.final, direct, targets.get(name))
+        first = found[study.response]
+        for name, extra in self.extras.items():
+            fit = unadjusted(extra)
+            if name in POVERTY_POWERS and isinstance(fit, Model):
+                target = None if fit is extra else asked.headcount if asked and name == "headcount" else np.nan
+                found[name] = replace(first, published=extra, direct=beside(fit.direct, codes), target=target)
+        return found
 
     @property
     def notes(self) -> list[str]:
@@ -82,16 +118,28 @@ class Estimates:
     @property
     def counts(self) -> pd.DataFrame | None:
         """The number behind a rate, or behind a census's poverty rate, where the areas' sizes are known."""
-        study = self.study
-        if study.sizes is None:
+        people = self.people_counted
+        if people is None:
             return None
-        if study.region.whole and study.settings.area_size:
-            return scaled(self.final.estimates, study.sizes * study.people_per_unit_of_size / study.region.whole)
-        return scaled(self.extras["headcount"].estimates, study.sizes) if "headcount" in self.extras else None
+        if "headcount" in self.extras:
+            return scaled(self.extras["headcount"].estimates, people)
+        return scaled(self.final.estimates, people / self.study.region.whole)
 
     @property
+    def people_counted(self) -> pd.Series | None:
+        """What each area's rate is a share of, if there is a rate and that is known."""
+        study = self.study
+        has_a_rate = (study.region.whole and study.settings.area_size) or "headcount" in self.extras
+        return study.sizes * study.people_per_unit_of_size if has_a_rate and study.sizes is not None else None
+
+    @cached_property
     def panel(self) -> PanelModel | None:
-        return self.model if isinstance(self.model, PanelModel) else None
+        """The model of several years, after any benchmarking."""
+        if not isinstance(self.model, PanelModel):
+            return None
+        if all(own.final is own.model for own in self.years.values()):
+            return self.model
+        return with_estimates(self.model, {time: own.final.estimates for time, own in self.years.items()})
 
     def published_region(self, response: str) -> Region:
         """The response's region. With `per` that is of the value per unit, so this one is of the total."""
@@ -99,7 +147,9 @@ class Estimates:
         region = self.regions[response]
         if not settings.per or self.study.sizes is None:
             return region
-        facts = replace(known(region), limits=(min(known(region).limits[0], 0), np.inf))
+        # A large total is no sign of poverty, since the area may only be large.
+        limits = (min(known(region).limits[0], 0), np.inf)
+        facts = replace(known(region), limits=limits, worse_end=settings.priority or "highest", marks_poverty=False)
         totals = scaled(of_response(self.final.estimates, response), self.study.sizes)
         place = settings.response.index(response)
         indicator = settings.indicators[place] or response
@@ -182,8 +232,13 @@ def estimates_of(
     checked = model
     if isinstance(model, PanelModel):
         by_year = {time: model.in_year(time) for time in study.years}
-        years = {time: estimates_of(study.years[time], own, own) for time, own in by_year.items()}
-        final = checked = by_year[max(by_year)]
+        with warnings.catch_warnings(action="ignore", category=SaeWarning):  # each result keeps its own
+            finals = {time: study.years[time].benchmarked(own) for time, own in by_year.items()}
+        years = {time: estimates_of(study.years[time], finals[time], own) for time, own in by_year.items()}
+        final = finals[max(by_year)]
+        checked = by_year[max(by_year)]
+        far = [(time, one) for time, own in finals.items() for one in findings_of(own) if one.kind == "benchmark-far"]
+        found = [*found, *(replace(one, response=str(time)) for time, one in far if time != max(by_year))]
 
     checks = {"Model against direct estimates": brown_test(checked)}
     for name in [] if isinstance(model, RobustModel) else study.regions:  # its residuals need not be normal

@@ -92,8 +92,8 @@ class Settings:
     language: str = _key(read_one_of(LANGUAGES), "The report's language: en, or id for Indonesian.", "en", example="id")
     priority: str | None = _key(
         read_one_of(("lowest", "highest")),
-        "Which areas the first page lists: lowest or highest. By default the highest for a rate or a measure of "
-        "poverty, and otherwise the lowest.",
+        "Which areas are worse off, and so are dark on the maps and listed first: lowest or highest. By default the "
+        "highest for a rate or a measure of poverty, and otherwise the lowest.",
         example="lowest",
     )
     areas: Source | list[Source] | None = _key(
@@ -331,7 +331,7 @@ class Settings:
     )
     benchmark: Benchmark | None = _key(
         read_benchmark,
-        "Match an official mean. Indented keys: target (a number or a column; a list for several responses), "
+        "Match an official mean. Indented keys: target (a number or a column; a list for several responses or years), "
         "size (the column of weights; by default area_size), by (the column of regencies, if each has a target) and "
         "method (ratio or difference). In garut, headcount is a target for the poverty rate, as a share or in percent.",
         example="{target: 1050000, size: population}",

@@ -12,6 +12,7 @@ from saelib.messages.findings import Finding
 from saelib.models.benchmarking import benchmark
 from saelib.models.direct import Direct
 from saelib.models.inputs.census import Population
+from saelib.models.rao_yu_results import PanelModel
 from saelib.models.results import Result, findings_of, noted, of_response
 from saelib.places.region import Region, is_money, worded_for
 from saelib.places.verdicts import marks_of
@@ -175,7 +176,7 @@ class Study(EarlierMethods):
     def benchmarked(self, result: Result) -> Result:
         """The result after `saelib.benchmark`, if the study asks for it, and otherwise as it is."""
         asked = self.settings.benchmark
-        if asked is None or not asked.target:
+        if asked is None or not asked.target or isinstance(result, PanelModel):  # each year has a study of its own
             return result
         parts = {
             name: benchmark(
@@ -194,7 +195,7 @@ class Study(EarlierMethods):
             return parts[self.response]
         estimates = pd.concat({name: part.estimates for name, part in parts.items()}, names=["response"])
         findings = [found for part in parts.values() for found in findings_of(part)]
-        return Result(parts[self.response].method, estimates, **noted(findings))
+        return Result(parts[self.response].method, estimates, **noted(findings), _adjusted_from=result)
 
     @property
     def in_money(self) -> bool:

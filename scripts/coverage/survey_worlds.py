@@ -26,6 +26,7 @@ class Province:
     blocks: float = 4
     tail: float = 0.3
     block_sd: float = 0.18
+    regency_sd: float = 0.08
     uneven_weights: float = 0.15
     idle: int = 4
     blocks_in_an_area: int = 40
@@ -42,7 +43,7 @@ class Province:
         rng, m = np.random.default_rng([10, self.seed]), self.areas
         regency = np.arange(m) // 12
         town = rng.standard_normal(m)
-        level = 0.12 * town + rng.normal(0, 0.08, regency[-1] + 1)[regency] + 0.1 * rng.standard_t(8, m)
+        level = 0.12 * town + rng.normal(0, self.regency_sd, regency[-1] + 1)[regency] + 0.1 * rng.standard_t(8, m)
         level[: 12 * self.cities : 12] += np.log(2)
         counts = np.ceil(self.blocks_in_an_area * np.exp(0.3 * town + rng.normal(0, 0.35, m))).astype(int)
         block = np.repeat(np.arange(counts.sum()), rng.integers(-15, 16, counts.sum()) + self.block_size)

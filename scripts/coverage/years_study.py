@@ -19,11 +19,15 @@ from scripts.doc_tables import markdown_table, replace_results
 
 @dataclass(frozen=True)
 class Case:
-    """Areas drift with the standard deviation `drift` on logs. Blocks and households change too, and prices rise."""
+    """Areas drift with the standard deviation `drift` on logs. Blocks and households change too, and prices rise.
+
+    Each regency is moved afresh every year, by `regency_drift`.
+    """
 
     province: Province
     years: tuple[int, ...] = (2020, 2021, 2022, 2023, 2024)
     drift: float = 0.08
+    regency_drift: float = 0.0
     rho: float = 0.6
     response: str = "spending"
     plain_reml: bool = False
@@ -34,6 +38,9 @@ class Case:
         line, effect = base.spending.quantile(self.province.poor_share), rng.standard_t(8, self.province.areas) * 0.87
         for year in range(self.years[0], self.years[-1] + 1):
             own = rng.normal(0, 0.05, base.block.max() + 1)[base.block] + rng.normal(0, 0.1, len(base))
+            own += np.random.default_rng([15, self.province.seed, year]).normal(0, self.regency_drift, 100)[
+                base.regency
+            ]
             real = base.spending * np.exp(self.drift * effect[base.area - 1] + own + 0.01 * (year - self.years[0]))
             found[year] = replace(self.province)
             vars(found[year])["census"] = base.assign(spending=real * 1.05 ** (year - 2020), poor=1 * (real < line))

@@ -31,7 +31,8 @@ def test_a_translation_has_the_fields_and_formats_of_its_message(entries):
     def fields(text):
         return sorted(str(part[1:]) for part in string.Formatter().parse(text) if part[1] is not None)
 
-    assert [entry.id for entry in entries if fields(entry.id) != fields(entry.string)] == []
+    differing = [entry.id for entry in entries if fields(entry.id) != fields(entry.string)]
+    assert set(differing) <= {f"the {end} fifth" for end in ("poorest", "lowest", "highest")}  # see wording.fifth
 
 
 def test_no_translation_is_left_over(entries):
@@ -50,7 +51,7 @@ def test_indonesian_numbers_lists_and_dates():
     assert _("Rp {a:,.0f}; {b:.1%}; {c}", a=1_250_000, b=0.086, c="1.5") == "Rp 1.250.000; 8,6%; 1.5"
     assert _.date(date(2024, 3, 17)) == "17 Maret 2024"
     said = worded(caution("estimate-zero", ["A", "B"]), area_type="sub-district", language=_)
-    assert said.startswith("Hasil pendugaan langsung tepat 0 di 2 kecamatan (A dan B).")
+    assert said.startswith("Estimasi langsung tepat 0 di 2 kecamatan (A dan B).")
 
 
 def test_labels_are_translated_by_their_parts_but_a_users_words_never_are():

@@ -13,6 +13,7 @@ import numpy as np
 from saelib.models.core import clusters
 from saelib.models.core.clusters import Assignment
 from saelib.models.core.optimise import fisher_scoring, inverse_information
+from saelib.models.core.shared_errors import square_root
 from saelib.tables.checks import Floats, Integers
 
 
@@ -218,6 +219,12 @@ def predict_blocks(blocks: Blocks, fit: BlockFit, *, adjusted: bool = False) -> 
     mse_variance = np.einsum("kia,kia->ia", slopes, np.tensordot(theta_covariance, slopes, 1))
     mse = g1 + g2 + (g3 if adjusted else 2 * g3)
     return BlockPrediction(estimate, np.einsum("iaa->ia", gain), mse, mse_variance)
+
+
+def shared_root(blocks: Blocks, fit: BlockFit) -> Floats:
+    """A matrix L such that LL' is the covariance that comes from β and the cluster effects, response by response."""
+    b_w = (np.eye(len(fit.sigma)) - fit.sigma @ fit.v_inverse) @ blocks.w
+    return b_w.transpose(1, 0, 2).reshape(-1, len(fit.covariance)) @ square_root(fit.covariance)
 
 
 def block_cluster_means(blocks: Blocks, fit: BlockFit, response: int, cluster: Assignment) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from scipy import fft, special
 from saelib.models.core.household_errors import Errors
 from saelib.models.core.indicators import Indicator
 from saelib.models.core.intervals import Z_95
+from saelib.models.core.shared_errors import AreaEstimates
 from saelib.models.core.transforms import Transform
 from saelib.models.core.unit_level import area_sums
 from saelib.tables.checks import Floats, Integers
@@ -59,11 +60,12 @@ class Moments(NamedTuple):
     scatter: Floats
 
 
-class AreaEstimates(NamedTuple):
-    estimate: Floats
-    mse: Floats
-    lower: Floats
-    upper: Floats
+class Predicted(NamedTuple):
+    """`shared @ shared.T` is the covariance that the areas' errors have in common."""
+
+    areas: AreaEstimates
+    shared: Floats
+    regencies: AreaEstimates | None
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,7 @@ class Distributions:
 
     def predict(
         self, indicator: Indicator, seen: Floats, regency: Integers | None, bounds: tuple[Floats, Floats] | None = None
-    ) -> tuple[AreaEstimates, AreaEstimates | None]:
+    ) -> "Predicted":
         """For areas, and for any regencies. `seen` is each area's total of h(y) over its sampled people.
 
         The areas' estimates are kept within any `bounds`.
@@ -168,8 +170,9 @@ class Distributions:
         estimate = estimate if bounds is None else np.clip(estimate, *bounds)
         mse = self._mse(found, left, np.arange(len(size)))
         areas = self._with_limits(indicator, estimate, mse, self.widening, self.households)
+        shared = left[:, None] * self._shared(found)
         if regency is None:
-            return areas, None
+            return Predicted(areas, shared, None)
 
         count = regency.max() + 1
         weight = size / area_sums(regency, size, count)[regency]
@@ -179,17 +182,22 @@ class Distributions:
             estimate, found = self._linearised(indicator, regency, weight)
         mse = self._mse(found, weight * left, regency)
         widening = area_sums(regency, weight * self.widening, count)
-        return areas, self._with_limits(indicator, estimate, mse, widening, area_sums(regency, self.households, count))
+        households = area_sums(regency, self.households, count)
+        return Predicted(areas, shared, self._with_limits(indicator, estimate, mse, widening, households))
+
+    def _shared(self, found: Moments) -> Floats:
+        """The root of the covariance that comes from β, with a last column for the shape of the errors."""
+        return np.column_stack([found.slope[:, None] * self.shared, np.sqrt(found.scatter / self.errors.sample_size)])
 
     def _mse(self, found: Moments, weight: Floats, group: Integers) -> Floats:
         """Of each group's weighted sum. Areas err independently, but for β and the shape of the errors."""
         count = group.max() + 1
-        through_beta = found.slope[:, None] * self.shared
+        shared = self._shared(found)
+        through_beta = shared[:, :-1]
         left = np.maximum(self.unseen.sum(axis=1) / self.everyone.sum(axis=1), 1e-9)
         own = np.maximum(found.variance - (through_beta**2).sum(axis=1), 0) + found.scatter / (left * self.households)
-        of_beta = (area_sums(group, weight[:, None] * through_beta, count) ** 2).sum(axis=1)
-        of_shape = area_sums(group, weight * np.sqrt(found.scatter / self.errors.sample_size), count) ** 2
-        return area_sums(group, weight**2 * own, count) + of_beta + of_shape
+        together = (area_sums(group, weight[:, None] * shared, count) ** 2).sum(axis=1)
+        return area_sums(group, weight**2 * own, count) + together
 
     def _linearised(self, indicator: Indicator, regency: Integers, weight: Floats) -> tuple[Floats, Moments]:
         """A regency's median is no mean of its areas' medians. But its error is nearly that of a mean of influences."""

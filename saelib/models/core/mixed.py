@@ -5,14 +5,16 @@ Each group's effect u, of variance τ², shrinks the group's mean residual just 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 from scipy.linalg import lapack
 
 from saelib.models.core.area_level import Areas
 from saelib.models.core.clusters import Assignment
+from saelib.models.core.shared_errors import Loadings, SharedErrors, by_group, square_root
 from saelib.tables.checks import Floats, Mask
 
 
@@ -88,30 +90,57 @@ class Mixed:
         products, _, sums, error = self._products(sigma2, tau2, penalty)
         covariance = np.linalg.inv(products[:-1, :-1])
         step = covariance @ products[:-1, -1]
-        leverage = self._x
-        shared = np.zeros(len(self._x))
-        shared_error = np.zeros(len(self._x))
-        if self._group is not None and self._memberships is not None:
-            means = self._group @ error @ sums.T
-            leverage = self._x - means[:, :-1]
-            shared_error = np.einsum("ij,ij->i", self._group @ error, self._group)
-            shared = means[:, -1] - means[:, :-1] @ step
-        elif self._group is not None:
-            means = np.zeros((self._group.max() + 1, len(sums)))
-            errors = np.full(self._group.max() + 1, tau2)
-            means[self._present] = (sums * error).T
-            errors[self._present] = error
-            leverage = self._x - means[self._group, :-1]
-            shared_error = errors[self._group]
-            shared = (means[:, -1] - means[:, :-1] @ step)[self._group]
+        means = self._group_means(sums, error)
+        leverage = self._x - means[:, :-1]
         beta = self._first_fit + step
-        variance = np.einsum("ij,ij->i", leverage @ covariance, leverage) + shared_error
-        return Regression(beta, covariance, self._x @ beta + shared, variance)
+        variance = np.einsum("ij,ij->i", leverage @ covariance, leverage) + self._group_errors(error, tau2)
+        return Regression(beta, covariance, self._x @ beta + means[:, -1] - means[:, :-1] @ step, variance)
+
+    def shared_root(self, sigma2: float, tau2: float, penalty: Floats | float) -> Loadings:
+        """A matrix L such that LL' is the covariance of the synthetic estimates' errors."""
+        products, _, sums, error = self._products(sigma2, tau2, penalty)
+        leverage = self._x - self._group_means(sums, error)[:, :-1]
+        parts = [leverage @ square_root(np.linalg.inv(products[:-1, :-1]))]
+        if self._group is not None and self._memberships is not None:
+            parts.append(self._group @ square_root(error))
+        elif self._group is not None:
+            parts.append(by_group(np.sqrt(self._group_errors(error, tau2)), self._group))
+        return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
+
+    def _group_means(self, sums: Floats, error: Floats) -> Floats:
+        """For each area, its group's shrunk means of [X y]."""
+        if self._group is None:
+            return np.zeros((1, len(self._rows)))
+        if self._memberships is not None:
+            return np.asarray(self._group @ error @ sums.T)
+        means = np.zeros((self._group.max() + 1, len(sums)))
+        means[self._present] = (sums * error).T
+        return means[self._group]
+
+    def _group_errors(self, error: Floats, tau2: float) -> Floats:
+        """For each area, the variance of its group's effect, if β were known."""
+        if self._group is None:
+            return np.zeros(len(self._x))
+        if self._memberships is not None:
+            return np.asarray(np.einsum("ij,ij->i", self._group @ error, self._group))
+        errors = np.full(self._group.max() + 1, tau2)
+        errors[self._present] = error
+        return errors[self._group]
 
 
 def regress(areas: Areas, sigma2: float, groups: Groups | None = None) -> Regression:
     number, tau2 = groups or (None, 0.0)
     return Mixed(areas, number).regress(sigma2, tau2, areas.penalty)
+
+
+def shared_errors(areas: Areas, sigma2: float, groups: Groups | None, gamma: Floats, mse: Floats) -> SharedErrors:
+    """Each estimate takes 1 − γ of the error of its synthetic estimate."""
+    return SharedErrors(partial(_shared_root, areas, sigma2, groups), (1 - gamma) / np.sqrt(np.maximum(mse, 1e-300)))
+
+
+def _shared_root(areas: Areas, sigma2: float, groups: Groups | None) -> Loadings:
+    number, tau2 = groups or (None, 0.0)
+    return Mixed(areas, number).shared_root(sigma2, tau2, areas.penalty)
 
 
 class Estimated(NamedTuple):

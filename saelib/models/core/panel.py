@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from saelib.models.core.optimise import fisher_scoring, inverse_information
+from saelib.models.core.shared_errors import square_root
 from saelib.tables.checks import Floats
 
 _HIGHEST_RHO = 0.9999
@@ -37,6 +38,7 @@ class PanelFit(NamedTuple):
     """Generalised least squares at θ = (σ²ᵥ, σ²ᵤ, ρ). `slopes` are those of G in θ, and `weight` is V⁻¹."""
 
     theta: Floats
+    penalty: Floats | float
     g: Floats
     slopes: Floats
     weight: Floats
@@ -79,6 +81,7 @@ def fit_at(panel: Panel, theta: Floats, penalty: Floats | float = 0.0) -> PanelF
     information = np.tensordot(weighted_slopes, weighted_slopes, ([1, 2, 3], [1, 3, 2])) / 2
     return PanelFit(
         theta=theta,
+        penalty=penalty,
         g=g,
         slopes=slopes,
         weight=weight,
@@ -152,6 +155,12 @@ def predict(panel: Panel, fit: PanelFit) -> Paths:
     net_g1 = (1 - 2 * share[:, None, None]) * g1 + np.tensordot(share**2, g1, 1)
     net = PanelPrediction(estimate - share @ estimate, net_g1 + g2(leverage - np.tensordot(share, leverage, 1)))
     return Paths(PanelPrediction(estimate, g1 + g2(leverage)), net, np.diagonal(gain, axis1=1, axis2=2))
+
+
+def shared_root(panel: Panel, fit: PanelFit) -> Floats:
+    """A matrix L such that LL' is the covariance that comes from β, with a row for each area and year."""
+    rest = np.eye(len(fit.g)) - fit.g @ fit.weight
+    return _rows(rest @ panel.x) @ square_root(fit.covariance)
 
 
 def allowing_for_theta(fit: PanelFit, paths: Paths) -> tuple[Paths, Floats]:

@@ -27,8 +27,7 @@ class PanelPrior(NamedTuple):
 class AveragedPanel(NamedTuple):
     paths: Paths
     theta: Floats
-    beta: Floats
-    covariance: Floats
+    at_mode: PanelFit
 
 
 def _theta_at(panel: Panel, parts: Floats) -> tuple[Floats, Floats]:
@@ -140,7 +139,7 @@ def average(panel: Panel, prior: PanelPrior, mode: Floats) -> AveragedPanel:
         PanelPrediction(at_mode.estimate + mean[name], mean[f"{name} error"] - _outer(mean[name]))
         for name, at_mode in [("whole", centre.whole), ("net", centre.net)]
     )
-    return AveragedPanel(Paths(whole, net, mean["gamma"]), mean["theta"], best.beta, best.covariance)
+    return AveragedPanel(Paths(whole, net, mean["gamma"]), mean["theta"], best)
 
 
 def _outer(paths: Floats) -> Floats:

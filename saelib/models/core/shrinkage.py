@@ -68,6 +68,13 @@ def components(z: Floats, most: int = MOST_COMPONENTS) -> Floats:
     return directions[:, variances > 1e-10 * variances.max(initial=0)][:, ::-1][:, :most]
 
 
+class Slopes(NamedTuple):
+    """How many covariates there are, and how many free slopes they amount to once shrunk: the hat matrix's trace."""
+
+    given: int
+    effective: float
+
+
 class Shrunk(NamedTuple):
     """A design of an intercept, then the `unshrunk` covariates, then the `shrunk` components of all.
 
@@ -89,6 +96,12 @@ class Shrunk(NamedTuple):
     def slope_variance(self) -> float:
         """λ, the prior variance of each shrunk slope."""
         return float(1 / np.asarray(self.estimated.areas.penalty)[-1]) if self.shrunk.any() else 0.0
+
+    @property
+    def slopes(self) -> Slopes:
+        areas = self.estimated.areas
+        fit = fit_at(areas.take(areas.sampled), self.estimated.sigma2)
+        return Slopes(len(self.unshrunk), float((1 - areas.penalty * fit.covariance.diagonal())[1:].sum()))
 
     @property
     def inside(self) -> Floats:

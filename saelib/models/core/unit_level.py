@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from saelib.models.core.optimise import best_root, inverse_information, root
+from saelib.models.core.shared_errors import square_root
 from saelib.tables.checks import Floats, Integers
 
 HOUSEHOLDS_IN_A_CENSUS_BLOCK = 100
@@ -58,6 +59,10 @@ class UnitFit(NamedTuple):
     @property
     def g1(self) -> Floats:
         return self.area_variance * (1 - self.gamma)
+
+    def shared_root(self, x_mean: Floats) -> Floats:
+        """A matrix L such that LL' is the covariance of the areas' errors that comes from β. Its diagonal is g2."""
+        return (x_mean - self.gamma[:, None] * self.x_mean) @ square_root(self.covariance)
 
     def g2(self, x: Floats) -> Floats:
         """The cost of estimating β, when predicting at covariates x."""

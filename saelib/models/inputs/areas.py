@@ -40,6 +40,7 @@ class AreaData:
     shrunk: Mask | None = None
     ranked: bool = False
     unmeasured: Floats | float = 0.0
+    slopes: shrinkage.Slopes | None = None
 
     @property
     def description(self) -> str:
@@ -48,7 +49,7 @@ class AreaData:
 
     def fitting(self, method: str | None = None) -> Fitting:
         has_shrunk_slopes = self.shrunk is not None and len(self.names) > 1
-        return Fitting(method, has_shrunk_slopes, has_shrunk_slopes and self.ranked)
+        return Fitting(method, has_shrunk_slopes, has_shrunk_slopes and self.ranked, slopes=self.slopes)
 
     @property
     def sample(self) -> Areas:
@@ -154,6 +155,7 @@ def area_data(
         shrunk=found.shrunk,
         ranked=found.scaling.ranked,
         unmeasured=found.unmeasured,
+        slopes=found.slopes,
     )
 
 

@@ -45,7 +45,6 @@ def distributions_of(
     filled = np.flatnonzero((everyone + seen).any(axis=0))
     room = 1 + int((filled[-1] - filled[0]) * np.clip((slope + 3 * slope_error).max() - 1, 0, 1) / 2)
     used = slice(max(filled[0] - room, 0), filled[-1] + room + 1)
-    variances, directions = np.linalg.eigh(fit.covariance)
     return Distributions(
         transform=transform,
         errors=errors,
@@ -54,7 +53,7 @@ def distributions_of(
         unseen=(everyone - seen)[:, used],
         level=fitted.area_x @ of_areas + fit.effect,
         level_error=error,
-        shared=(x_mean - fit.gamma[:, None] * fit.x_mean) @ directions * np.sqrt(np.maximum(variances, 0)),
+        shared=fit.shared_root(x_mean),
         households=census.people**2 / census.people_squared,
         widening=half_width(error, fit.g1_variance) / (Z_95 * np.sqrt(error)),
         own_slope=slope,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
 from saelib.models.core import shrinkage
-from saelib.models.core.panel import Panel
+from saelib.models.core.panel import Panel, PanelFit
 from saelib.models.core.panel_averaging import PanelPrior
 from saelib.models.inputs.areas import require_intercept, shrinking_in_words
 from saelib.models.results import Fitting
@@ -69,6 +69,12 @@ class PanelDesign:
     names: list[str]
     to_original: Floats
     fitting: Fitting
+    slopes: slice  # the columns of the covariates
+
+    def fitted(self, fit: PanelFit, method: str) -> Fitting:
+        effective = float((1 - fit.penalty * fit.covariance.diagonal())[self.slopes].sum())
+        slopes = self.fitting.slopes and self.fitting.slopes._replace(effective=effective)
+        return self.fitting._replace(method=method, slopes=slopes)
 
     @property
     def description(self) -> str:
@@ -95,7 +101,7 @@ def design_of(
 
     if shrink and x.shape[1] > 1:
         slopes, to_original, family, ranked = _shrunk(layout, x[:, 1:], y, psi)
-        fitting = Fitting(shrunk=True, ranked=ranked)
+        fitting = Fitting(shrunk=True, ranked=ranked, slopes=shrinkage.Slopes(x.shape[1] - 1, np.nan))
         x = np.column_stack([x[:, 0], slopes])
         x = np.column_stack([x, later])
         names = [*names, *of_years]
@@ -111,6 +117,7 @@ def design_of(
         x = x @ to_original
         family = np.zeros(len(names), dtype=np.intp)
         penalty = np.zeros(len(names))
+    of_covariates = slice(1, x.shape[1] - later.shape[1])
     scale = [1 / (x[sampled][:, family == 1].var(axis=0).sum() or 1)] if family.any() else []
 
     if clusters:
@@ -128,7 +135,7 @@ def design_of(
     times = layout.times.to_numpy(dtype=float)
     lags = np.abs(times[:, None] - times).round(9)
     panel = Panel(layout.grid(x, 0), layout.grid(y), layout.grid(psi), lags, share / share.sum())
-    return PanelDesign(panel, PanelPrior(penalty, family, np.array(scale)), names, to_original, fitting)
+    return PanelDesign(panel, PanelPrior(penalty, family, np.array(scale)), names, to_original, fitting, of_covariates)
 
 
 def _beside(first: Floats, second: Floats) -> Floats:

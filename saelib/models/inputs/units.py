@@ -155,7 +155,7 @@ class Units:
             aic=None,
             features=(*self._design_features, "shrunk slopes, some on ranks" if ranked else "shrunk slopes"),
             cluster_variance=None if group is None else found.group_variance,
-            fitting=Fitting(shrunk=True, ranked=bool(ranked)),
+            fitting=Fitting(shrunk=True, ranked=bool(ranked), slopes=found.of_areas.slopes),
         )
 
     def _needs_members(self) -> bool:

@@ -9,12 +9,12 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from saelib.messages.errors import SaeError
-from saelib.messages.languages import Language
 from saelib.places.region import language_of
 from saelib.report.notebooks.cells import for_notebook, output_html, tags, with_outputs, write
 from saelib.report.notebooks.chapters import rerun_cells
 from saelib.report.notebooks.kernel import Kernel
 from saelib.report.notebooks.plotly_script import plotly_script
+from saelib.report.numbering import source_line
 from saelib.report.workbook import write_files
 from saelib.show._figure import without_repeated_geometry
 from saelib.show._text import markdown_html
@@ -42,7 +42,7 @@ def write_outputs(result: Estimates, kernel: Kernel, name: str, folder: Path, *,
         cells = kernel.execute(cells, name, {"folder": str(study.folder), **study.raw}, progress=progress)
     files.result()
     cells = [cell for cell in cells if "injected-parameters" not in tags(cell)]  # they hold this computer's paths
-    report = _report_html(cells, study.settings.title, language_of(study.region))
+    report = _report_html(cells, result)
     (folder / "report.html").write_text(report, encoding="utf-8")
     write(for_notebook(cells), folder / "report.ipynb")
 
@@ -62,7 +62,8 @@ def for_page(cells: Iterable[NotebookNode], first: Set[str] = frozenset({"openin
     return ordered
 
 
-def _report_html(cells: list[NotebookNode], title: str, _: Language) -> str:
+def _report_html(cells: list[NotebookNode], result: Estimates) -> str:
+    _ = language_of(result.study.region)
     front: list[str] = []
     annex: list[str] = []
     contents: list[str] = []
@@ -84,17 +85,20 @@ def _report_html(cells: list[NotebookNode], title: str, _: Language) -> str:
     styles = "".join((ASSETS / name).read_text(encoding="utf-8") for name in ("saelib.css", "report.css"))
     sources = [plotly_script(), *((ASSETS / name).read_text(encoding="utf-8") for name in ("saelib.js", "report.js"))]
     scripts = "".join(f"<script>{source}</script>" for source in sources)
-    heading = escape(_("{title}: small area estimates", title=title))
+    heading = escape(_("{title}: small area estimates", title=result.study.settings.title))
     about = _("This part is for statisticians. It says what was done to the data, and how the model was checked.")
     if _.code != "en":
         about += " " + _("Its headings and its running text are in English, with numbers written as in English.")
+    about += f" {escape(source_line(result.study))}"
+    words = f"--table: '{_('Table')}'; --figure: '{_('Figure')}'"  # report.css numbers them
     return (
         f'<!doctype html><html lang="{_.code}"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"<title>{heading}</title><style>{styles}</style></head><body><h1>{heading}</h1>"
-        f'<nav><a href="#every-area">{_("Every area")}</a><a href="#annex">{_("Technical annex")}</a></nav>'
+        f'<nav><a href="#every-area">{_("Every area")}</a><a href="#technical-note">{_("Technical note")}</a>'
+        f'<a href="#annex">{_("Technical annex")}</a></nav>'
         f'<main><section id="front">{"".join(front)}</section>'
-        f'<section id="annex"><h2>{_("Technical annex")}</h2><p>{about}</p>'
+        f'<section id="annex" style="{words}"><h2>{_("Technical annex")}</h2><p>{about}</p>'
         f'<nav>{"".join(contents)}<label><input type="checkbox" id="show-code"> {_("Show the code")}</label></nav>'
         f"{''.join(annex)}</section></main>{scripts}</body></html>"
     )

@@ -68,7 +68,7 @@
 
   // On a phone the legend takes several rows. They are added to the plot's height, not taken from it.
   function fitLegend({ data, layout }, width) {
-    const names = data.filter((trace) => trace.name && trace.showlegend !== false && trace.x?.length).map(({ name }) => name);
+    const names = data.filter((trace) => trace.name && trace.showlegend !== false && (trace.x ?? trace.lon)?.length).map(({ name }) => name);
     const across = Math.max(1, Math.floor((width - 20) / (48 + 6.6 * Math.max(...names.map(({ length }) => length)))));
     const rows = Math.ceil(names.length / across);
     Object.assign(layout.legend, { xref: "container", entrywidth: (width - 20) / across - 46 });

@@ -18,7 +18,7 @@ from saelib.studies.settings import Settings
 from saelib.studies.study import Study
 
 TABLE_OF_ESTIMATES_KEYS = ("variance", "std_error", "rse", "margin", "per", "blocks", "sample_size", "truth")
-ONE_YEAR_KEYS = ("nonsampled", "clusters", "cluster_method", "groups", "benchmark")
+ONE_YEAR_KEYS = ("nonsampled", "clusters", "cluster_method", "groups")
 PAPER_KEYS = ("recipe", "smooth")
 
 

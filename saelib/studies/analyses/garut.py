@@ -105,10 +105,9 @@ def _benchmarked_poverty(study: Study, extras: Mapping[str, Result]) -> dict[str
     ratio = (after.estimates.estimate / before.estimates.estimate).fillna(1)
     found = {"headcount": after}
     for name in ("poverty_gap", "poverty_severity"):
-        table = extras[name].estimates
-        found[name] = Result(
-            after.method.replace("headcount", name.replace("_", " ")), moved(table, ratio * table.estimate, 1), ()
-        )
+        own = extras[name]
+        table = moved(own.estimates, ratio * own.estimates.estimate, 1)
+        found[name] = Result(f"{own.method}, benchmarked by ratio", table, (), _adjusted_from=own)
     return found
 
 

@@ -42,7 +42,7 @@ def _check_counts(settings: Settings, spreads: list[str], problems: Problems) ->
     for key in ("indicator", "unit"):
         if len(getattr(settings, key)) not in (0, 1, responses):
             problems.add(f"{key}: give one, or one for each response.")
-    if settings.benchmark and len(settings.benchmark.target) not in (0, responses):
+    if settings.benchmark and len(settings.benchmark.target) not in (0, responses) and not settings.time:
         problems.add("benchmark: give one target for each response.")
 
 

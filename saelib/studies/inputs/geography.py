@@ -9,7 +9,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, caution, remark
-from saelib.places.region import Known, Region, decimals_for, is_money
+from saelib.places.region import Known, Region, decimals_for, is_money, known
 from saelib.studies.inputs.households import as_shown, means_percent
 from saelib.studies.inputs.table import Input
 from saelib.studies.problems import Problems
@@ -23,6 +23,9 @@ _MARKED_BY = {
     "predicted": ("variance-predicted", "variance-predicted-blindly", "variance-tiny"),
     "set-aside": ("set-aside",),
 }
+_SPENDING = r"expenditure|spending|income|consumption|pengeluaran|pendapatan|konsumsi"
+_POVERTY = r"poverty|\bpoor\b|miskin|headcount"
+_NOT_POVERTY = r"\b(?:non|not|above|tidak|bukan|atas)\b"
 _AREA_NAMES = r"(?i)name|nama|(?:nm|nama)_?kec\w*|kecamatan|wadmkc|adm3_en"
 _REGENCY_NAMES = r"(?i)regency|(?:nm|nama)_?kab\w*|kabupaten|kabkota?|wadmkk|adm2_en"
 
@@ -53,6 +56,21 @@ def _limits(direct: pd.Series, unit: str, whole: int | None) -> tuple[float, flo
     if direct.max() <= 1:
         return 0, 1
     return 0, 100 if direct.max() <= 100 and means_percent(unit) else np.inf
+
+
+def _with_worse_end(region: Region, response: str, settings: Settings) -> Region:
+    """Only words can tell spending from schooling, so in doubt an area is the lowest and not the poorest."""
+    words = f"{region.indicator} {response}".casefold()
+    is_rate = region.whole or means_percent(region.unit)
+    poorest = None
+    if region.whole and settings.poverty_line is not None:
+        poorest = "highest"
+    elif re.search(_POVERTY, words):
+        poorest = None if is_money(region.unit) or re.search(_NOT_POVERTY, words) else "highest"
+    elif not is_rate and re.search(_SPENDING, words) and region.decimals == 0:
+        poorest = "lowest"
+    end = settings.priority or poorest or ("highest" if is_rate else "lowest")
+    return replace(region, _known=replace(known(region), worse_end=end, marks_poverty=end == poorest))
 
 
 @dataclass(frozen=True)
@@ -126,7 +144,8 @@ class Geography:
                 self.findings.append(caution("percent-out-of-scale", highest=table[name].max()))
             decimals = decimals_for(table[name])
             facts = Known(_limits(table[name], unit, region.whole), _marks(of_estimates, name), frozenset(own_words))
-            regions[name] = replace(region, indicator=indicator, unit=unit, decimals=decimals, _known=facts)
+            own = replace(region, indicator=indicator, unit=unit, decimals=decimals, _known=facts)
+            regions[name] = _with_worse_end(own, name, settings)
         return regions
 
     def regency_labels(self, regency: pd.Series) -> dict[str, str]:

@@ -8,6 +8,8 @@ from saelib.messages.errors import SaeError
 from saelib.studies.settings import Settings
 from saelib.tables.codes import beside
 
+_AMOUNTS = ("estimate", "lower", "upper", "direct", "official", "median_area")
+
 
 def per_unit(reported: pd.DataFrame, base: pd.Series, settings: Settings) -> pd.DataFrame:
     """The estimates, variances and covariances of `reported_table`, over the column that `per` names."""
@@ -35,8 +37,8 @@ def with_targets_per_unit(areas: pd.DataFrame, settings: Settings) -> tuple[pd.D
     return areas.assign(**targets), replace(settings, benchmark=asked._replace(target=tuple(targets)))
 
 
-def scaled(table: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
+def scaled(table: pd.DataFrame, by: pd.Series | float) -> pd.DataFrame:
     """A table of estimates, with each row multiplied by a number that is known exactly."""
-    factor = beside(by, table.index)
-    amounts = {name: table[name] * factor for name in ("estimate", "lower", "upper", "direct") if name in table}
+    factor = beside(by, table.index) if isinstance(by, pd.Series) else by
+    amounts = {name: table[name] * factor for name in _AMOUNTS if name in table}
     return table.assign(**amounts, **({"mse": table.mse * factor**2} if "mse" in table else {}))

@@ -11,7 +11,7 @@ from saelib.messages.errors import SaeError, listed
 from saelib.models.inputs.panel import MOST_YEARS
 from saelib.studies.inputs.files import file_name, open_source
 from saelib.studies.settings import Settings
-from saelib.studies.values import Source, sources_of
+from saelib.studies.values import Benchmark, Source, sources_of
 from saelib.tables.reading.table import folded, matching
 
 _LONGEST_SPAN = 100
@@ -24,12 +24,16 @@ class _Dated(NamedTuple):
     name: str
     times: dict[float, str]
     has_response: bool
+    has_target: bool
 
 
 def _dated(source: Source, settings: Settings, folder: Path) -> _Dated:
     column = str(settings.time)
     file = file_name(source)
-    wanted = set(map(folded, [column, settings.response[0], *source.where]))
+    targets = [
+        target for target in (settings.benchmark.target if settings.benchmark else ()) if isinstance(target, str)
+    ]
+    wanted = set(map(folded, [column, settings.response[0], *source.where, *targets]))
     table = open_source(folder, source, settings, lambda name: folded(name) in wanted)
     found = matching(table.columns, column)
     typed = table.text(found[0]) if found else pd.Series(dtype=str)
@@ -39,7 +43,8 @@ def _dated(source: Source, settings: Settings, folder: Path) -> _Dated:
         raise SaeError(f"time: column '{column}' of {file} must hold years such as 2024, not {listed(odd, 3)}.")
     numbers = {float(text.replace(",", ".")): text for text in typed.unique()}
     times = {int(number) if number % 1 == 0 else number: text for number, text in numbers.items()}
-    return _Dated(source, file, times, bool(matching(table.columns, settings.response[0])))
+    has_target = any(matching(table.columns, target) for target in targets)
+    return _Dated(source, file, times, bool(matching(table.columns, settings.response[0])), has_target)
 
 
 def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
@@ -78,9 +83,28 @@ def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
             raise SaeError(f"{listed(twice)} both hold estimates for {time}. Keep one, with where.")
         return [_in_year(table, column, time) for table in kept] or None
 
+    is_by_year = any(table.has_target and table.times for table in tables["areas"])
+    benchmarks = _benchmarks(settings.benchmark, times, is_by_year)
     return {
-        time: replace(settings, areas=sources("areas", time), households=sources("households", time)) for time in times
+        time: replace(
+            settings,
+            areas=sources("areas", time),
+            households=sources("households", time),
+            benchmark=benchmarks.get(time),
+        )
+        for time in times
     }
+
+
+def _benchmarks(asked: Benchmark | None, times: list[float], is_by_year: bool) -> dict[float, Benchmark]:
+    """One figure cannot be every year's, so it is the latest's."""
+    if asked is None:
+        return {}
+    if len(asked.target) == len(times):
+        return {time: asked._replace(target=(target,)) for time, target in zip(times, asked.target, strict=True)}
+    if len(asked.target) != 1:
+        raise SaeError(f"benchmark: give a target for each of {listed(times)} in that order, or one for the latest.")
+    return dict.fromkeys(times if is_by_year else times[-1:], asked)
 
 
 def _in_year(table: _Dated, column: str, time: float) -> Source:

@@ -1,0 +1,174 @@
+"""The technical note: all that a reviewer needs to judge a report's method, in a page or two."""
+
+from collections.abc import Iterable, Iterator
+from html import escape
+
+import numpy as np
+
+from saelib.messages.languages import Language, translatable
+from saelib.models.core.intervals import Z_95
+from saelib.models.ebp import UnitModel
+from saelib.models.inputs.units import LOG_SIZE
+from saelib.models.results import fitting_of, of_response
+from saelib.models.robust_fay_herriot import RobustModel
+from saelib.places.region import language_of
+from saelib.report.indicators import PublishedIndicator, indicators_of
+from saelib.report.model_in_words import equation, fitting_in_words
+from saelib.report.numbering import Numbering
+from saelib.report.safeguards import safeguards
+from saelib.studies.checks.fit import LEVEL
+from saelib.studies.estimates import Estimates
+
+_OUR_OWN = translatable(
+    "The rule for pooling variances, the way of shrinking slopes and the priors are saelib's own. The page of formulas "
+    "in its book gives every step."
+)
+_REFERENCES = {
+    "area-level": "Fay, R. E. and Herriot, R. A. (1979). Estimates of income for small places. Journal of the "
+    "American Statistical Association 74.",
+    "unit-level": "Molina, I. and Rao, J. N. K. (2010). Small area estimation of poverty indicators. Canadian Journal "
+    "of Statistics 38.",
+    "text": "Rao, J. N. K. and Molina, I. (2015). Small Area Estimation, second edition. Wiley.",
+    "tests": "Brown, G., Chambers, R., Heady, P. and Heasman, D. (2001). Evaluation of small area estimation methods. "
+    "Proceedings of Statistics Canada Symposium.",
+    "years": "Rao, J. N. K. and Yu, M. (1994). Small-area estimation by combining time-series and cross-sectional "
+    "data. Canadian Journal of Statistics 22.",
+    "responses": "Benavent, R. and Morales, D. (2016). Multivariate Fay–Herriot models for small area estimation. "
+    "Computational Statistics and Data Analysis 94.",
+    "adjusted": "Li, H. and Lahiri, P. (2010). An adjusted maximum likelihood method for solving small area "
+    "estimation problems. Journal of Multivariate Analysis 101.",
+    "rate": "Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. Uncertainty in "
+    "Artificial Intelligence 17.",
+    "robust": "Bell, W. R. and Huang, E. T. (2006). Using the t-distribution to deal with outliers in small area "
+    "estimation. Proceedings of Statistics Canada Symposium.",
+    "benchmark": "You, Y., Rao, J. N. K. and Dick, P. (2004). Benchmarking hierarchical Bayes small area estimators "
+    "in the Canadian census undercoverage estimation. Statistics in Transition 6.",
+}
+
+
+def technical_note(result: Estimates, numbering: Numbering) -> str:
+    region = result.study.region
+    _ = language_of(region)
+    modelled = indicators_of(result)[1 if result.study.settings.per else 0]
+    acted = safeguards(result, modelled)
+    caption = _("The safeguards that acted, and by how much.")
+    header = [_("Safeguard"), _("What it did")]
+    parts = {
+        _("Data"): _paragraph(_data(result, _)),
+        _("Model"): f'<p class="sae-equation">{equation(result)}</p>{_paragraph(fitting_in_words(result))}',
+        _("Safeguards"): numbering.table(region, caption, header, acted, style="sae-whole sae-words") if acted else "",
+        _("Assumptions"): _list(_assumptions(result, _)),
+        _("Checks"): _checks(result, numbering, _) + _paragraph(_against_the_survey(modelled, _)),
+        _("References"): f'<div class="sae-references" lang="en">{_list(_references(result))}</div>'
+        + _paragraph([_(_OUR_OWN)]),
+    }
+    body = "".join(f"<h3>{heading}</h3>{html}" for heading, html in parts.items() if html)
+    return f'<div class="sae-page" id="technical-note"><h2>{_("Technical note")}</h2>{body}</div>'
+
+
+def _paragraph(sentences: Iterable[str]) -> str:
+    return f"<p>{escape(' '.join(sentences))}</p>"
+
+
+def _list(items: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
+
+
+def _data(result: Estimates, _: Language) -> Iterator[str]:
+    study = result.study
+    settings = study.settings
+    if study.years:
+        yield _("The surveys are of {years}. The figures below are of the latest.", years=tuple(map(str, study.years)))
+    sampled = int(study.table[study.response].count() + len(study.set_aside))
+    areas = _.counted(len(study.areas), study.region.area_type)
+    yield _("The survey has a sample in {sampled:,} of the {areas}.", sampled=sampled, areas=areas)
+    if study.households is None:
+        yield _("Its direct estimates were supplied as a table.")
+    else:
+        answered = study.households.dropna(subset=study.response)
+        yield _("The direct estimates were worked out from {count:#household}.", count=len(answered))
+        if study.block:
+            design = [study.area, *filter(None, [settings.strata]), study.block]
+            yield _("They live in {count:#census block}.", count=len(answered.drop_duplicates(design)))
+        yield _("The survey's weights were used.") if settings.weight else _("No survey weights were used.")
+    if study.population is not None and study.sizes is not None:
+        counted = "person" if settings.members else "household"
+        yield _("The census covers {counted}.", counted=_.counted(round(study.sizes.sum()), counted))
+    if settings.per:
+        yield _("The total was modelled per unit of {column}, which is taken as exact.", column=settings.per)
+    slopes = of_response(result.model.coefficients, study.response).index.str.removesuffix(" (area mean)")
+    used = tuple(_.label(name) for name in [*study.candidates, LOG_SIZE] if name in slopes)
+    yield (
+        _("The covariates are {names:30}.", names=tuple(dict.fromkeys(used))) if used else _("There are no covariates.")
+    )
+
+
+def _assumptions(result: Estimates, _: Language) -> Iterator[str]:
+    study = result.study
+    kinds = {found.kind for found in result.findings}
+    yield _("The survey has no bias. The intervals do not cover non-response, or wrong answers.")
+    if study.population is not None:
+        yield _("Each covariate means the same in the survey and in the census, and the census is up to date.")
+    else:
+        yield _("The covariates have no error, and the sampling errors of different areas are independent.")
+    if not study.all_sampled:
+        yield _("An area with no sample follows the same model as the sampled ones.")
+    if kinds & {"variances-guessed", "variances-guessed-despite", "variances-pooled-by-size"}:
+        yield _("The number of census blocks behind each variance was not given, and was inferred.")
+    if kinds & {"known-variances", "variances-kept"}:
+        yield _("The sampling variances are taken as known.")
+    if kinds & {"no-psu", "no-design", "no-design-effect"}:
+        yield _("The households were sampled independently, and not in census blocks.")
+    if study.settings.design_effect:
+        yield _("The design effect is {effect:g}.", effect=study.settings.design_effect)
+    if "selected-covariates" in kinds:
+        yield _("The intervals do not allow for the choice of covariates.")
+    if study.years:
+        yield _("The samples of different years are independent.")
+    if study.sizes is not None:
+        yield _("The areas' sizes, which weight the figures of larger areas, are exact.")
+
+
+def _checks(result: Estimates, numbering: Numbering, _: Language) -> str:
+    rows = [
+        [
+            _.label(title),
+            _.label(test.name),
+            _.marked("< 0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"),
+            _("raises a doubt") if test.p_value < LEVEL else _("raises no doubt"),
+        ]
+        for title, test in result.checks.items()
+    ]
+    header = [_("Check"), _("Test"), _.label("p-value"), _("At the 5% level")]
+    return numbering.table(result.study.region, _("Tests of the model."), header, rows, style="sae-whole sae-names-2")
+
+
+def _against_the_survey(one: PublishedIndicator, _: Language) -> Iterator[str]:
+    yield _("Brown's test is easy to pass, so passing it proves little.")
+    compared = None if one.regencies is None else one.regencies.dropna(subset=["estimate", "pooled_rse"])
+    if compared is None or len(compared) < 2:
+        return
+    margin = Z_95 * compared.pooled_rse / 100 * compared.direct.abs()
+    outside = compared.index[np.abs(compared.estimate - compared.direct) > margin]
+    yield _(
+        "In {inside:,} of {total:,} regencies, the estimate lies within the 95% interval of the survey's own figure.",
+        inside=len(compared) - len(outside),
+        total=len(compared),
+    )
+    if len(outside):
+        yield _("It lies outside in {names:10}.", names=tuple(outside))
+
+
+def _references(result: Estimates) -> list[str]:
+    study = result.study
+    applies = {
+        "area-level": not isinstance(result.model, UnitModel),
+        "unit-level": isinstance(result.model, UnitModel),
+        "years": bool(study.years),
+        "responses": len(study.regions) > 1,
+        "adjusted": fitting_of(result.model).method == "adjusted",
+        "rate": bool(study.region.whole),
+        "robust": isinstance(result.model, RobustModel),
+        "benchmark": study.settings.benchmark is not None,
+    }
+    return sorted(text for topic, text in _REFERENCES.items() if applies.get(topic, True))
