@@ -11,7 +11,7 @@ from saelib.messages.errors import SaeError
 from saelib.models.core.intervals import half_width
 from saelib.models.core.panel import PanelPrediction, squared_errors
 from saelib.models.inputs.panel import Layout
-from saelib.models.results import Model, RateModel
+from saelib.models.results import Model, RateModel, shared_errors_of
 from saelib.tables.checks import Floats, require_choice
 
 _BY_ROW = ("estimates", "random_effects", "shrinkage", "residuals", "standardised_residuals", "direct")
@@ -54,7 +54,8 @@ class PanelModel(Model):
         own = {entry.name: getattr(self, entry.name) for entry in fields(Model)}
         for name in _BY_ROW:
             own[name] = own[name][own[name].index.get_level_values("time") == time].droplevel("time")
-        own["_shared"] = self._shared and self._shared.take(self.estimates.index.get_level_values("time") == time)
+        shared = shared_errors_of(self)
+        own["_shared"] = shared and shared.take(self.estimates.index.get_level_values("time") == time)
         if self._rates is None:
             return Model(**own)
         sizes, whole = self._rates

@@ -7,9 +7,7 @@ import pandas as pd
 from saelib.messages.languages import capitalised
 from saelib.places.region import Region, area_word, language_of, quantity, stamp_of
 from saelib.report import wording
-from saelib.report.front_tables import larger_areas
-from saelib.report.indicators import PublishedIndicator
-from saelib.report.numbering import source_line
+from saelib.report.indicators import PublishedIndicator, larger_areas
 from saelib.studies.estimates import Estimates
 
 _A4 = 9
@@ -38,7 +36,7 @@ def write_front_sheet(result: Estimates, indicators: list[PublishedIndicator], w
         _table(page, one)
         _larger_areas(page, one)
     page.row += 1
-    page.line(source_line(result.study))
+    page.line(wording.source_line(result.study))
     for term, text in wording.how_to_read(result, indicators[0]):
         page.line(f"{term}. {text}")
 

@@ -7,7 +7,7 @@ import pandas as pd
 from saelib.messages.languages import capitalised
 from saelib.places.region import Region, area_word, language_of, plain_amount, quantity
 from saelib.report import wording
-from saelib.report.indicators import OWN, POOLED, PublishedIndicator
+from saelib.report.indicators import OWN, POOLED, PublishedIndicator, larger_areas
 from saelib.report.numbering import Numbering
 
 _BLANK = "–"
@@ -69,16 +69,6 @@ def most_surely(one: PublishedIndicator, subject: str, numbering: Numbering) -> 
         del columns[_("Remarks")]
     heading = _("Most surely in {fifth}", fifth=wording.fifth(one))
     return numbering.columns(one.region, f"{heading}. {subject}", columns, _note_on_areas(one), style)
-
-
-def larger_areas(one: PublishedIndicator) -> pd.DataFrame:
-    """Each regency and then the whole region, with a ``name`` and a ``code``. Empty if there is nothing to say."""
-    _ = language_of(one.region)
-    whole = one.whole.assign(name=_("Whole region"), code="")
-    if one.regencies is None or len(one.regencies) < 2:
-        return whole.dropna(subset="estimate")
-    regencies = one.regencies.assign(name=one.regencies.index)
-    return pd.concat([regencies.assign(code=regencies.code.where(regencies.code != regencies.name, "")), whole])
 
 
 def regencies(one: PublishedIndicator, subject: str, numbering: Numbering) -> str:

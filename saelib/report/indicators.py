@@ -172,3 +172,13 @@ def chances(
         draws = middle + spread * drawn_errors(loadings, _DRAWS_AT_ONCE, rng)
         hits += (draws <= np.partition(draws, last, axis=1)[:, [last]]).sum(axis=0)
     return hits / _DRAWS
+
+
+def larger_areas(one: PublishedIndicator) -> pd.DataFrame:
+    """Each regency and then the whole region, with a ``name`` and a ``code``. Empty if there is nothing to say."""
+    _ = language_of(one.region)
+    whole = one.whole.assign(name=_("Whole region"), code="")
+    if one.regencies is None or len(one.regencies) < 2:
+        return whole.dropna(subset="estimate")
+    regencies = one.regencies.assign(name=one.regencies.index)
+    return pd.concat([regencies.assign(code=regencies.code.where(regencies.code != regencies.name, "")), whole])

@@ -135,7 +135,7 @@ def _prior(result: Estimates, prior: bayes.Prior | None, _: Language) -> str:
 
 
 def _deviations(result: Estimates, _: Language) -> Iterator[str]:
-    symbols = {"area": "σ", "cluster": "τ", "time": "ω", "block": "SD(b)", "unit": "SD(e)"}
+    symbols = {"area": "σ", "cluster": "τ", "time": "ω", "block": "√Var(b)", "unit": "√Var(e)"}
     for response in result.regions:
         components = of_response(result.model.variance_components, response)
         values = {symbol: np.sqrt(components[name]) for name, symbol in symbols.items() if name in components}

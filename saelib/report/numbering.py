@@ -5,16 +5,10 @@ from html import escape
 from itertools import count
 
 from saelib.places.region import Region, language_of
+from saelib.report.wording import source_line
 from saelib.show._figure import Figure, caption_of, with_caption
 from saelib.show._tables import html_table
 from saelib.studies.study import Study
-
-
-def source_line(study: Study) -> str:
-    _ = language_of(study.region)
-    if not study.settings.source:
-        return _("Source: model-based estimates.")
-    return _("Source: {source}, processed with a model.", source=study.settings.source.rstrip("."))
 
 
 class Numbering:

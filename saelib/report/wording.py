@@ -11,6 +11,7 @@ from saelib.places.region import Region, area_word, known, language_of, plain_am
 from saelib.places.verdicts import WITHHOLDING, like_with_like, marks_of
 from saelib.report.indicators import OWN, POOLED, PublishedIndicator, fifth_of
 from saelib.studies.estimates import Estimates
+from saelib.studies.study import Study
 
 _SURE = 0.875  # what the tables round to 90%
 _TOO_NARROW = {
@@ -309,3 +310,10 @@ def remarks(one: PublishedIndicator, row: Any) -> str:
     """A row's remarks, for a table with no column of reliability."""
     caution = language_of(one.region).label(row.reliability) if row.reliability == "use with caution" else ""
     return "; ".join(filter(None, [caution, row.remarks]))
+
+
+def source_line(study: Study) -> str:
+    _ = language_of(study.region)
+    if not study.settings.source:
+        return _("Source: model-based estimates.")
+    return _("Source: {source}, processed with a model.", source=study.settings.source.rstrip("."))

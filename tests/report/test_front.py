@@ -11,7 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
-from pages import opened
+from pages import opened, table_rows
 from scipy import stats
 from study_files import area_table, squares, write_study
 
@@ -42,11 +42,9 @@ def front(folder):
     return BeautifulSoup((folder / "report.html").read_text(encoding="utf-8"), "html.parser").select_one("#front")
 
 
-def rows(folder, selector):
-    """html.parser nests the cells that the report leaves open, so each one's own text comes first."""
-    found = front(folder).select(f"{selector} tbody tr")
-    cells = [re.findall(r"<td[^>]*>([^<]*)", str(row).split("<tr")[1]) for row in found]
-    return {row[0]: row[1:] for row in cells}
+def rows(folder, selector, name):
+    """By the column of names. A row that heads a group has that alone."""
+    return {row.get(name, next(iter(row.values()))): row for row in table_rows(front(folder).select_one(selector))}
 
 
 @pytest.fixture(scope="module")
@@ -74,17 +72,17 @@ def test_every_output_gives_a_row_the_same_verdict(mistyped):
         "Place F5": "predicted variance",
         "Place M12": "withheld: the direct estimate looks like an error in the data",
     }
-    table, workbook = rows(folder, ".sae-every"), openpyxl.load_workbook(folder / "estimates.xlsx")
-    sheet = {row[1]: row for row in workbook.active.values}
+    table, workbook = rows(folder, ".sae-every", "Area"), openpyxl.load_workbook(folder / "estimates.xlsx")
+    sheet = {row[1]: row[:9] for row in workbook.active.values}
     printed = (folder / "printed.txt").read_text(encoding="utf-8")
     for row in written.itertuples():
-        assert table[row.label][-1] == (sheet[row.label][-1] or "") == row.remarks
-        assert table[row.label][0] == (f"Rp {row.estimate:,.0f}" if row.publish else "–")
+        assert table[row.label]["Remarks"] == (sheet[row.label][-1] or "") == row.remarks
+        assert table[row.label]["Estimate"] == (f"Rp {row.estimate:,.0f}" if row.publish else "–")
         assert sheet[row.label][3:6] == (
             pytest.approx((row.estimate, row.lower, row.upper)) if row.publish else ("–",) * 3
         )
         assert not row.remarks or re.search(f"{row.remarks}: .*{row.label}", printed)
-    assert [name for name, cells in table.items() if not cells] == ["West", "=Middle", "East"]
+    assert [name for name, cells in table.items() if len(cells) == 1] == ["=Middle", "East", "West"]
     assert workbook.active.page_setup.paperSize == 9
     assert all(cell.data_type != "f" for row in workbook.active.iter_rows() for cell in row)
 
@@ -92,7 +90,8 @@ def test_every_output_gives_a_row_the_same_verdict(mistyped):
 def test_a_regencys_mean_is_weighted_by_size(mistyped):
     folder, written = mistyped
     expected = np.average(written.estimate[20:], weights=province().people[20:])
-    assert rows(folder, ".sae-page:not(#every-area)")["East"][:2] == ["10", f"Rp {expected:,.0f}"]
+    east = rows(folder, ".sae-regencies", "Regency")["East"]
+    assert (east["Number of areas"], east["Estimate"]) == ("10", f"Rp {expected:,.0f}")
 
 
 def test_the_front_speaks_to_the_reader_and_not_to_the_operator(mistyped):
@@ -107,7 +106,8 @@ def test_the_results_print_on_two_pages_and_the_map_saves(mistyped, browser, tmp
         with page.expect_download() as saved:
             page.locator(".sae-save").first.click()
         assert Path(saved.value.path()).read_bytes().startswith(b"\x89PNG")
-        page.evaluate("for (const part of document.querySelectorAll('#annex, #every-area')) part.remove()")
+        later = page.locator("#annex, #every-area, #technical-note, .sae-signature")
+        later.evaluate_all("parts => parts.forEach((part) => part.remove())")
         printed = page.pdf(prefer_css_page_size=True)
     assert len(re.findall(rb"/Type /Page\b", printed)) == 2
     assert re.search(rb"/MediaBox \[0 0 59[45][.\d]* 84[12]", printed)
@@ -148,7 +148,7 @@ def test_the_indonesian_guide_can_be_followed(tmp_path, monkeypatch):
     commands = [line for block in re.findall(r"```bash\n(.*?)```", page, re.DOTALL) for line in block.splitlines()]
     assert [main(shlex.split(command)[1:]) for command in commands] == [0] * 3
     text = front(tmp_path / "hasil").get_text(" ")
-    assert re.search(r"Rp 1\.\d{3}\.\d{3} .* \d+,\d%", text, re.DOTALL)
-    assert "kelompok 20% termiskin" in text
+    assert re.search(r"Rp1\.\d{3}\.\d{3} .* \d+,\d%", text, re.DOTALL)
+    assert "20 persen kecamatan dengan pengeluaran per kapita sebulan terendah" in text
     written = pd.read_csv("hasil/estimates.csv")
     assert (written.reliability[2], written.remarks[0], written.estimate.dtype) == ("reliable", "tanpa sampel", float)

@@ -15,7 +15,7 @@ from saelib.studies.draft.examples import write_example
 
 pytestmark = pytest.mark.usefixtures("reports_in_one_kernel")
 SAME_IN_BOTH = (
-    "rp reml ml eblup ebp vif aic z r hat k means medoids ward fuzzy gamma anderson darling saelib br b i extra"
+    "rp reml ml eblup ebp vif aic z r hat k means medoids ward fuzzy gamma anderson darling saelib br b i extra nip"
 )
 SHOWN_KEYS = {"text", "name", "ticktext", "hovertemplate"}
 
@@ -43,7 +43,7 @@ def labels_of(html):
         yield from plotted(data)
         for value in (item.get("value") for item in data.get("pool", [])):
             yield from labels_of(value) if isinstance(value, str) else ()
-    for part in page.select("script, .sae-words td"):  # the record of the run holds the study's own keys
+    for part in page.select("script, #annex .sae-words td, .sae-references, .sae-equation, style"):  # keys and titles
         part.decompose()
     for part in page.select("h1, #front, .sae li, .sae-table, figcaption, .sae-controls, .sae-note"):
         yield from part.stripped_strings

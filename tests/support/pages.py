@@ -1,6 +1,8 @@
 """Open pages in a browser as a reader would, and note whatever goes wrong."""
 
+import re
 from contextlib import contextmanager
+from html import unescape
 
 
 @contextmanager
@@ -65,3 +67,10 @@ def shown(page):
                 chart: drawn("scatter", "x"), map: drawn("choropleth", "z")};
     }"""
     )
+
+
+def table_rows(part):
+    """A parsed table's rows, by heading. html.parser nests the cells that are left open, so own text comes first."""
+    header = [cell.get_text() for cell in part.select("thead th")]
+    lines = [str(row).split("<tr")[1] for row in part.select("tbody tr")]
+    return [dict(zip(header, map(unescape, re.findall(r"<td[^>]*>([^<]*)", line)), strict=False)) for line in lines]

@@ -14,7 +14,7 @@ from saelib.report.notebooks.cells import for_notebook, output_html, tags, with_
 from saelib.report.notebooks.chapters import rerun_cells
 from saelib.report.notebooks.kernel import Kernel
 from saelib.report.notebooks.plotly_script import plotly_script
-from saelib.report.numbering import source_line
+from saelib.report.wording import source_line
 from saelib.report.workbook import write_files
 from saelib.show._figure import without_repeated_geometry
 from saelib.show._text import markdown_html

@@ -92,12 +92,9 @@ class Years(Analysis):
                 for time, own in years.items()
             }
         _require_comparable(years)
-        if settings.benchmark:
-            years = {time: _without_a_blank_benchmark(own) for time, own in years.items()}
-            adjusted = [str(time) for time, own in years.items() if own.settings.benchmark]
-            if not adjusted:
-                raise SaeError("benchmark: the target is blank in every year. Fill it in, or remove benchmark.")
-            findings += [caution("benchmark-some-years", years=adjusted)] if len(adjusted) < len(years) else []
+        adjusted = [str(time) for time, own in by_year.items() if own.benchmark]
+        if 0 < len(adjusted) < len(years):
+            findings.append(caution("benchmark-some-years", years=adjusted))
         return _together(settings, years, findings)
 
     def fit(self, study: Study) -> AnalysisFit:
@@ -108,13 +105,6 @@ class Years(Analysis):
             return AnalysisFit(panel_rate_model(model, table, **study.rate_columns, **shared), {})
         shared |= {"transform": study.plan.transform, "levels": True, "method": "averaged"}
         return AnalysisFit(panel_fay_herriot(model, table, **study.columns(), **shared), {})
-
-
-def _without_a_blank_benchmark(study: Study) -> Study:
-    asked = study.settings.benchmark
-    if asked and isinstance(asked.target[0], str) and study.areas[asked.target[0]].isna().all():
-        return replace(study, settings=replace(study.settings, benchmark=None))
-    return study
 
 
 def _is_surely_a_rate(settings: Settings) -> bool:

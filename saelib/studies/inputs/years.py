@@ -24,7 +24,7 @@ class _Dated(NamedTuple):
     name: str
     times: dict[float, str]
     has_response: bool
-    has_target: bool
+    benchmarked: set[float] | None  # the times that have an official figure, if the table has both columns
 
 
 def _dated(source: Source, settings: Settings, folder: Path) -> _Dated:
@@ -43,8 +43,10 @@ def _dated(source: Source, settings: Settings, folder: Path) -> _Dated:
         raise SaeError(f"time: column '{column}' of {file} must hold years such as 2024, not {listed(odd, 3)}.")
     numbers = {float(text.replace(",", ".")): text for text in typed.unique()}
     times = {int(number) if number % 1 == 0 else number: text for number, text in numbers.items()}
-    has_target = any(matching(table.columns, target) for target in targets)
-    return _Dated(source, file, times, bool(matching(table.columns, settings.response[0])), has_target)
+    benchmarked = None
+    for name in (name for target in targets for name in matching(table.columns, target) if times):
+        benchmarked = {time for time, text in times.items() if table.text(name)[typed == text].notna().any()}
+    return _Dated(source, file, times, bool(matching(table.columns, settings.response[0])), benchmarked)
 
 
 def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
@@ -83,8 +85,7 @@ def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
             raise SaeError(f"{listed(twice)} both hold estimates for {time}. Keep one, with where.")
         return [_in_year(table, column, time) for table in kept] or None
 
-    is_by_year = any(table.has_target and table.times for table in tables["areas"])
-    benchmarks = _benchmarks(settings.benchmark, times, is_by_year)
+    benchmarks = _benchmarks(settings.benchmark, times, tables["areas"])
     return {
         time: replace(
             settings,
@@ -96,7 +97,7 @@ def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
     }
 
 
-def _benchmarks(asked: Benchmark | None, times: list[float], is_by_year: bool) -> dict[float, Benchmark]:
+def _benchmarks(asked: Benchmark | None, times: list[float], tables: list[_Dated]) -> dict[float, Benchmark]:
     """One figure cannot be every year's, so it is the latest's."""
     if asked is None:
         return {}
@@ -104,7 +105,8 @@ def _benchmarks(asked: Benchmark | None, times: list[float], is_by_year: bool) -
         return {time: asked._replace(target=(target,)) for time, target in zip(times, asked.target, strict=True)}
     if len(asked.target) != 1:
         raise SaeError(f"benchmark: give a target for each of {listed(times)} in that order, or one for the latest.")
-    return dict.fromkeys(times if is_by_year else times[-1:], asked)
+    by_year = [table.benchmarked for table in tables if table.benchmarked is not None]
+    return dict.fromkeys(set().union(*by_year) or times[-1:], asked)
 
 
 def _in_year(table: _Dated, column: str, time: float) -> Source:
