@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from saelib.messages.errors import SaeError, listed
-from saelib.tables.reading.table import folded, open_table
+from saelib.tables.reading.table import folded, open_list
 
 _NAME_COLUMNS = ("name", "nama", "student", "mahasiswa", "nama mahasiswa", "nama siswa", "nama lengkap", "full name")
 _ID_COLUMNS = ("id", "nim", "npm", "student id")
@@ -26,7 +26,7 @@ class Student(NamedTuple):
 
 def read_roster(path: Path, seed: int = 0) -> list[Student]:
     """Without a column of seeds, each comes from the name. So a student who joins late changes nobody's data."""
-    table = open_table(path)
+    table = open_list(path, _NAME_COLUMNS)
 
     def column(wanted: tuple[str, ...]) -> str | None:
         return next((name for name in table.columns if folded(name) in map(folded, wanted)), None)
@@ -36,7 +36,7 @@ def read_roster(path: Path, seed: int = 0) -> list[Student]:
     seeds = column(("seed",))
     if names is None:
         raise SaeError(
-            f"{path.name} needs a column headed name or nama, in its first row. It has {listed(table.columns)}. "
+            f"{path.name} needs a column headed name or nama. It has {listed(table.columns)}. "
             "If a name holds a comma, save the list from Excel."
         )
     text = table.text(names)

@@ -11,6 +11,7 @@ _READING = {
     "file-as-cp1252": "the file was read as cp1252. If names look wrong, set `encoding`.",
     "only-sheet": "read the sheet '{sheet}', the only visible one with a table.",
     "rows-chosen": "kept {kept:,} of {total:,} rows, by {names}.",
+    "blanks-dropped": "left out {count:#row} with a blank in {names}, as drop_blank asks.",
     "columns-skipped": "skipped the columns {names!r}, which hold shapes or other objects.",
     "header-joined": "joined the header in {these_rows} into one name for each column.",
     "title-left-out": "left out the title in {these_rows}.",

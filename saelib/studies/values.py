@@ -37,6 +37,7 @@ class Source(NamedTuple):
     sum: tuple[str, ...] = ()
     mean: tuple[str, ...] = ()
     share: Mapping[str, tuple[str, ...]] = {}
+    drop_blank: bool = False
 
 
 def sources_of(value: Source | list[Source] | None) -> list[Source]:
@@ -153,7 +154,7 @@ def _read_file(value: Any) -> str | Frame:
 
 
 def read_source(value: Any) -> Source:
-    readers: dict[str, Callable[[Any], Any]] = {"area": read_columns, "file": _read_file}
+    readers: dict[str, Callable[[Any], Any]] = {"area": read_columns, "file": _read_file, "drop_blank": read_yes_or_no}
     readers |= dict.fromkeys(("where", "share"), _read_values_by_column)
     readers |= dict.fromkeys(("auxiliary", "sum", "mean"), read_texts)
     return _record(Source, readers, value if isinstance(value, dict) else {"file": value})

@@ -90,7 +90,8 @@ def _best_property(collection: Mapping[str, Any], wanted: set[str], code: str | 
 def match_areas(layers: Sequence[Mapping[str, Any]], areas: Iterable[object], code: str | None = None) -> MatchedShapes:
     """Use the property named `code`, or else the one that matches most areas. Villages are merged into their area.
 
-    Of several layers, the one that matches most areas with the fewest polygons is taken.
+    Of several layers, the one that matches most areas with the fewest polygons is taken. Others then supply the areas
+    that it lacks, since there may be a layer for each regency.
     """
     import shapely
 
@@ -104,11 +105,20 @@ def match_areas(layers: Sequence[Mapping[str, Any]], areas: Iterable[object], co
             refusals.append(refusal)
     if not options:
         raise refusals[0]
-    _, name, keys, layer = max(options, key=lambda option: (option[0], -len(option[2])))
+    options.sort(key=lambda option: (-option[0], len(option[2])))
+    name = options[0][1]
+    keys: list[str] = []
+    features: list[Any] = []
+    for _, _, own_keys, layer in options:
+        new = set(own_keys) - set(keys)
+        drawn = [feature for feature in layer["features"] if feature.get("geometry") is not None]
+        if new & wanted:
+            features += [feature for key, feature in zip(own_keys, drawn, strict=True) if key in new]
+            keys += [key for key in own_keys if key in new]
 
     parts: dict[str, list[Any]] = {}
-    drawn = (feature["geometry"] for feature in layer["features"] if feature.get("geometry") is not None)
-    matched = [(key, geometry) for key, geometry in zip(keys, drawn, strict=True) if key in wanted and geometry]
+    geometries = (feature["geometry"] for feature in features)
+    matched = [(key, geometry) for key, geometry in zip(keys, geometries, strict=True) if key in wanted and geometry]
     valid = np.array([as_shape(geometry, key) for key, geometry in matched], dtype=object)
     faulty = ~shapely.is_valid(valid)
     valid[faulty] = shapely.make_valid(valid[faulty], method="structure")
@@ -116,7 +126,7 @@ def match_areas(layers: Sequence[Mapping[str, Any]], areas: Iterable[object], co
         parts.setdefault(key, []).extend(_polygons(shape))
     shapes = {key: shapely.union_all(own) if len(own) > 1 else own[0] for key, own in parts.items() if own}
     _require_degrees(list(shapes.values()))
-    properties = properties_of(layer).set_axis(keys)
+    properties = properties_of({"features": features}).set_axis(keys)
     return MatchedShapes(shapes, name, sorted(set(keys) - wanted - {""}), properties[properties.index.isin(shapes)])
 
 

@@ -5,12 +5,17 @@ import shutil
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
+from saelib.tables.reading.grid import Log
+from saelib.tables.reading.r_objects import R_SUFFIXES, RObject, columns_of, objects_in
 from saelib.tables.text_files import read_text
 
 MAX_GEOJSON_BYTES = 500_000_000
@@ -40,11 +45,11 @@ def read_layers(path: Path) -> list[Layer]:
     suffix = path.suffix.lower()
     if suffix in (".kml", ".kmz", ".gdb", ".rar", ".7z", ".dbf", ".shx"):
         raise SaeError(f"{path.name} is not a kind of boundary file that saelib reads. It reads {listed(SUFFIXES)}.")
-    if suffix not in (".zip", *_SIGNATURES):
+    if suffix not in (".zip", *_SIGNATURES, *R_SUFFIXES):
         return [_read_json(path)]
     if not path.is_file():
         raise SaeError(f"{path.name} was not found. Check its name and its folder.")
-    layers = _read_zip(path) if suffix == ".zip" else _read_with_gdal(path)
+    layers = {".zip": _read_zip, **dict.fromkeys(R_SUFFIXES, _read_r)}.get(suffix, _read_with_gdal)(path)
     if not layers:
         raise SaeError(f"{path.name} holds no polygons. Give the boundaries of the areas, not points or lines.")
     return layers
@@ -54,7 +59,7 @@ def files_of(path: Path) -> list[Path]:
     """A shapefile is several files."""
     if path.suffix.lower() != ".shp":
         return [path]
-    beside = (part for part in path.parent.iterdir() if part.stem == path.stem)
+    beside = (part for part in path.parent.iterdir() if part.stem.casefold() == path.stem.casefold())
     return sorted(part for part in beside if part.suffix.lower() in _SHAPEFILE_PARTS)
 
 
@@ -141,11 +146,11 @@ def _read_with_gdal(path: Path) -> list[Layer]:
     if suffix == ".shp" and (absent := [path.stem + part for part in (".shx", ".dbf") if part not in present]):
         raise SaeError(f"{path.name} needs {listed(absent)} beside it. A shapefile is several files: copy them all.")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _plainly_named(path) as plain:
             warnings.simplefilter("ignore")  # of dropped measures and mended rings
             tables = [
-                (name, pyogrio.raw.read(path, layer=name, force_2d=True))
-                for name, kind in pyogrio.list_layers(path)
+                (name, pyogrio.raw.read(plain, layer=name, force_2d=True))
+                for name, kind in pyogrio.list_layers(plain)
                 if kind
             ]
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeDecodeError) as error:
@@ -153,15 +158,77 @@ def _read_with_gdal(path: Path) -> list[Layer]:
     for name, (about, _, packed, columns) in tables:
         shapes = shapely.from_wkb(packed, on_invalid="fix")
         if (shapely.area(shapes) > 0).any():
-            shapes = _in_degrees(shapes, about["crs"], path.name) if about["crs"] else shapes
-            values = [[None if value != value else value for value in column.tolist()] for column in columns]
-            rows = [dict(zip(about["fields"], row, strict=True)) for row in zip(*values, strict=True)]
-            features = [
-                {"type": "Feature", "properties": row, "geometry": shape}
-                for row, shape in zip(rows or [{}] * len(shapes), shapes, strict=True)
-            ]
-            layers.append({"type": "FeatureCollection", "name": str(name), "features": features})
+            naming = path.with_suffix(".prj").name if suffix == ".shp" else path.name
+            shapes = _in_degrees(shapes, about["crs"], naming) if about["crs"] else shapes
+            is_guessed = suffix == ".shp" and ".cpg" not in present
+            values = [[_decoded(value) if is_guessed else value for value in column.tolist()] for column in columns]
+            layers.append(_layer(str(name), dict(zip(about["fields"], values, strict=True)), shapes))
     return layers
+
+
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[Path]:
+    """A copy, if GDAL would take a mark in the path for that of an archive, or miss a part by its capitals."""
+    parts = files_of(path)
+    if not set("!{}") & set(str(path.resolve())) and all(part.stem == path.stem for part in parts):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for part in parts:
+            shutil.copyfile(part, Path(folder) / f"boundaries{part.suffix.lower()}")
+        yield Path(folder) / f"boundaries{path.suffix.lower()}"
+
+
+def _decoded(value: Any) -> Any:
+    """With no .cpg file GDAL takes text for Latin-1. It is more often UTF-8, and otherwise Windows's."""
+    for encoding in ("utf-8", "cp1252") if isinstance(value, str) else ():
+        with suppress(UnicodeError):
+            return value.encode("latin-1").decode(encoding)
+    return value
+
+
+def _layer(name: str, columns: Mapping[str, list[Any]], shapes: Any) -> Layer:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {key: None if pd.isna(values[row]) else values[row] for key, values in columns.items()},
+            "geometry": shape,
+        }
+        for row, shape in enumerate(shapes)
+    ]
+    return {"type": "FeatureCollection", "name": name, "features": features}
+
+
+def _read_r(path: Path) -> list[Layer]:
+    """The objects of R's package sf."""
+    try:
+        objects = {name: value for name, value in objects_in(path).items() if value.is_a("sf")}
+    except Exception as error:  # the parser has no exceptions of its own
+        raise SaeError(f"{path.name} is damaged, or is not a {path.suffix.lower()} file. Export it again.") from error
+    if not objects:
+        raise SaeError(f'{path.name} holds no sf object. In R, write sf::st_write(sf::st_as_sf(x), "boundaries.gpkg").')
+    layers = []
+    for name, frame in objects.items():
+        geometry = dict(frame.items())[frame.attribute("sf_column")[0]]
+        shapes = [_polygons_from_r(shape) for _, shape in geometry.items()]
+        stated = {key: value.values()[0] for key, value in geometry.attributes["crs"].items()}
+        if system := next((stated[key] for key in ("wkt", "proj4string") if isinstance(stated.get(key), str)), None):
+            shapes = _in_degrees(shapes, system, path.name)
+        layers.append(_layer(name, {key: own.tolist() for key, own in columns_of(frame, Log(path.name))}, shapes))
+    return layers
+
+
+def _polygons_from_r(shape: RObject) -> Any:
+    """A polygon is a list of rings, and each ring a matrix of its points."""
+    import shapely
+
+    def polygon(rings: RObject) -> Any:
+        shell, *holes = (ring.values().reshape(ring.attribute("dim"), order="F")[:, :2] for _, ring in rings.items())
+        return shapely.Polygon(shell, holes)
+
+    if shape.is_a("POLYGON") and shape.items():
+        return polygon(shape)
+    return shapely.MultiPolygon([polygon(part) for _, part in shape.items()] if shape.is_a("MULTIPOLYGON") else [])
 
 
 def _in_degrees(shapes: Any, system: str, file: str) -> Any:
@@ -169,6 +236,11 @@ def _in_degrees(shapes: Any, system: str, file: str) -> Any:
     import shapely
 
     try:
+        if pyproj.CRS(system).is_projected and (np.abs(shapely.total_bounds(shapes)) <= [180, 90, 180, 90]).all():
+            raise SaeError(
+                f"{file} says that the coordinates are in metres, but they look like degrees. Correct the projection "
+                "to EPSG:4326. For a shapefile, deleting its .prj file will do."
+            )
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise SaeError(f"The projection of {file} is not known. Export it in EPSG:4326.") from error

@@ -1,6 +1,7 @@
 """Read a whole file of text that is not a table, however a Windows editor saved it."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 from saelib.messages.errors import SaeError
@@ -17,3 +18,14 @@ def read_text(path: Path, most_bytes: int, if_too_large: str) -> str:
         return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
         return content.decode("cp1252", errors="replace")
+
+
+def in_any_case(path: Path) -> Path:
+    """The file that Windows would open by this name, which may be spelt with other capitals."""
+    if path.exists() or path.parent == path:
+        return path
+    folder = in_any_case(path.parent)
+    with suppress(OSError):
+        if len(alike := [own for own in folder.iterdir() if own.name.casefold() == path.name.casefold()]) == 1:
+            return alike[0]
+    return path

@@ -4,6 +4,7 @@ import logging
 import os
 import pickle
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -50,6 +51,8 @@ class Kernel:
 
     def _start(self) -> None:
         self._starts += 1
+        # On Windows, zmq says that it has worked round the default event loop. The user need do nothing.
+        warnings.filterwarnings("ignore", "Proactor event loop", RuntimeWarning)
         self._manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         variables = {**os.environ, **_QUIET, AUDIENCE_VARIABLE: self._audiences, HANDOVER_VARIABLE: str(self._handover)}
         # The user's own start-up files and settings, and any modules in their folder, must change nothing.

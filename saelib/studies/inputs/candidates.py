@@ -14,7 +14,7 @@ from saelib.tables.combining import Readable
 from saelib.tables.reading.numerals import names_a_code
 from saelib.tables.reading.table import folded
 
-_CODE = r"(?i)r10[1-4]|id(?:bs|sls)|no\.?|nomor|urut|(?:object|[fgo])_?id"
+_CODE = r"(?i)r10[1-4]|id(?:bs|sls)|no\.?|nomor|urut|row names|(?:object|[fgo])_?id"
 _OF_AN_ERROR = {
     "ci", "lower", "upper", "lb", "ub", "lcl", "ucl", "bawah", "atas", "rse", "rrmse", "cv", "se", "stderr", "error",
     "var", "vars", "variance", "varians", "vardir", "ragam", "galat", "mse", "deff", "deft", "moe", "margin", "eblup",

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
@@ -19,6 +20,7 @@ from saelib.tables.reading.grid import Log
 from saelib.tables.reading.streaming import Digest, Stream, is_large_parquet
 from saelib.tables.reading.table import Table, folded, matching, open_table, table_of_frame
 from saelib.tables.split_codes import best_widths, joined_codes, parts_of
+from saelib.tables.text_files import in_any_case
 
 REGENCY_COLUMNS = ("regency", "kabupaten", "kabupaten/kota", "kabkota", "kab")
 VILLAGE_COLUMNS = ("r104", "b1r4", "kddesa", "kd_desa", "iddesa", "kode desa", "kode_desa", "village")
@@ -27,7 +29,7 @@ YEAR_COLUMNS = ("tahun", "year", "thn", "periode", "period", "time", "waktu")
 
 def locate(folder: Path, file: str) -> Path:
     """A study written on Windows runs anywhere."""
-    return folder / Path(file.replace("\\", "/")).expanduser()
+    return in_any_case(folder / Path(file.replace("\\", "/")).expanduser())
 
 
 @dataclass
@@ -49,15 +51,27 @@ class Part:
 def text_pieces(table: Readable, name: str, file: str) -> dict[str, pd.Series]:
     """The column of this name, or the several that it lists."""
     names = [name] if matching(table.columns, name) else parts_of(name)
-    return {(own := column_of(table, part, file)): _as_whole_numbers(table.text(own).rename(own)) for part in names}
+    return {
+        (own := column_of(table, part, file)): _as_whole_numbers(table.text(own).rename(own), file) for part in names
+    }
 
 
-def _as_whole_numbers(codes: pd.Series) -> pd.Series:
-    """Software that has held codes as numbers may write 9901010.0."""
+def _as_whole_numbers(codes: pd.Series, file: str) -> pd.Series:
+    """Software that has held codes as numbers may write 9901010.0, or 9.901.010, or 1e+05."""
     distinct = pd.Series(codes.dropna().unique(), dtype=str)
-    if distinct.str.contains(r"[.,]").any() and distinct.str.fullmatch(r"\d+(?:\.0+|,00?)?").all():
+    if not distinct.str.contains(r"[.,+]").any():
+        return codes
+    if distinct.str.fullmatch(r"[1-9]\d{0,2}(?:[.,]\d{3})+(?:[.,]00?)?").all():
+        return codes.str.replace(r"[.,]00?$|[.,]", "", regex=True)
+    if distinct.str.fullmatch(r"\d+(?:\.0+|,00?)?").all():
         return codes.str.replace(r"[.,]0+$", "", regex=True)
-    return codes
+    if len(rounded := distinct[distinct.str.fullmatch(r"\d(?:[.,]\d+)?E\+\d+")]):
+        raise SaeError(
+            f"Column '{codes.name}' of {file} has codes such as {rounded.iloc[0]}, whose last digits Excel has rounded "
+            "away. Format the column as a number with no decimals, and export it again."
+        )
+    exact = distinct[distinct.str.fullmatch(r"\d(?:\.\d+)?e\+\d\d")]
+    return codes.replace({code: f"{float(code):.0f}" for code in exact})
 
 
 def has_columns(table: Readable, name: str) -> bool:
@@ -68,19 +82,32 @@ def file_name(source: Source) -> str:
     return PureWindowsPath(str(source.file)).name
 
 
-def open_source(folder: Path, source: Source, settings: Settings, wanted: Callable[[str], bool] | None) -> Table:
+def open_source(
+    folder: Path, source: Source, settings: Settings, wanted: Callable[[str], bool] | None, most_rows: int = 0
+) -> Table:
     """A table's own settings come before the study's."""
     decimal = source.decimal or settings.decimal
     if isinstance(source.file, Frame):
-        return table_of_frame(source.file.data, source.file.name, decimal=decimal, where=source.where)
-    return open_table(
-        locate(folder, source.file),
-        sheet=source.sheet or settings.sheet,
-        decimal=decimal,
-        encoding=source.encoding or settings.encoding,
-        where=source.where,
-        wanted=wanted,
-    )
+        table = table_of_frame(source.file.data, source.file.name, decimal=decimal, where=source.where)
+    else:
+        required = set(map(folded, _required(source, settings)))
+        table = open_table(
+            locate(folder, source.file),
+            sheet=source.sheet or settings.sheet,
+            decimal=decimal,
+            encoding=source.encoding or settings.encoding,
+            where=source.where,
+            wanted=wanted and (lambda name: wanted(name) or folded(name) in required),
+            most_rows=most_rows,
+        )
+    table.drop_blank([own for name in _required(source, settings) for own in matching(table.columns, name)])
+    return table
+
+
+def _required(source: Source, settings: Settings) -> list[str]:
+    """The columns that must not be blank, if the rows where they are blank are to be left out."""
+    names = [source.area or settings.area, settings.household_id or ""] if source.drop_blank else []
+    return list(dict.fromkeys(own for name in names if name for own in (name, *parts_of(name))))
 
 
 def open_parts(folder: Path, sources: Sequence[Source], settings: Settings, problems: Problems) -> list[Part]:
@@ -97,7 +124,9 @@ def open_parts(folder: Path, sources: Sequence[Source], settings: Settings, prob
             table: Table | Digest
             if path and source is settings.population and not settings.village and is_large_parquet(path):
                 area = source.area or settings.area
-                stream = Stream(path.resolve(), source.where, source.decimal or settings.decimal)
+                stream = Stream(
+                    path.resolve(), source.where, source.decimal or settings.decimal, _required(source, settings)
+                )
                 table = Digest(stream, [area, *parts_of(area)], Log(name))
             else:
                 table = open_source(folder, source, settings, wanted)
@@ -149,6 +178,15 @@ def year_column(table: Readable, codes: pd.Series) -> tuple[str, list[str]] | No
         if (are_years or folded(name) in YEAR_COLUMNS) and values.groupby(group).nunique().median() > 1:
             return name, sorted(distinct)
     return None
+
+
+def require_codes(part: Part, codes: pd.Series, name: str) -> None:
+    if (blank := np.flatnonzero(codes.isna())).size:
+        rows = f"row{'s' if len(blank) > 1 else ''} {listed(part.table.rows[row] for row in blank.tolist())}"
+        raise SaeError(
+            f"Column '{name}' of {part.name} is missing in {rows}. Fill it in. Or, to leave such rows out, give that "
+            "table the key drop_blank: true."
+        )
 
 
 def require_one_row_each(part: Part) -> None:

@@ -76,7 +76,7 @@ def read_poverty_line(inputs: dict[str, Input], settings: Settings) -> None:
         table = next((table for table in tables if table.matches(name)), None)
         if table is not None:
             table.read("poverty_line", name, "numbers")
-        elif tables:
+        elif tables and all(table.table for table in tables):  # or it may be in one that could not be read
             tables[0].problems.add(
                 f"poverty_line: '{name}' is neither a number nor a column of the study's tables. Write a number with "
                 "no thousands marks, as in 450000."

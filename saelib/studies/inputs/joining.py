@@ -9,7 +9,14 @@ import pandas as pd
 from saelib.messages.errors import SaeError, listed
 from saelib.messages.findings import Finding, caution, remark
 from saelib.studies.inputs.candidates import numeric_columns
-from saelib.studies.inputs.files import VILLAGE_COLUMNS, Part, readable_text, refuse_years, require_one_row_each
+from saelib.studies.inputs.files import (
+    VILLAGE_COLUMNS,
+    Part,
+    readable_text,
+    refuse_years,
+    require_codes,
+    require_one_row_each,
+)
 from saelib.studies.values import ALL
 from saelib.tables.codes import code_keys, positions
 from saelib.tables.combining import Readable, Side, SideBySide, Stacked, Summary, Villages, column_of
@@ -23,7 +30,7 @@ def join_areas(parts: Sequence[Part], size: str | None, findings: list[Finding])
     for part in parts:
         if part.codes is None:
             return parts[0].table, None
-        _require_codes(part, part.codes, listed(part.pieces))
+        require_codes(part, part.codes, listed(part.pieces))
         if part.source.sum or part.source.mean or part.source.share:
             _sum_villages(part, size, findings)
         require_one_row_each(part)
@@ -49,12 +56,6 @@ def join_areas(parts: Sequence[Part], size: str | None, findings: list[Finding])
         findings += [caution("areas-unmatched", absent, **files)] if len(absent) else []
         sides.append(Side(part.name, part.table, rows, part.pieces))
     return SideBySide(sides), first.codes
-
-
-def _require_codes(part: Part, codes: pd.Series, name: str) -> None:
-    if (blank := np.flatnonzero(codes.isna())).size:
-        rows = f"row{'s' if len(blank) > 1 else ''} {listed(part.table.rows[row] for row in blank.tolist())}"
-        raise SaeError(f"Column '{name}' of {part.name} is missing in {rows}. Fill it in; no row is dropped for you.")
 
 
 def _require_each_village_once(part: Part) -> None:
@@ -109,6 +110,9 @@ class _Households(NamedTuple):
 
 def join_households(parts: Sequence[Part], identifier: str | None, findings: list[Finding]) -> Joined:
     """Files with the same columns hold different households. Otherwise they hold different things about the same."""
+    for part in parts:
+        if part.codes is not None:
+            require_codes(part, part.codes, listed(part.pieces))
     keys: Sequence[pd.Series | None] = _identifiers(parts, identifier) if identifier else [None] * len(parts)
     stacks: list[list[int]] = []
     for number, part in enumerate(parts):
@@ -170,7 +174,7 @@ def _identifiers(parts: Sequence[Part], name: str) -> list[pd.Series]:
     found = []
     for part, own in zip(parts, pieces, strict=True):
         codes = joined_codes(own, widths)
-        _require_codes(part, codes, name)
+        require_codes(part, codes, name)
         found.append(keys := pd.Series(code_keys(codes)))
         if (again := np.flatnonzero(keys.duplicated())).size:
             rows = listed((part.table.rows[row] for row in again.tolist()), 3)

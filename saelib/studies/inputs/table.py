@@ -21,6 +21,10 @@ _MOST_CATEGORIES = 50
 
 
 def checksum(path: Path) -> str:
+    """Of a folder, that of its files' checksums, in order of name."""
+    if path.is_dir():
+        parts = [checksum(file) for file in sorted(path.rglob("*"), key=Path.as_posix) if file.is_file()]
+        return hashlib.sha256("".join(parts).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.tables.reading.grid import Grid, Log, trimmed
+from saelib.tables.text_files import in_any_case
 
 _FOXPRO = (0x30, 0x31, 0x32)
 _CODE_PAGES = {0x01: "cp437", 0x02: "cp850", 0x03: "cp1252", 0x57: "cp1252", 0x64: "cp852", 0x65: "cp866"}
@@ -27,15 +28,18 @@ class _Field(NamedTuple):
     length_bit: int | None  # set where a text of varying length ends in its length
 
 
-def read_dbf(path: Path, encoding: str | None, wanted: Callable[[int, str], bool], log: Log) -> Grid:
+def read_dbf(path: Path, encoding: str | None, wanted: Callable[[int, str], bool], most_rows: int, log: Log) -> Grid:
     content = np.memmap(path, np.uint8, "r")
     count, header_length, width = struct.unpack("<4xIHH", content[:12].tobytes())
-    fields = _fields(content[:header_length].tobytes())
+    fields = _fields(content[:header_length].tobytes(), has_long_texts=True)
+    if fields and fields[-1].start + fields[-1].width > width:  # some programs give a text a number of decimals
+        fields = _fields(content[:header_length].tobytes(), has_long_texts=False)
     if not fields or fields[-1].start + fields[-1].width > width:
         raise ValueError("the fields do not fit the records")
     if len(content) < header_length + count * width:
         raise SaeError(f"{log.file} is cut short: it has fewer rows than it declares. Copy it again.")
     records = np.asarray(content[header_length : header_length + count * width]).reshape(count, width)
+    records = records[:: 1 + count // most_rows] if most_rows else records
     kept = records[:, 0] != ord("*")
     flags = next((records[:, f.start : f.start + f.width] for f in fields if f.kind == "0"), records[:, :0])
     bits = np.unpackbits(flags, axis=1, bitorder="little").astype(bool)
@@ -56,7 +60,7 @@ def read_dbf(path: Path, encoding: str | None, wanted: Callable[[int, str], bool
     return Grid(pd.DataFrame(cells, copy=False).set_axis(range(1, kept.sum() + 1)), names=names)
 
 
-def _fields(header: bytes) -> list[_Field]:
+def _fields(header: bytes, *, has_long_texts: bool) -> list[_Field]:
     fields = []
     start = 1
     bit = 0
@@ -65,7 +69,7 @@ def _fields(header: bytes) -> list[_Field]:
         if header[offset] == 0x0D:
             break
         name, kind, width, decimals, flags = struct.unpack_from("<11sc4xBBB", header, offset)
-        width += 256 * decimals if kind == b"C" else 0  # how a text of over 255 letters gives its width
+        width += 256 * decimals if kind == b"C" and has_long_texts else 0  # for over 255 letters
         length_bit = bit if foxpro and kind in b"VQ" else None
         bit += length_bit is not None
         null_bit = bit if foxpro and flags & 2 and kind != b"0" else None
@@ -77,7 +81,7 @@ def _fields(header: bytes) -> list[_Field]:
 
 def _declared_encoding(path: Path, mark: int) -> str | None:
     """A shapefile's table has its code page in a file beside it."""
-    beside = path.with_suffix(".cpg")
+    beside = in_any_case(path.with_suffix(".cpg"))
     page = beside.read_text(encoding="latin-1").strip().removeprefix("ANSI ") if beside.is_file() else ""
     return f"cp{page}" if page in ("437", "850", "874", "1250", "1251", "1252") else _CODE_PAGES.get(mark)
 

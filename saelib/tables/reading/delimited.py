@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from saelib.tables.reading.grid import Grid, Log, trimmed
 
 SEPARATORS = "\t;|,"  # a tie goes to the one that is rarest inside a value
 SAMPLE_CHARACTERS = 200_000
+_START_BYTES = 100_000
+_PLACES_SAMPLED = 300
+_LONGEST_FIELD = 2**31 - 1  # the most that Windows allows; a cell may hold a whole polygon
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,12 +41,28 @@ def read_delimited(data: bytes, encoding: str | None, log: Log) -> Grid:
         text = text[declared.end() :]
     else:
         separator = _find_separator(text[:SAMPLE_CHARACTERS])
+        if with_tabs := _spaces_as_tabs(text, separator):
+            text = with_tabs
+            separator = "\t"
     records, lines = _split_quoted(text, separator, log) if '"' in text else _split_plain(text, separator)
     columns, counts = _to_columns(records)
     if '="' in text:  # how exports make Excel keep the leading zero of a code
         columns = [column.str.replace(r'^="([\d.]+)"$', r"\1", regex=True) for column in columns]
     cells = pd.DataFrame(dict(enumerate(columns)), index=range(len(lines))).set_axis(lines)
     return Grid(cells, field_counts=pd.Series(counts, index=lines), separator=separator)
+
+
+def lines_from_throughout(path: Path) -> bytes:
+    """The start of a large file, and whole lines from all along it."""
+    with path.open("rb") as file:
+        start = file.read(_START_BYTES)
+        if 0 in start:  # UTF-16 cannot be entered at any byte
+            return start[: start.rfind(b"\n") // 2 * 2]
+        lines = start.splitlines(keepends=True)[:-1]
+        for place in np.linspace(_START_BYTES, path.stat().st_size, _PLACES_SAMPLED, endpoint=False):
+            file.seek(int(place))
+            lines += [line for line in file.readlines(4000)[1:] if line.count(b'"') % 2 == 0]
+    return b"".join(lines)
 
 
 def _decode(data: bytes, encoding: str | None, log: Log) -> str:
@@ -84,6 +104,22 @@ def _find_separator(sample: str) -> str:
     return max(SEPARATORS, key=lambda mark: (lines[mark], mark != "," and mark in sample, mark == ","))
 
 
+def _spaces_as_tabs(text: str, separator: str) -> str:
+    """Empty, unless the lines have no separator, and spaces part them all alike into fields with numbers."""
+    header = text.lstrip()[:SAMPLE_CHARACTERS].split("\n", 1)[0]
+    if separator in header or " " not in header.strip() or (separator != "," and separator in text):
+        return ""
+    for field in (r'"[^"]*"|\S+', r"\S+(?: \S+)*"):  # in aligned columns, a name may hold single spaces
+        names, *rows = [found for line in text.splitlines() if (found := re.findall(field, line))]
+        widths = {len(row) for row in rows}
+        if widths == {len(names) + 1} and len(names) > 1 and all(row[0].startswith('"') for row in rows):
+            names.insert(0, "row names")  # as R writes them
+        with_numbers = sum(any(re.fullmatch(r"[-+]?[\d.,]*\d(?:[eE].*)?", cell) for cell in row) for row in rows)
+        if widths == {len(names)} and len(names) > 1 and with_numbers > len(rows) / 2:
+            return "\n".join("\t".join(row) for row in [names, *rows])
+    return ""
+
+
 def _split_plain(text: str, separator: str) -> tuple[Any, list[int]]:
     """An Arrow list of fields for each line, and the line numbers. Without quotes, Arrow can split in bulk."""
     import pyarrow as pa
@@ -102,6 +138,7 @@ def _split_quoted(text: str, separator: str, log: Log) -> tuple[Any, list[int]]:
         quoted = r'"(?:[^"]|"")*+"'
         mark = re.escape(separator)
         text = re.sub(rf"((?:^|{mark}) *{quoted}) *(?={mark}|\r|$)", r"\1", text, flags=re.MULTILINE)
+    csv.field_size_limit(_LONGEST_FIELD)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True)
     starts = [1]
 

@@ -6,15 +6,15 @@ from pathlib import Path
 from saelib.messages.errors import SaeError, listed
 from saelib.tables.reading import stored
 from saelib.tables.reading.dbf import read_dbf
-from saelib.tables.reading.delimited import read_delimited
+from saelib.tables.reading.delimited import lines_from_throughout, read_delimited
 from saelib.tables.reading.grid import Grid, Log
+from saelib.tables.reading.r_objects import R_SUFFIXES, read_r
 from saelib.tables.reading.workbooks import read_workbook
 
 MAX_FILE_BYTES = 2 * 1024**3
 TEXT = (".csv", ".tsv", ".txt")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-R_DATA = (".rds", ".rda", ".rdata")
-SUFFIXES = (*TEXT, *WORKBOOKS, ".sav", ".dta", ".dbf", ".parquet", *R_DATA)
+SUFFIXES = (*TEXT, *WORKBOOKS, ".sav", ".dta", ".dbf", ".parquet", *R_SUFFIXES)
 # First bytes, what they reveal, and the extensions that such a file may have.
 SIGNATURES: dict[tuple[bytes, ...], tuple[str, tuple[str, ...]]] = {
     (b"PK\x03\x04",): ("a workbook or a zip archive", WORKBOOKS),
@@ -27,22 +27,29 @@ SIGNATURES: dict[tuple[bytes, ...], tuple[str, tuple[str, ...]]] = {
 }
 
 
-def load(path: Path, sheet: str | None, encoding: str | None, wanted: stored.Wanted, log: Log) -> Grid:
-    """A format that stores columns apart reads only those that are `wanted`, by position and name."""
+def load(
+    path: Path, sheet: str | None, encoding: str | None, wanted: stored.Wanted, log: Log, most_rows: int = 0
+) -> Grid:
+    """A format that stores columns apart reads only those that are `wanted`, by position and name.
+
+    With `most_rows`, a format that allows it gives only a sample of about so many.
+    """
     suffix = path.suffix.lower()
     try:
-        _check_file(path, suffix)
+        if path.is_dir() and stored.is_parquet(path):
+            return stored.read_parquet(path, wanted, most_rows, log)
+        _check_file(path, suffix, is_sampled=most_rows > 0 and suffix not in (*WORKBOOKS, *R_SUFFIXES))
         if suffix in TEXT:
-            return read_delimited(path.read_bytes(), encoding, log)
+            return read_delimited(lines_from_throughout(path) if most_rows else path.read_bytes(), encoding, log)
         if suffix in WORKBOOKS:
             return read_workbook(path, sheet, log)
-        if suffix in R_DATA:
-            return stored.read_r(path, sheet, encoding, log)
+        if suffix in R_SUFFIXES:
+            return read_r(path, sheet, encoding, log)
         if suffix == ".dbf":
-            return read_dbf(path, encoding, wanted, log)
+            return read_dbf(path, encoding, wanted, most_rows, log)
         if suffix == ".parquet":
-            return stored.read_parquet(path, wanted, log)
-        return stored.read_spss_or_stata(path, encoding, wanted, log)
+            return stored.read_parquet(path, wanted, most_rows, log)
+        return stored.read_spss_or_stata(path, encoding, wanted, most_rows, log)
     except (SaeError, ImportError, MemoryError):
         raise
     except FileNotFoundError:
@@ -56,9 +63,9 @@ def load(path: Path, sheet: str | None, encoding: str | None, wanted: stored.Wan
         ) from error
 
 
-def _check_file(path: Path, suffix: str) -> None:
+def _check_file(path: Path, suffix: str, *, is_sampled: bool) -> None:
     if path.is_dir():
-        raise SaeError(f"{path.resolve().name} is a folder. Name a file inside it.")
+        raise SaeError(f"{path.resolve().name} is a folder, and holds no Parquet files. Name a file inside it.")
     size = path.stat().st_size
     if suffix not in SUFFIXES:
         raise SaeError(f"{path.name} is not a kind of file that saelib reads. It reads {listed(SUFFIXES, 20)}.")
@@ -73,7 +80,7 @@ def _check_file(path: Path, suffix: str) -> None:
     if suffix in WORKBOOKS and start.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
             size = max(size, sum(member.file_size for member in archive.infolist()))
-    if size > MAX_FILE_BYTES:
+    if size > MAX_FILE_BYTES and not is_sampled:
         raise SaeError(
             f"{path.name} holds more than the limit of {MAX_FILE_BYTES / 1024**3:g} GB. "
             "Save only the rows and columns that you need. A study's census may be of any size as Parquet."

@@ -1,6 +1,5 @@
 """Formats that store typed columns under names: SPSS, Stata, Parquet and R."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -9,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, listed
 from saelib.tables.reading.grid import Grid, Log, trimmed
 
 Wanted = Callable[[int, str], bool]
 
 
-def read_spss_or_stata(path: Path, encoding: str | None, wanted: Wanted, log: Log) -> Grid:
+def read_spss_or_stata(path: Path, encoding: str | None, wanted: Wanted, most_rows: int, log: Log) -> Grid:
     """Text is taken as bytes and decoded a value at a time, since one label in another encoding is common."""
     import pyreadstat
 
@@ -28,6 +27,8 @@ def read_spss_or_stata(path: Path, encoding: str | None, wanted: Wanted, log: Lo
         declared = read(metadataonly=True)[1].file_encoding
 
     def decoded(text: str) -> str:
+        if max(text, default="") > "\xff":  # Stata's long texts come decoded already
+            return text
         raw = text.encode("latin-1")
         for candidate in filter(None, ["utf-8", encoding, declared]):
             with suppress(UnicodeDecodeError, LookupError):
@@ -39,25 +40,44 @@ def read_spss_or_stata(path: Path, encoding: str | None, wanted: Wanted, log: Lo
     names = [*map(decoded, about.column_names)]
     used = {position: name for position, name in enumerate(about.column_names) if wanted(position, names[position])}
     some = len(used) < len(names) and all(name.isascii() for name in used.values())
-    frame = read(encoding="ISO-8859-1", usecols=[*used.values()] if some else None)[0]
+    frame = read(encoding="ISO-8859-1", usecols=[*used.values()] if some else None, row_limit=most_rows)[0]
     cells = {}
     for position, name in used.items():
         column = frame[name]
         kind = about.readstat_variable_types[name]
-        if kind == "string":
+        is_long_text = path.suffix.lower() == ".dta" and not about.variable_storage_width[name]
+        if kind == "string" and not is_long_text:
             column = column.map({text: decoded(text) for text in column.dropna().unique()})
         cells[position] = column.astype(np.float32) if kind == "float" and column.dtype == float else column
-    return _grid(cells, names)
+    return grid_of(cells, names)
 
 
-def read_parquet(path: Path, wanted: Wanted, log: Log) -> Grid:
-    import pyarrow.parquet as pq
+def is_parquet(path: Path) -> bool:
+    """A large table may be a folder of files."""
+    return any(path.rglob("*.parquet")) if path.is_dir() else path.suffix.lower() == ".parquet"
 
-    with pq.ParquetFile(path) as file:
-        names = parquet_names(file.schema_arrow, log)
-        used = {position: name for position, name in enumerate(names) if wanted(position, name)}
-        table = file.read(list(used.values()))
-    return _grid({position: from_arrow(table[name]) for position, name in used.items()}, names)
+
+def parquet_dataset(path: Path) -> Any:
+    """In a folder, a sub-folder such as province=63 gives its files a column."""
+    import pyarrow.dataset as ds
+
+    return ds.dataset(path, format="parquet", partitioning="hive" if path.is_dir() else None)
+
+
+def read_parquet(path: Path, wanted: Wanted, most_rows: int, log: Log) -> Grid:
+    import pyarrow as pa
+
+    dataset = parquet_dataset(path)
+    names = parquet_names(dataset.schema, log)
+    used = {position: name for position, name in enumerate(names) if wanted(position, name)}
+    if most_rows:  # a census is in order of area, so its first rows alone would show few
+        groups = [group for file in dataset.get_fragments() for group in file.split_by_row_group(schema=dataset.schema)]
+        groups = groups[:: 1 + len(groups) // 50]
+        scanners = [group.scanner(schema=dataset.schema, columns=list(used.values())) for group in groups]
+        table = pa.concat_tables(scanner.head(most_rows // len(groups)) for scanner in scanners)
+    else:
+        table = dataset.to_table(columns=list(used.values()))
+    return grid_of({position: from_arrow(table[name]) for position, name in used.items()}, names)
 
 
 def parquet_names(schema: Any, log: Log) -> list[str]:
@@ -89,26 +109,6 @@ def from_arrow(column: Any) -> pd.Series:
     return column.to_pandas()
 
 
-def read_r(path: Path, sheet: str | None, encoding: str | None, log: Log) -> Grid:
-    """The file is parsed as data. R is not needed, and nothing in the file is run."""
-    import rdata
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of each class that it does not know, such as a tibble's
-        found = rdata.conversion.convert(rdata.parser.parse_file(path), default_encoding=encoding or "utf-8")
-    objects = {str(name): value for name, value in found.items()} if isinstance(found, dict) else {path.stem: found}
-    frames = {name: value for name, value in objects.items() if isinstance(value, pd.DataFrame)}
-    if not frames:
-        raise SaeError(f"{log.file} holds no data frame. In R, save one with saveRDS.")
-    if len(frames) > 1 and sheet not in frames:
-        fix = suggestion(sheet, frames) if sheet else "Set `sheet` to the one to read."
-        raise SaeError(f"{log.file} holds the data frames {listed(map(repr, frames))}. {fix}")
-    frame = frames[str(sheet)] if len(frames) > 1 else next(iter(frames.values()))
-    if not frame.index.astype(str).str.fullmatch(r"\d{1,5}").all():
-        frame = frame.reset_index(names="row names")
-    return _grid_of_frame(frame, log)
-
-
 def read_frame(frame: pd.DataFrame, log: Log) -> Grid:
     """A data frame that is already in memory. An index with a name is a column like any other."""
     if frame.columns.nlevels > 1:
@@ -128,7 +128,7 @@ def _grid_of_frame(frame: pd.DataFrame, log: Log) -> Grid:
     if nested:
         log.note("columns-skipped", names=[*map(str, nested)])
     frame = frame.drop(columns=nested).reset_index(drop=True)
-    return _grid({position: column for position, (_, column) in enumerate(frame.items())}, [*map(str, frame)])
+    return grid_of({position: column for position, (_, column) in enumerate(frame.items())}, [*map(str, frame)])
 
 
 def plain_column(column: pd.Series) -> pd.Series:
@@ -148,6 +148,6 @@ def plain_column(column: pd.Series) -> pd.Series:
     return trimmed(column)
 
 
-def _grid(columns: dict[int, pd.Series], names: list[str]) -> Grid:
+def grid_of(columns: dict[int, pd.Series], names: list[str]) -> Grid:
     cells = pd.DataFrame({position: plain_column(column) for position, column in columns.items()}, copy=False)
     return Grid(cells.set_axis(range(1, len(cells) + 1)), names=names)

@@ -1,7 +1,7 @@
 """A file's table, whose columns are typed only when they are asked for."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache
@@ -15,8 +15,8 @@ from saelib.messages.errors import SaeError, listed, suggestion
 from saelib.messages.findings import Gravity, warn, worded
 from saelib.tables.codes import code_key
 from saelib.tables.reading.formats import TEXT, WORKBOOKS, load
-from saelib.tables.reading.grid import LARGEST_EXACT_INTEGER, UNSAVED_FORMULA, Log, as_text, stored_numbers
-from saelib.tables.reading.layout import find_table
+from saelib.tables.reading.grid import LARGEST_EXACT_INTEGER, UNSAVED_FORMULA, Log, as_text, is_filled, stored_numbers
+from saelib.tables.reading.layout import EDGE_ROWS, find_table
 from saelib.tables.reading.numerals import DASHES, RUPIAH, THOUSANDS_MARK, Numerals, holds_codes, names_a_code
 from saelib.tables.reading.stored import read_frame
 from saelib.tables.reading.totals import LABEL_COLUMNS, total_rows
@@ -48,6 +48,13 @@ class Table:
     @cached_property
     def rows(self) -> Sequence[object]:
         return list(self._cells.index.tolist())
+
+    def drop_blank(self, names: Sequence[str]) -> None:
+        """Leave out the rows that are blank in any of these columns. It must come before any column is read."""
+        filled = np.all([is_filled(self._column(name)) for name in names], axis=0)
+        if names and not filled.all():
+            self._log.note("blanks-dropped", count=int((~filled).sum()), names=names, caution=True)
+            self._cells = self._cells[filled]
 
     def text(self, name: str) -> pd.Series:
         """The column as it was typed, with blanks missing."""
@@ -235,10 +242,12 @@ def open_table(
     encoding: str | None = None,
     where: Mapping[str, Sequence[str]] | None = None,
     wanted: Callable[[str], bool] | None = None,
+    most_rows: int = 0,
 ) -> Table:
     """Find the table in a file, as `read_table` does, without typing its columns and without warning.
 
-    `where` keeps the rows with those values. Columns that are not `wanted` may be left unread.
+    `where` keeps the rows with those values. Columns that are not `wanted` may be left unread. With `most_rows`, a
+    file that is too large to read quickly gives only a sample of about so many.
     """
     if not isinstance(path, str | os.PathLike):
         raise SaeError(f"Expected the path of a file, not a {type(path).__name__}.")
@@ -252,7 +261,7 @@ def open_table(
     file = Path(path).expanduser()
     if file.suffix.lower() in (*TEXT, *WORKBOOKS) and (contents := _contents_if_small(file)):
         return _table_in(_remembered_layout(file, contents, sheet, encoding), decimal, where)
-    return _table_in(_layout(file, sheet, encoding, wanted), decimal, where)
+    return _table_in(_layout(file, sheet, encoding, wanted, most_rows), decimal, where)
 
 
 class _Layout(NamedTuple):
@@ -265,9 +274,13 @@ class _Layout(NamedTuple):
     log: Log
 
 
-def _layout(file: Path, sheet: str | None, encoding: str | None, wanted: Callable[[str], bool] | None) -> _Layout:
+def _layout(
+    file: Path, sheet: str | None, encoding: str | None, wanted: Callable[[str], bool] | None, most_rows: int = 0
+) -> _Layout:
     log = Log(file.name)
-    grid = load(file, sheet, encoding, lambda place, name: not wanted or place < LABEL_COLUMNS or wanted(name), log)
+    grid = load(
+        file, sheet, encoding, lambda place, name: not wanted or place < LABEL_COLUMNS or wanted(name), log, most_rows
+    )
     return _Layout(*find_table(grid, log), grid.separator, log)
 
 
@@ -282,6 +295,17 @@ def _contents_if_small(file: Path) -> bytes:
         if file.stat().st_size < _MOST_REMEMBERED_BYTES:
             return file.read_bytes()
     return b""
+
+
+def open_list(path: Path, headings: Collection[str]) -> Table:
+    """A list of people, under the first row that has one of these `headings`. No row of it is a total."""
+    log = Log(path.name)
+    grid = load(path, None, None, lambda *_: True, log)
+    top = grid.cells.head(EDGE_ROWS).map(lambda cell: folded(str(cell)) in headings).any(axis=1)
+    if grid.names is None and top.any():
+        grid = replace(grid, cells=grid.cells.loc[top.idxmax() :])
+    cells, names, _ = find_table(grid, log)
+    return Table(cells, names, cells.index, None, grid.separator, log)
 
 
 def table_of_frame(
