@@ -176,7 +176,8 @@ def panel_rate_model(
 def _shared_errors(layout: Layout, panel: Panel, found: averaging.AveragedPanel) -> SharedErrors:
     rows = layout.area * len(layout.times) + layout.year
     scale = 1 / np.sqrt(layout.diagonals(found.paths.whole.error))
-    return SharedErrors(partial(_shared_root, panel, found.at_mode, rows), scale)
+    left_out_residuals = layout.rows(core.left_out_residuals(found.at_mode))
+    return SharedErrors(partial(_shared_root, panel, found.at_mode, rows), scale, left_out_residuals=left_out_residuals)
 
 
 def _shared_root(panel: Panel, fit: core.PanelFit, rows: Integers) -> Floats:

@@ -133,6 +133,9 @@ def stamp_of(region: Region) -> str:
 def plain_amount(region: Region, value: float, language: Language | None = None) -> str:
     before, after = affixes(region, language)
     number = f"{round(value, region.decimals) + 0.0:,.{region.decimals}f}"
+    if before and number.startswith("-"):
+        before = f"−{before}"
+        number = number[1:]
     return "–" if np.isnan(value) else f"{before}{(language or language_of(region)).marked(number)}{after}"
 
 

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from saelib.messages.languages import Language, capitalised
+from saelib.messages.languages import capitalised
 from saelib.models.rao_yu_results import PanelModel
 from saelib.places.region import area_names, area_word, language_of, plain_amount, quantity
 from saelib.report import changes, front_tables, wording
@@ -37,8 +37,8 @@ def front_pages(result: Estimates) -> list[Html | Figure]:
     shown.append(Html(f'<div class="sae-reading"><h2>{_("How to read these estimates")}</h2>{reading}</div>'))
     tables = "".join(front_tables.every_area(one, _subject(result, one), numbering) for one in indicators)
     shown.append(Html(f'<div class="sae-page" id="every-area"><h2>{_("Every area")}</h2>{tables}</div>'))
-    shown.append(Html(technical_note(result, numbering)))
-    return shown if wording.draft(result) else [*shown, Html(_signature(_, result.study.settings.publisher))]
+    signature = "" if wording.draft(result) else _signature(result)
+    return [*shown, Html(technical_note(result, numbering, signature))]
 
 
 def _alert(text: str, style: str = "") -> str:
@@ -72,8 +72,9 @@ def _found(result: Estimates, indicators: list[PublishedIndicator]) -> str:
     paragraphs += [[changes.in_words(result, result.panel)]] if result.panel else []
     first = indicators[0]
     paragraphs.append([wording.sureness(first), wording.thin_samples(first), wording.benchmarking(first)])
+    paragraphs[0] += wording.basis(result)
     found = "".join(f"<p>{escape(' '.join(filter(None, sentences)))}</p>" for sentences in paragraphs)
-    doubts = " ".join(wording.warnings(result))
+    doubts = " ".join(filter(None, [wording.far_from_the_survey(first), *wording.warnings(result)]))
     found += f'<p class="sae-note">{escape(doubts)}</p>' if doubts else ""
     return f'<div class="sae-found"><h2>{_("What was found")}</h2>{found}</div>'
 
@@ -112,8 +113,8 @@ def _picture(result: Estimates, one: PublishedIndicator, title: str) -> Figure:
     for found in result.findings:
         if found.kind == "no-polygon":
             said.append(_("Not on the map: {names:3}.", names=tuple(one.rows.label[list(found.areas)])))
-    caption = " ".join([*said, map_remarks(region, one.published)])
-    return locator_map(region, one.published, one.rows.get("regency"), one.listed.index, caption)
+    caption = " ".join([*said, map_remarks(region, one.rows)])
+    return locator_map(region, one.rows, one.rows.get("regency"), one.listed.index, caption)
 
 
 def _changes(result: Estimates, fit: PanelModel, numbering: Numbering) -> list[Html | Figure]:
@@ -148,8 +149,13 @@ def _changes(result: Estimates, fit: PanelModel, numbering: Numbering) -> list[H
     return parts
 
 
-def _signature(_: Language, publisher: str | None) -> str:
-    lines = [f"<p>{_('Place and date')}<span></span></p>", f"<p>{_('Approved by')}</p>"]
+def _signature(result: Estimates) -> str:
+    _ = language_of(result.study.region)
+    settings = result.study.settings
+    publisher = settings.publisher
+    subject = ", ".join(filter(None, [settings.title, settings.period]))
+    approved = _("This signature approves the estimates for {subject}, with their technical note.", subject=subject)
+    lines = [f"<p>{escape(approved)}</p>", f"<p>{_('Place and date')}<span></span></p>", f"<p>{_('Approved by')}</p>"]
     lines += [f"<p>{escape(publisher)}</p>"] if publisher else []
     lines += [f"<p>{_('Position')}<span></span></p>", f'<p class="sae-room">{_("Signature")}</p>']
     lines += [f"<p>{name}<span></span></p>" for name in (_("Name"), "NIP")]

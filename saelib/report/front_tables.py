@@ -68,7 +68,10 @@ def most_surely(one: PublishedIndicator, subject: str, numbering: Numbering) -> 
     else:
         del columns[_("Remarks")]
     heading = _("Most surely in {fifth}", fifth=wording.fifth(one))
-    return numbering.columns(one.region, f"{heading}. {subject}", columns, _note_on_areas(one), style)
+    note = _note_on_areas(one)
+    if (likely := int(one.whole.likely.iloc[0])) > len(listed):
+        note = f"{_('These are {listed:,} of the {total:,} priority areas.', listed=len(listed), total=likely)} {note}"
+    return numbering.columns(one.region, f"{heading}. {subject}", columns, note, style)
 
 
 def regencies(one: PublishedIndicator, subject: str, numbering: Numbering) -> str:

@@ -24,6 +24,8 @@ from saelib.tables.codes import group_rows
 _DRAWS = 2000
 _DRAWS_AT_ONCE = 100
 _MOST_LISTED = 10
+_OF_PEOPLE = translatable("poverty rate")
+_OF_HOUSEHOLDS = translatable("poverty rate of households")
 OWN = translatable("Direct")
 POOLED = translatable("Direct, pooled")
 
@@ -40,6 +42,7 @@ class PublishedIndicator(NamedTuple):
     surveyed: dict[str, pd.DataFrame]
     regencies: pd.DataFrame | None
     whole: pd.DataFrame
+    from_households: bool  # a model of households makes no use of the direct estimates' errors
 
     @property
     def published(self) -> pd.DataFrame:
@@ -47,10 +50,10 @@ class PublishedIndicator(NamedTuple):
 
     @property
     def listed(self) -> pd.DataFrame:
-        """The areas most surely in that fifth."""
+        """The areas most surely in that fifth: the priority areas, if there are any."""
         lowest_first = worse_end(self.region) == "lowest"
         ordered = self.published.sort_values(["chance", "estimate"], ascending=[False, lowest_first])
-        return ordered.head(min(_MOST_LISTED, fifth_of(len(self.rows))))
+        return ordered.head(min(_MOST_LISTED, int(self.whole.likely.iloc[0]) or fifth_of(len(self.rows))))
 
     def grouped(self) -> list[tuple[str, pd.DataFrame]]:
         """The rows of each regency, or else all of them under no name."""
@@ -87,11 +90,13 @@ def indicators_of(result: Estimates) -> list[PublishedIndicator]:
     found = []
     for name, region in result.regions.items():
         aggregation = result.aggregations[name]
+        if region.indicator == _OF_PEOPLE and study.households is not None and not study.settings.members:
+            region = replace(region, indicator=_OF_HOUSEHOLDS)
         if study.sizes is not None and study.settings.per:
             found.append(_indicator(result.published_region(name), aggregation, times=study.sizes))
         found.append(_indicator(region, aggregation, people=people if region.whole else None))
     if "headcount" in result.aggregations:
-        words = translatable("poverty rate") if study.settings.members else translatable("poverty rate of households")
+        words = _OF_PEOPLE if study.settings.members else _OF_HOUSEHOLDS
         region = result.regions[study.response]
         facts = replace(known(region), limits=(0, 100), worse_end="highest", marks_poverty=True)
         region = replace(region, indicator=words, unit="%", decimals=1, whole=100, _known=facts)
@@ -120,15 +125,16 @@ def _indicator(
     rows["chance"] = chances(table, known(region).limits, worse_end(region), curved=curved, shared=aggregation.loadings)
     whole = as_shown(aggregation.whole, aggregation.whole.index.repeat(len(codes)))
     surveyed = direct_tables(study, aggregation.response)
+    from_households = study.population is not None
     if study.regency is None or aggregation.regencies is None:
-        return PublishedIndicator(region, rows, surveyed, None, _with_tallies(whole, rows, None))
+        return PublishedIndicator(region, rows, surveyed, None, _with_tallies(whole, rows, None), from_households)
 
     names = regency_names(study)
     rows["regency"] = study.regency.map(names).to_numpy()
     regencies = as_shown(aggregation.regencies, study.regency).assign(code=_regency_codes(study.regency))
     in_code_order = regencies.iloc[np.argsort(group_rows(regencies.code)[0], kind="stable")]
     regencies = _with_tallies(in_code_order.rename(index=names), rows, rows.regency)
-    return PublishedIndicator(region, rows, surveyed, regencies, _with_tallies(whole, rows, None))
+    return PublishedIndicator(region, rows, surveyed, regencies, _with_tallies(whole, rows, None), from_households)
 
 
 def regency_names(study: Study) -> dict[str, str]:
@@ -182,3 +188,10 @@ def larger_areas(one: PublishedIndicator) -> pd.DataFrame:
         return whole.dropna(subset="estimate")
     regencies = one.regencies.assign(name=one.regencies.index)
     return pd.concat([regencies.assign(code=regencies.code.where(regencies.code != regencies.name, "")), whole])
+
+
+def outside_the_survey(one: PublishedIndicator) -> pd.Series:
+    """For each regency that has both figures, whether its estimate is outside the direct one's pooled 95% interval."""
+    if one.regencies is None or len(compared := one.regencies.dropna(subset=["estimate", "pooled_rse"])) < 2:
+        return pd.Series(dtype=bool)
+    return (compared.estimate - compared.direct).abs() > Z_95 * compared.pooled_rse / 100 * compared.direct.abs()

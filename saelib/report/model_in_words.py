@@ -40,6 +40,8 @@ def equation(result: Estimates) -> str:
     if isinstance(model, UnitModel):
         scale = {"log": "log y_ij", "none": "y_ij"}.get(study.plan.household_scale, "T(y_ij)")
         terms = [*effects, *(["b_k"] if "block" in model.variance_components else []), "e_ij"]
+        if fitting_of(model).shrunk:
+            terms[-1:] = ["c_i·x_ij′β", "s_i·e_ij"]
         lines = [f"{scale} = x_ij′β + {' + '.join(terms)}"]
     elif _is_binomial(result):
         lines = [f"n_{i}y_{i} ~ Binomial(n_{i}, p_{i})", f"logit p_{i} = {regression}"]
@@ -95,7 +97,7 @@ def _method(result: Estimates, _: Language) -> Iterator[str]:
         if fitting.shrunk:
             yield _(
                 "The variances take their most probable values, with exponential priors on their roots. The errors "
-                "take their shape from the residuals, and each area has a spread and a slope of its own."
+                "take their shape from the residuals, and each area has a spread s and a slope c of its own."
             )
         else:
             yield _("The variances were estimated by {method!l}.", method="REML")

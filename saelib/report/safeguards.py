@@ -48,14 +48,18 @@ def _of_variances(result: Estimates, one: PublishedIndicator, _: Language) -> It
         yield _("Predicted variances"), _("The survey measured no usable variance in {areas}.", areas=areas)
     if one.region.whole:
         size = study.table[f"effective_{study.response}"].median()
-        yield _("Effective sample sizes"), _("A typical sample counts as {size:,.0f} independent answers.", size=size)
+        said = _("A typical sample counts as {size:,.0f} independent answers.", size=size)
+        if study.households is not None:
+            answers = study.households.groupby(study.area)[study.response].count()
+            said += " " + _("It holds {count:#household}.", count=int(answers.median()))
+        yield _("Effective sample sizes"), said
     if study.plan.transform == "unbiased-log":
         raised = np.sqrt(1 + (of_response(study.direct.estimates, study.response).rse / 100) ** 2) - 1
         yield (
             _("Unbiased logs"),
             _(
-                "The log of a direct estimate is too low on average. The correction raised a typical estimate by "
-                "{typical:.1%}, and none by more than {most:.1%}.",
+                "The log of a direct estimate is too low on average. The correction raised a typical direct "
+                "estimate by {typical:.1%}, and none by more than {most:.1%}.",
                 typical=raised.median(),
                 most=raised.max(),
             ),
@@ -93,14 +97,18 @@ def _of_the_fit(result: Estimates, _: Language) -> Iterator[Row]:
     fitting = fitting_of(model)
     if fitting.shrunk and fitting.slopes:
         said = _(
-            "No covariate was selected. The {given:,} slopes between areas were shrunk, until they amount to "
-            "{effective:.1f} free ones.",
+            "Every covariate was kept. Their {given:,} slopes between areas were shrunk, unless the evidence for one "
+            "was clear. They amount to {effective:.1f} free slopes.",
             **fitting.slopes._asdict(),
         )
         yield _("Shrunk slopes"), f"{said} {_('Covariates were replaced by their ranks.')}" if fitting.ranked else said
     if isinstance(model, Posterior):
         lower, upper = (_.marked(plain(value)) for value in np.sqrt(model.credible_intervals.iloc[-1]))
-        said = _("The intervals allow for σ being anywhere from {lower} to {upper}.", lower=lower, upper=upper)
+        said = _(
+            "The intervals allow for doubt about σ. Its 95% credible interval is {lower} to {upper}.",
+            lower=lower,
+            upper=upper,
+        )
         yield _("Averaging over σ²"), said
     if isinstance(model, RobustModel):
         areas = _.counted(int((model.outlying > 0.5).sum()), result.study.region.area_type)

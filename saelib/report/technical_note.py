@@ -3,16 +3,14 @@
 from collections.abc import Iterable, Iterator
 from html import escape
 
-import numpy as np
-
 from saelib.messages.languages import Language, translatable
-from saelib.models.core.intervals import Z_95
 from saelib.models.ebp import UnitModel
 from saelib.models.inputs.units import LOG_SIZE
 from saelib.models.results import fitting_of, of_response
 from saelib.models.robust_fay_herriot import RobustModel
 from saelib.places.region import language_of
-from saelib.report.indicators import PublishedIndicator, indicators_of
+from saelib.report import wording
+from saelib.report.indicators import PublishedIndicator, indicators_of, outside_the_survey
 from saelib.report.model_in_words import equation, fitting_in_words
 from saelib.report.numbering import Numbering
 from saelib.report.safeguards import safeguards
@@ -46,7 +44,8 @@ _REFERENCES = {
 }
 
 
-def technical_note(result: Estimates, numbering: Numbering) -> str:
+def technical_note(result: Estimates, numbering: Numbering, signature: str) -> str:
+    """The `signature` is kept with the references, so that it is never alone on a page."""
     region = result.study.region
     _ = language_of(region)
     modelled = indicators_of(result)[1 if result.study.settings.per else 0]
@@ -59,10 +58,10 @@ def technical_note(result: Estimates, numbering: Numbering) -> str:
         _("Safeguards"): numbering.table(region, caption, header, acted, style="sae-whole sae-words") if acted else "",
         _("Assumptions"): _list(_assumptions(result, _)),
         _("Checks"): _checks(result, numbering, _) + _paragraph(_against_the_survey(modelled, _)),
-        _("References"): f'<div class="sae-references" lang="en">{_list(_references(result))}</div>'
-        + _paragraph([_(_OUR_OWN)]),
     }
     body = "".join(f"<h3>{heading}</h3>{html}" for heading, html in parts.items() if html)
+    references = f'<h3>{_("References")}</h3><div class="sae-references" lang="en">{_list(_references(result))}</div>'
+    body += f'<div class="sae-whole">{references}{_paragraph([_(_OUR_OWN)])}{signature}</div>'
     return f'<div class="sae-page" id="technical-note"><h2>{_("Technical note")}</h2>{body}</div>'
 
 
@@ -78,7 +77,10 @@ def _data(result: Estimates, _: Language) -> Iterator[str]:
     study = result.study
     settings = study.settings
     if study.years:
-        yield _("The surveys are of {years}. The figures below are of the latest.", years=tuple(map(str, study.years)))
+        yield _(
+            "The surveys are of {years}. The model uses them all, and the counts here are of the latest.",
+            years=tuple(map(str, study.years)),
+        )
     sampled = int(study.table[study.response].count() + len(study.set_aside))
     areas = _.counted(len(study.areas), study.region.area_type)
     yield _("The survey has a sample in {sampled:,} of the {areas}.", sampled=sampled, areas=areas)
@@ -94,13 +96,19 @@ def _data(result: Estimates, _: Language) -> Iterator[str]:
     if study.population is not None and study.sizes is not None:
         counted = "person" if settings.members else "household"
         yield _("The census covers {counted}.", counted=_.counted(round(study.sizes.sum()), counted))
+    yield from wording.basis(result)
+    if settings.area_size:
+        yield _("A regency's figure weights its areas by {column}.", column=settings.area_size)
     if settings.per:
         yield _("The total was modelled per unit of {column}, which is taken as exact.", column=settings.per)
-    slopes = of_response(result.model.coefficients, study.response).index.str.removesuffix(" (area mean)")
+    terms = of_response(result.model.coefficients, study.response).index
+    slopes = terms.str.removesuffix(" (area mean)")
     used = tuple(_.label(name) for name in [*study.candidates, LOG_SIZE] if name in slopes)
     yield (
         _("The covariates are {names:30}.", names=tuple(dict.fromkeys(used))) if used else _("There are no covariates.")
     )
+    if len(averaged := slopes[slopes != terms]):
+        yield _("The area's mean of {names:30} is a covariate too.", names=tuple(averaged))
 
 
 def _assumptions(result: Estimates, _: Language) -> Iterator[str]:
@@ -145,18 +153,15 @@ def _checks(result: Estimates, numbering: Numbering, _: Language) -> str:
 
 def _against_the_survey(one: PublishedIndicator, _: Language) -> Iterator[str]:
     yield _("Brown's test is easy to pass, so passing it proves little.")
-    compared = None if one.regencies is None else one.regencies.dropna(subset=["estimate", "pooled_rse"])
-    if compared is None or len(compared) < 2:
+    if (outside := outside_the_survey(one)).empty:
         return
-    margin = Z_95 * compared.pooled_rse / 100 * compared.direct.abs()
-    outside = compared.index[np.abs(compared.estimate - compared.direct) > margin]
     yield _(
-        "In {inside:,} of {total:,} regencies, the estimate lies within the 95% interval of the survey's own figure.",
-        inside=len(compared) - len(outside),
-        total=len(compared),
+        "In {inside:,} of {total:,} regencies, the estimate lies within the survey's 95% interval, with pooled errors.",
+        inside=int((~outside).sum()),
+        total=len(outside),
     )
-    if len(outside):
-        yield _("It lies outside in {names:10}.", names=tuple(outside))
+    if outside.any():
+        yield _("The regencies outside it: {names:10}.", names=tuple(outside.index[outside]))
 
 
 def _references(result: Estimates) -> list[str]:

@@ -4,12 +4,14 @@ from datetime import date
 from typing import Any
 
 import pandas as pd
+from scipy import special
 
 from saelib._version import __version__
 from saelib.messages.languages import capitalised
 from saelib.places.region import Region, area_word, known, language_of, plain_amount, quantity, stamp_of, worse_end
 from saelib.places.verdicts import WITHHOLDING, like_with_like, marks_of
-from saelib.report.indicators import OWN, POOLED, PublishedIndicator, fifth_of
+from saelib.report.indicators import OWN, POOLED, PublishedIndicator, fifth_of, outside_the_survey
+from saelib.studies.checks.fit import LEVEL
 from saelib.studies.estimates import Estimates
 from saelib.studies.study import Study
 
@@ -102,7 +104,9 @@ def sureness(one: PublishedIndicator) -> str:
     sure = int((chance >= _SURE).sum())
     likely = int(chance.between(0.5, _SURE, inclusive="neither").sum())
     areas = _.counted(fifth_of(len(one.rows)), one.region.area_type)
-    said = [capitalised(_("{fifth} is made up of {areas}.", fifth=fifth(one), areas=areas))]
+    said = [
+        capitalised(_("{fifth} is made up of {areas}, but which they are is not sure.", fifth=fifth(one), areas=areas))
+    ]
     if sure:
         areas = _.counted(sure, one.region.area_type)
         said.append(_("For {areas}, the chance of being in it is about 90% or more.", areas=areas))
@@ -128,14 +132,15 @@ def verdict(one: PublishedIndicator) -> str:
         said = [_("The estimates of all {areas} can be published.", areas=areas)]
     else:
         said = [_("The estimates of {count:,} of the {areas} can be published.", areas=areas, count=rows.publish.sum())]
-        said.append(_("Withheld: {names:5}.", names=tuple(rows.label[~rows.publish])))
-        low = one.region.whole and rows.estimate[marks["imprecise"]].median() < rows.estimate[rows.publish].median()
-        if low and marks["imprecise"].sum() > len(rows) / 10:
-            said.append(_("Those are mostly low rates, whose error is large beside the rate itself."))
     if cautious := int((rows.reliability == "use with caution").sum()):
         said.append(
             _("Use {count:,} of them with caution, because their relative standard error is above 25%.", count=cautious)
         )
+    if not rows.publish.all():
+        said.append(_("Withheld: {names:5}.", names=tuple(rows.label[~rows.publish])))
+        low = one.region.whole and rows.estimate[marks["imprecise"]].median() < rows.estimate[rows.publish].median()
+        if low and marks["imprecise"].sum() > len(rows) / 10:
+            said.append(_("Those are mostly low rates, whose error is large beside the rate itself."))
     return " ".join(said)
 
 
@@ -145,7 +150,7 @@ def thin_samples(one: PublishedIndicator) -> str:
     said = []
     if marks["no-sample"].any():
         names = tuple(one.rows.label[marks["no-sample"]])
-        said.append(_("The survey missed {names:4}, where the estimate rests on the model alone.", names=names))
+        said.append(_("This survey has no sample in {names:4}, so the model gives the estimate there.", names=names))
     if count := int(marks["predicted"].sum()):
         areas = _.counted(count, one.region.area_type)
         said.append(_("In {areas}, the sampling error had to be predicted from other areas.", areas=areas))
@@ -166,6 +171,10 @@ def why_pooled(one: PublishedIndicator) -> str:
     _ = language_of(one.region)
     if not {OWN, POOLED} <= set(one.surveyed):
         return ""
+    if one.from_households:
+        return _(
+            "A few census blocks measure an error badly, so the survey's errors are also shown pooled over the areas."
+        )
     return _(
         "A few census blocks measure an error badly and often make it too small, so the errors were pooled over the "
         "areas. The model starts from the pooled errors, and so its honest RSE can be above the survey's own."
@@ -245,14 +254,41 @@ def warnings(result: Estimates) -> list[str]:
 
 
 def basis(result: Estimates) -> list[str]:
+    """Who is counted, and who counts as poor."""
     _ = language_of(result.study.region)
     kinds = {found.kind for found in result.findings}
-    said = []
+    said = _poverty_line(result.study)
     if "counts-people" in kinds:
         said.append(_("The figures count people."))
     if "counts-rows" in kinds:
         said.append(_("The figures count each record of the survey once, whatever the size of its household."))
     return said
+
+
+def _poverty_line(study: Study) -> list[str]:
+    _ = language_of(study.region)
+    line = study.settings.poverty_line
+    if line is None:
+        return []
+    if isinstance(line, str):
+        return [_("The poverty line is the one in the column {column} of the data.", column=line)]
+    in_the_unit = f"{line:,.10g}"
+    if study.region.whole:  # its unit is that of the rate
+        return [_("The poverty line is {line}.", line=_.marked(in_the_unit))]
+    return [_("The poverty line is {line}.", line=plain_amount(study.region, line))]
+
+
+def far_from_the_survey(one: PublishedIndicator) -> str:
+    """Empty unless more regencies differ from the survey than chance would explain."""
+    _ = language_of(one.region)
+    outside = outside_the_survey(one)
+    if outside.empty or special.bdtrc(outside.sum() - 1, len(outside), 0.05) >= LEVEL:
+        return ""
+    return _(
+        "In {count:,} of {total:,} regencies, the estimate lies outside the 95% interval of the survey's figure.",
+        count=int(outside.sum()),
+        total=len(outside),
+    )
 
 
 def how_to_read(result: Estimates, one: PublishedIndicator) -> list[tuple[str, str]]:
@@ -276,8 +312,8 @@ def how_to_read(result: Estimates, one: PublishedIndicator) -> list[tuple[str, s
         fifth=fifth(one),
     )
     marks = _(
-        "With no sample, the estimate rests on the model alone. With a predicted variance, the sample's error was "
-        "taken from other areas. An extrapolated estimate is for a place unlike any that was sampled."
+        "With no sample in this survey, the estimate rests on the model. With a predicted variance, the sample's error "
+        "was taken from other areas. An extrapolated estimate is for a place unlike any that was sampled."
     )
     return [
         (_("Estimate"), " ".join([estimate, *basis(result)])),

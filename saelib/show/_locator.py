@@ -24,17 +24,22 @@ _LETTER = 7.4  # the room for a letter of a name
 _LINE = 14
 _MOST_NAMES = 60
 _INK = "#111"
+_WITHHELD = "#a8a39a"
 
 
 def locator_map(
-    region: Region, table: pd.DataFrame, regency: pd.Series | None, numbered: Sequence[Any], caption: str
+    region: Region, rows: pd.DataFrame, regency: pd.Series | None, numbered: Sequence[Any], caption: str
 ) -> Figure:
-    """`table` holds the rows to colour, and `regency` that of every area. The `numbered` areas get 1, 2, 3 and on."""
+    """`rows` are grey unless their ``publish`` is true. The `numbered` areas get 1, 2, 3 and on."""
     import shapely
 
-    view = View(region, table)
+    _ = language_of(region)
+    view = View(region, rows[rows.publish])
     spec = fill(map_template(view), columns_of(view))
     spec["data"] += _in_classes(region, spec["data"][1])
+    if not rows.publish.all():
+        spec["data"][0]["colorscale"] = [[0, _WITHHELD], [1, _WITHHELD]]
+        spec["data"].append(_legend_entry(f"{_('Withheld')} ({(~rows.publish).sum()})", _WITHHELD))
     spec["layout"] |= {"showlegend": True}
     spec["layout"]["legend"] |= {"itemclick": False, "itemdoubleclick": False}
     corners = drawing(region).bounds.reshape(2, 2)
@@ -50,18 +55,18 @@ def locator_map(
         size = (_LETTER * max(map(len, lines)), _LINE * len(lines))
         names["<br>".join(map(plot_text, lines))] = placer.place(outline, size)
 
-    def marked(rows: np.ndarray) -> list[np.ndarray]:
-        return _rings([shapes[key] for key in code_keys(table.index[rows]) if key in shapes])
+    def marked(wanted: np.ndarray) -> list[np.ndarray]:
+        return _rings([shapes[key] for key in code_keys(rows.index[wanted]) if key in shapes])
 
     badge = {"size": 16, "color": "white", "line": {"color": _INK, "width": 1}}
     halo = ", ".join(f"{x}px {y}px 1px white" for x in (-1, 1) for y in (-1, 1))
     spec["data"] += [
         _lines(_rings([*outlines.values()]), "white", 2.4),
         _lines(_rings([*outlines.values()]), _INK, 0.9),
-        _lines(marked(marks_of(region, table)["predicted"]), PREDICTED, 1.5),  # again, or borders would hide them
-        _lines(marked(~table.sampled.to_numpy()), NO_SAMPLE, 1.8),
+        _lines(marked(marks_of(region, rows)["predicted"]), PREDICTED, 1.5),  # again, or borders would hide them
+        _lines(marked(~rows.sampled.to_numpy()), NO_SAMPLE, 1.8),
         _lines(placer.leaders, "white", 2),
-        _lines(placer.leaders, _INK, 0.7),
+        _lines(placer.leaders, _INK, 0.9, dash="2px,2px"),  # so that they do not look like borders
         _trace(np.array([line[0] for line in placer.leaders]).reshape(-1, 2), "markers")
         | {"marker": badge | {"size": 4}},
         _texts(names, "text", {"size": [11] * len(names), "shadow": halo}) | {"meta": "names"},
@@ -100,10 +105,13 @@ def _in_classes(region: Region, layer: Spec) -> list[Spec]:
     entries = []
     for start, end, colour, count in zip(starts, ends, colours, np.histogram(values, edges)[0], strict=True):
         name = f"{plain_amount(region, start)} – {plain_amount(region, end)} ({_.marked(f'{count:,}')})"
-        marker = {"symbol": "square", "size": 14, "color": colour, "line": {"color": _INK, "width": 0.5}}
-        entry = _trace(np.full((1, 2), np.nan), "markers")
-        entries.append(entry | {"name": plot_text(name), "showlegend": True, "marker": marker})
+        entries.append(_legend_entry(name, colour))
     return entries
+
+
+def _legend_entry(name: str, colour: str) -> Spec:
+    marker = {"symbol": "square", "size": 14, "color": colour, "line": {"color": _INK, "width": 0.5}}
+    return _trace(np.full((1, 2), np.nan), "markers") | {"name": plot_text(name), "showlegend": True, "marker": marker}
 
 
 def _drawn(region: Region) -> dict[str, Any]:
@@ -162,6 +170,10 @@ class _Placer:
                 on_it &= shapely.contains_xy(shape, centres[:, 0] + 0.7 * end * half[0], centres[:, 1])
             shapely.prepare(self.land)
             free &= ~shapely.intersects(self.land, shapely.box(*(centres - half).T, *(centres + half).T))
+            labels = shapely.union_all([shapely.box(*low, *high) for low, high in self.boxes]).difference(shape)
+            leaders = shapely.linestrings(np.stack(np.broadcast_arrays(at, centres), axis=1))
+            clear = free & ~shapely.intersects(labels, leaders)
+            free = clear if clear.any() else free
         centre = centres[np.argmax(on_it if on_it.any() else free)]
         self.boxes.append(np.array([centre - half, centre + half]))
         if not on_it.any():
@@ -174,10 +186,10 @@ def _trace(points: np.ndarray, mode: str) -> Spec:
     return {"type": "scattergeo", "mode": mode, **position, "hoverinfo": "skip", "showlegend": False}
 
 
-def _lines(paths: list[np.ndarray], colour: str, width: float) -> Spec:
+def _lines(paths: list[np.ndarray], colour: str, width: float, dash: str = "solid") -> Spec:
     gap = np.full((1, 2), np.nan)
     points = np.vstack([gap, *(part for path in paths for part in (path, gap))])
-    return _trace(points, "lines") | {"line": {"color": colour, "width": width}}
+    return _trace(points, "lines") | {"line": {"color": colour, "width": width, "dash": dash}}
 
 
 def _texts(placed: dict[str, np.ndarray], mode: str, font: Spec) -> Spec:

@@ -54,6 +54,8 @@ class Aggregation:
         gamma = self._by_area(fit.shrinkage).clip(0, 1)
         if isinstance(fit, UnitModel):  # its residuals are of households
             z = self._by_area(fit.random_effects) / np.sqrt(gamma * fit.variance_components["area"]).replace(0, np.nan)
+        elif shared.left_out_residuals is not None:
+            z = self._by_area(pd.Series(shared.left_out_residuals, fit.estimates.index))
         else:
             z = self._by_area(fit.standardised_residuals)
         regency = pd.factorize(self.study.regency)[0]

@@ -53,14 +53,14 @@ def test_every_figure_in_the_tables_of_areas_is_in_the_csv_file(run):
     _, front, written, workbook = run
     chances = {row[0]: row[7] for row in workbook.active.values if row[0] in written.index}
     listed, every = (table_rows(front.select_one(name)) for name in (".sae-listed", ".sae-every"))
-    assert (len(listed), len(every)) == (8, 44)
+    assert len(every) == 44
+    assert {row["Code"] for row in listed} == {code for code, chance in chances.items() if chance > 0.5}
     for row in (row for row in listed + every if len(row) > 1):
         own = written.loc[row["Code"]]
         assert (row["Area"], row["Estimate"], row["RSE"]) == (own.label, rupiah(own.estimate), f"{own.rse:.1f}%")
         assert row["95% confidence interval"] == f"{rupiah(own.lower)} – {rupiah(own.upper)}"
         assert abs(int(row["Chance"].strip("<>%")) - 100 * chances[row["Code"]]) <= 5
     assert sum(chances.values()) == pytest.approx(8, abs=0.1)
-    assert min(chances[row["Code"]] for row in listed) == sorted(chances.values())[-8]
 
 
 def test_every_figure_of_a_regency_follows_from_the_input_and_the_estimates(run):
@@ -168,3 +168,10 @@ def test_the_annex_maps_the_grouping_that_was_used_and_no_other(tmp_path):
     layer = json.loads(used.select_one(".sae-plot > script").string)["data"][1]
     assert layer["colorbar"]["ticktext"] == ["East", "North", "South", "West"]
     assert not parsed(annex.groups_used(studies.estimate(path, nonsampled="synthetic"))).figure
+
+
+def test_a_rate_of_households_is_called_one_and_states_its_line(tmp_path):
+    text = front_of(studies.estimate(write_example(tmp_path, "rates"))).select_one(".sae-found").get_text()
+    assert "Poverty rate of households runs from" in text
+    assert "The poverty line is 650,000." in text
+    assert text.index("of them with caution") < text.index("Withheld:")

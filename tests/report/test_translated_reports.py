@@ -55,7 +55,7 @@ def labels_of(html):
 def test_nothing_is_left_in_english_and_the_estimates_are_those_of_the_one_call(chapter, recipe, tmp_path, capsys):
     path = write_example(tmp_path, chapter)
     indicator = {"indicator": "pengeluaran"} if chapter != "rates" else {}
-    keys = {"language": "id", "recipe": recipe, "title": "Wilayah", **indicator}
+    keys = {"language": "id", "recipe": recipe, "title": "Wilayah", "source": "Survei", "period": "2024", **indicator}
     studies.run(path, tmp_path / "out", **keys)
     studies.estimate(path, **keys).write(tmp_path / "call")
     assert (tmp_path / "out" / "estimates.csv").read_bytes() == (tmp_path / "call" / "estimates.csv").read_bytes()

@@ -132,7 +132,7 @@ def test_the_surveys_own_rse_is_published_beside_the_pooled_one(response):
     own = 100 * SMALL[f"{response}_se"] / SMALL[response]
     assert_allclose(result.estimates.direct_rse, own)
     assert_allclose(result.estimates.pooled_rse, result.study.direct.estimates.rse)
-    said = wording.gain(result, indicators_of(result)[0])
+    said = wording.gain(indicators_of(result)[0])
     for rse in (own, result.estimates.pooled_rse, result.estimates.rse):
         assert f" {rse.median():.1f}%." in said
     assert f"{(own <= 25).sum()} of them are reliable" in said

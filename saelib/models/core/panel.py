@@ -157,6 +157,14 @@ def predict(panel: Panel, fit: PanelFit) -> Paths:
     return Paths(PanelPrediction(estimate, g1 + g2(leverage)), net, np.diagonal(gain, axis1=1, axis2=2))
 
 
+def left_out_residuals(fit: PanelFit) -> Floats:
+    """Each residual less what the area's other years predict of it, standardised. NaN with no sample."""
+    precision = np.diagonal(fit.weight, axis1=1, axis2=2)
+    return np.asarray(
+        np.einsum("ist,it->is", fit.weight, fit.residual) / np.sqrt(np.where(precision > 0, precision, np.nan))
+    )
+
+
 def shared_root(panel: Panel, fit: PanelFit) -> Floats:
     """A matrix L such that LL' is the covariance that comes from β, with a row for each area and year."""
     rest = np.eye(len(fit.g)) - fit.g @ fit.weight

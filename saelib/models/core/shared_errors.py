@@ -20,16 +20,21 @@ class SharedErrors(NamedTuple):
     """Few fits are asked for these, so they are worked out only on demand.
 
     `root` gives a matrix L such that LL' is the covariance which comes from β and any cluster effects. Times `scale`,
-    a row is in its area's own standard deviations.
+    a row is in its area's own standard deviations. `left_out_residuals` are standardised distances from what all the
+    other data predict, for a model whose usual residuals are not that already.
     """
 
     root: Callable[[], Floats | Loadings]
     scale: Floats
     rows: Integers | None = None
+    left_out_residuals: Floats | None = None
 
     def take(self, wanted: Mask) -> "SharedErrors":
         rows = np.arange(len(self.scale)) if self.rows is None else self.rows
-        return self._replace(rows=rows[wanted])
+        return self._replace(
+            rows=rows[wanted],
+            left_out_residuals=None if self.left_out_residuals is None else self.left_out_residuals[wanted],
+        )
 
     def loadings(self) -> Loadings:
         scaled = sparse.diags_array(np.nan_to_num(self.scale, posinf=0)) @ sparse.csr_array(self.root())
