@@ -285,7 +285,7 @@ class _Loader:
 
     def _not_from_the_response(self, areas: pd.DataFrame, names: list[str], reported: pd.DataFrame) -> list[str]:
         """One that the study names itself stays, with a warning."""
-        made = made_from_the_response(areas, names, reported, self.settings.response)
+        made = made_from_the_response(areas, names, reported, self.settings.response, self.assembled.unasked)
         if dropped := [name for name in made if name in self.assembled.unasked]:
             self.findings.append(remark("covariates-from-response", names=dropped))
         if named := [name for name in made if name not in dropped]:

@@ -6,6 +6,12 @@ from contextlib import contextmanager
 from saelib.messages.errors import SaeError, counted
 
 
+class StudyError(SaeError):
+    """Every problem that was found in a study. Each begins with the key that it is about, if there is one."""
+
+    problems: tuple[str, ...] = ()
+
+
 class Problems:
     def __init__(self) -> None:
         self.found: list[str] = []
@@ -25,4 +31,6 @@ class Problems:
         """Raise what was found, if anything."""
         if self.found:
             heading = f"The study has {counted(len(self.found), 'problem')}:"
-            raise SaeError("\n".join([heading, *(f"  - {problem}" for problem in self.found)]))
+            error = StudyError("\n".join([heading, *(f"  - {problem}" for problem in self.found)]))
+            error.problems = tuple(self.found)
+            raise error

@@ -10,10 +10,10 @@ import pandas as pd
 from saelib.messages.findings import Finding, question
 from saelib.models.core.unknown_blocks import DECISIVE
 from saelib.models.variances.pooling import MANY
-from saelib.studies.inputs.candidates import MEMBERS_NAME, WEIGHT_NAME, numeric_columns
+from saelib.studies.inputs.candidates import MEMBERS_NAME, WEIGHT_NAME, looks_like_weights, numeric_columns
 from saelib.studies.inputs.households import rises_with_members
 from saelib.studies.inputs.table import Input
-from saelib.studies.settings import SPREADS, Settings
+from saelib.studies.settings import COLUMNS, SPREADS, Settings
 from saelib.tables.reading.table import folded
 
 _WIDE_RANGE = 5  # from the first decile to the ninth: totals differ so much between areas, and means seldom do
@@ -92,9 +92,14 @@ def about_households(
         twice = _change(y, weight, weight * given.frame[settings.members])
         asked = question("ask-weight-of-people", weight=settings.weight, members=settings.members, change=twice)
         found.append(OpenQuestion(asked))
+    taken = [name for key in ("response", "time", *COLUMNS) for name in settings.columns_named_by(key)]
     for key, pattern, kind in [("weight", WEIGHT_NAME, "ask-weight"), ("members", MEMBERS_NAME, "ask-members")]:
-        others = [name for name in given.table.columns if not re.fullmatch(pattern, folded(name))]
+        by_name = [name for name in given.table.columns if re.fullmatch(pattern, folded(name))]
+        others = [name for name in given.table.columns if name not in by_name]
         columns = {} if key in named else numeric_columns(given.table, [*others, *settings.response])
+        if key == "weight" and key not in named:
+            unused = numeric_columns(given.table, [*by_name, *taken])
+            columns |= {name: values for name, values in unused.items() if looks_like_weights(values)}
         for name, column in columns.items():
             values = column.set_axis(y.index)
             if not (values > 0).all() or (key == "members" and rises_with_members(weight, values, area)):

@@ -1,4 +1,5 @@
-"""The keys of a study file. A key's entry here also makes the book's reference and its comment in `saelib new`.
+"""The keys of a study file. A key's entry here also makes the book's reference, its comment in `saelib new` and its
+field in `saelib form`.
 
 Every analysis takes a key, unless some list it among their `own_keys`.
 """
@@ -17,13 +18,13 @@ from saelib.models.rate_model import RATE_TRANSFORMS
 from saelib.models.variances.smoothing import REPLACEMENTS
 from saelib.studies.values import (
     Benchmark,
+    OneOf,
     Source,
     read_benchmark,
     read_blocks,
     read_clusters,
     read_columns,
     read_line,
-    read_one_of,
     read_or_none,
     read_positive,
     read_prior,
@@ -53,6 +54,22 @@ class Column(NamedTuple):
     may_be_response: bool = False
 
 
+class Prompt(NamedTuple):
+    """How the form asks for a key. Without a `label`, it goes by its own name in the form's last step.
+
+    The `step` is "survey", "areas", "report", "method" or "more". A menu offers the `words`, and the columns of the
+    tables that it is `among`, or else of its `Column`. `is_typed` lets the user type something else. A blank key is
+    asked for only if the study has what it `needs`: "households", "estimates" or "a total".
+    """
+
+    label: str = ""
+    step: str = "more"
+    needs: str = ""
+    among: tuple[str, ...] = ()
+    words: tuple[str, ...] = ()
+    is_typed: bool = False
+
+
 class Key(NamedTuple):
     """`example` is a value for `saelib new` to show, where the default will not do."""
 
@@ -61,6 +78,7 @@ class Key(NamedTuple):
     default: Any
     example: str | None
     column: Column | None
+    prompt: Prompt
 
 
 def _key(
@@ -70,8 +88,9 @@ def _key(
     *,
     example: str | None = None,
     column: Column | None = None,
+    prompt: Prompt | None = None,
 ) -> Any:
-    return field(default=default, metadata={"key": Key(read, meaning, default, example, column)})
+    return field(default=default, metadata={"key": Key(read, meaning, default, example, column, prompt or Prompt())})
 
 
 _OF_THE_SAMPLE = Column(("areas",), "numbers", may_be_blank=True)
@@ -81,20 +100,59 @@ _OF_THE_SAMPLE = Column(("areas",), "numbers", may_be_blank=True)
 class Settings:
     """A study file's keys, checked, with their defaults filled in."""
 
-    chapter: str = _key(lambda name: read_text(name).casefold(), "The analysis to run, one of {chapters}.", "")
-    title: str = _key(read_text, "The region's name.", "")
-    indicator: tuple[str, ...] = _key(read_texts, "What is estimated, in words; a list for several responses.", ())
-    unit: tuple[str, ...] = _key(read_texts, "Its unit, such as Rp, years or %; a list if the responses differ.", ())
-    area_type: str = _key(read_text, "What one area is called, such as sub-district.", "area")
-    publisher: str | None = _key(read_text, "The office that issues the report.", example="My office")
-    source: str | None = _key(read_text, "The survey, and the sources of the covariates.", example="My survey")
-    period: str | None = _key(read_text, "When the estimates are for, such as March 2024.", example="March 2024")
-    language: str = _key(read_one_of(LANGUAGES), "The report's language: en, or id for Indonesian.", "en", example="id")
+    chapter: str = _key(
+        lambda name: read_text(name).casefold(),
+        "The analysis to run, one of {chapters}.",
+        "",
+        prompt=Prompt("The chapter whose method is used", "method"),
+    )
+    title: str = _key(read_text, "The region's name.", "", prompt=Prompt("Name of the region", "report"))
+    indicator: tuple[str, ...] = _key(
+        read_texts,
+        "What is estimated, in words; a list for several responses.",
+        (),
+        prompt=Prompt("Name of the indicator", "report"),
+    )
+    unit: tuple[str, ...] = _key(
+        read_texts,
+        "Its unit, such as Rp, years or %; a list if the responses differ.",
+        (),
+        prompt=Prompt("Unit", "report", words=("Rp", "%"), is_typed=True),
+    )
+    area_type: str = _key(
+        read_text,
+        "What one area is called, such as sub-district.",
+        "area",
+        prompt=Prompt("What one area is called", "report", words=("sub-district", "village", "regency"), is_typed=True),
+    )
+    publisher: str | None = _key(
+        read_text, "The office that issues the report.", example="My office", prompt=Prompt("Your office", "report")
+    )
+    source: str | None = _key(
+        read_text,
+        "The survey, and the sources of the covariates.",
+        example="My survey",
+        prompt=Prompt("Source of the data", "report"),
+    )
+    period: str | None = _key(
+        read_text,
+        "When the estimates are for, such as March 2024.",
+        example="March 2024",
+        prompt=Prompt("Period", "report"),
+    )
+    language: str = _key(
+        OneOf(LANGUAGES),
+        "The report's language: en, or id for Indonesian.",
+        "en",
+        example="id",
+        prompt=Prompt("Language of the report", "report"),
+    )
     priority: str | None = _key(
-        read_one_of(("lowest", "highest")),
+        OneOf(("lowest", "highest")),
         "Which areas are worse off, and so are dark on the maps and listed first: lowest or highest. By default the "
         "highest for a rate or a measure of poverty, and otherwise the lowest.",
         example="lowest",
+        prompt=Prompt("Which areas are worse off", "report"),
     )
     areas: Source | list[Source] | None = _key(
         read_sources,
@@ -106,19 +164,31 @@ class Settings:
         "The column of area codes, or a list of its parts, in every table that names none of its own.",
         "",
         column=Column(),
+        prompt=Prompt(among=("areas", "households", "population")),
     )
-    time: str | None = _key(read_text, "The column of years. A table without it holds for every year.")
+    time: str | None = _key(
+        read_text,
+        "The column of years. A table without it holds for every year.",
+        prompt=Prompt("Year", "survey", among=("areas", "households", "population")),
+    )
     label: str | None = _key(
-        read_text, "The column of area names.", column=Column(("areas",), may_be_blank=True, may_be_response=True)
+        read_text,
+        "The column of area names.",
+        column=Column(("areas",), may_be_blank=True, may_be_response=True),
+        prompt=Prompt("Names of the areas", "areas"),
     )
     regency: str | None = _key(
         read_columns,
         "The column or columns of the level above the areas. One named regency or kabupaten is found unasked.",
         example="regency",
         column=Column(),
+        prompt=Prompt("Regency", "areas", among=("areas", "population")),
     )
     response: tuple[str, ...] = _key(
-        read_texts, "The column of direct estimates, or of the households' values. A list for central-java.", ()
+        read_texts,
+        "The column of direct estimates, or of the households' values. A list for central-java.",
+        (),
+        prompt=Prompt("Column to estimate", "survey", among=("households", "areas")),
     )
     variance: tuple[str, ...] = _key(
         read_texts,
@@ -126,22 +196,39 @@ class Settings:
         (),
         example="variance",
         column=_OF_THE_SAMPLE,
+        prompt=Prompt("Variance", "survey", needs="estimates"),
     )
     std_error: tuple[str, ...] = _key(
-        read_texts, "Their standard errors, in place of variance.", (), example="se", column=_OF_THE_SAMPLE
+        read_texts,
+        "The direct estimates' standard errors, in place of variance.",
+        (),
+        example="se",
+        column=_OF_THE_SAMPLE,
+        prompt=Prompt("Standard error", "survey", needs="estimates"),
     )
     rse: tuple[str, ...] = _key(
-        read_texts, "Their RSEs in percent, in place of variance.", (), example="rse", column=_OF_THE_SAMPLE
+        read_texts,
+        "The direct estimates' RSEs in percent, in place of variance.",
+        (),
+        example="rse",
+        column=_OF_THE_SAMPLE,
+        prompt=Prompt("RSE, in percent", "survey", needs="estimates"),
     )
     margin: tuple[str, ...] = _key(
-        read_texts, "Their 95% margins of error, in place of variance.", (), example="margin", column=_OF_THE_SAMPLE
+        read_texts,
+        "The direct estimates' 95% margins of error, in place of variance.",
+        (),
+        example="margin",
+        column=_OF_THE_SAMPLE,
+        prompt=Prompt("Margin of error", "survey", needs="estimates"),
     )
     covariance: tuple[str, ...] = _key(
         read_texts,
-        "Their sampling covariances, for the pairs 1-2, 1-3, 2-3 and so on.",
+        "The responses' sampling covariances, for the pairs 1-2, 1-3, 2-3 and so on.",
         (),
         example="covariance",
         column=_OF_THE_SAMPLE,
+        prompt=Prompt("Covariances", "survey", needs="estimates"),
     )
     per: str | None = _key(
         read_or_none(read_text),
@@ -149,6 +236,7 @@ class Settings:
         "that, and given back as a total. none says that it is no total.",
         example="population",
         column=Column(("areas",), "numbers", positive="A total's base", may_be_covariate=True),
+        prompt=Prompt("What the total grows with", "survey", needs="a total", words=("none",)),
     )
     blocks: str | float | None = _key(
         read_blocks,
@@ -156,12 +244,16 @@ class Settings:
         "says that the samples are large, and keeps the variances.",
         example="blocks",
         column=_OF_THE_SAMPLE,
+        prompt=Prompt(
+            "Census blocks in the sample of an area", "survey", needs="estimates", words=("many",), is_typed=True
+        ),
     )
     sample_size: str | None = _key(
         read_text,
         "The column of sampled households. Without blocks, ten are taken to make a block.",
         example="n",
         column=_OF_THE_SAMPLE,
+        prompt=Prompt("Households in the sample of an area", "survey", needs="estimates"),
     )
     households: Source | list[Source] | None = _key(
         read_sources,
@@ -169,34 +261,40 @@ class Settings:
         example="households.csv",
     )
     household_id: str | None = _key(
-        read_columns, "The column or columns that join several files of households.", example="id", column=Column()
+        read_columns,
+        "The column or columns that join several files of households.",
+        example="id",
+        column=Column(),
+        prompt=Prompt("Identifier of a household", "survey", needs="households", among=("households",)),
     )
     weight: str | None = _key(
         read_or_none(read_text),
         "The households' column of survey weights, or none.",
         example="weight",
         column=Column(("households",), "numbers", positive="A survey weight"),
+        prompt=Prompt("Survey weight", "survey", needs="households", words=("none",)),
     )
     psu: str | None = _key(
         read_columns,
-        "Their column or columns of census blocks. Without it, the intervals are too narrow.",
+        "The households' column or columns of census blocks. Without it, the intervals are too narrow.",
         example="psu",
         column=Column(("households",)),
+        prompt=Prompt("Census block", "survey", needs="households"),
     )
     strata: str | None = _key(
         read_columns,
-        "Their column or columns of strata.",
+        "The households' column or columns of strata.",
         example="stratum",
         column=Column(("households",), may_be_covariate=True),
+        prompt=Prompt("Stratum", "survey", needs="households"),
     )
-    lonely_psu: str = _key(
-        read_one_of(LONELY_PSU_POLICIES), "For a stratum of one block: adjust, remove or fail.", "adjust"
-    )
+    lonely_psu: str = _key(OneOf(LONELY_PSU_POLICIES), "For a stratum of one block: adjust, remove or fail.", "adjust")
     population: Source | None = _key(read_source, "The census: covariates by household or by village.")
     count: str | None = _key(
         read_text,
         "The census's column of households, if its rows are villages.",
         column=Column(("population",), "numbers"),
+        prompt=Prompt("Households in a row of the census", "areas"),
     )
     village: str | None = _key(
         read_or_none(read_columns),
@@ -204,18 +302,23 @@ class Settings:
         "of a row in the census do share its covariates.",
         example="village",
         column=Column(("households", "population")),
+        prompt=Prompt("Village", "areas", words=("none",)),
     )
     poverty_line: float | str | None = _key(
         read_line,
         "A number, or a column of any table. In rates, yes means a response below it. In garut, it adds the poverty "
         "headcount, gap and severity.",
         column=Column(),
+        prompt=Prompt(
+            "Poverty line", "survey", needs="households", among=("areas", "households", "population"), is_typed=True
+        ),
     )
     yes_values: tuple[str, ...] = _key(
         read_texts,
         "The households' answer or answers that mean yes, such as 1 or Ya. Any other answer means no.",
         (),
         example="[1]",
+        prompt=Prompt("Answers that mean yes", "survey", needs="households"),
     )
     quantiles: tuple[float, ...] = _key(
         read_shares, "Quantiles to estimate besides the median, such as [0.1, 0.9].", (), example="[0.1, 0.9]"
@@ -226,12 +329,14 @@ class Settings:
         "none they count rows.",
         example="members",
         column=Column(("households", "population"), "numbers", positive="A household's size", may_be_covariate=True),
+        prompt=Prompt("Size of the household", "survey", needs="households", words=("none",)),
     )
     area_size: str | None = _key(
         read_text,
         "The column of all households in each area, or of all people if people were sampled. It weights the regencies' "
         "means and any benchmark, and sharpens the interval of a rate.",
         column=Column(("areas",), "numbers", positive="An area's size", may_be_covariate=True),
+        prompt=Prompt("Size of each area", "areas"),
     )
     design_effect: float | None = _key(
         read_positive,
@@ -244,6 +349,7 @@ class Settings:
         "The columns of candidate covariates, however many; or all; or [] for none. Words become categories.",
         (),
         column=Column(may_be_covariate=True),
+        prompt=Prompt(among=("areas", "population"), words=("all",)),
     )
     checked: tuple[str, ...] = _key(
         read_texts,
@@ -252,7 +358,7 @@ class Settings:
         example="[A001]",
     )
     boundaries: str | None = _key(
-        read_text, "A shapefile (zipped too), GeoPackage or GeoJSON file. Without it, plots replace the maps."
+        read_text, "A shapefile (zipped too), GeoPackage, GeoJSON or R file. Without it, plots replace the maps."
     )
     boundary_code: str | None = _key(
         read_columns, "The boundaries' column or columns of area codes, if saelib cannot tell.", example="code"
@@ -263,49 +369,56 @@ class Settings:
         example="neighbours.csv",
     )
     recipe: str = _key(
-        read_one_of(("auto", "safeguarded", "paper")),
+        OneOf(("auto", "safeguarded", "paper")),
         "safeguarded keeps every covariate, with shrunk slopes. paper selects covariates and fits as the chapter's "
         "paper does. Its intervals are too narrow on most surveys. auto means safeguarded, with one exception. It "
         "means paper if smooth keeps the variances, a method, prior or structure is named, and there are at most 50 "
         "covariates.",
         "safeguarded",
+        prompt=Prompt("Recipe", "method"),
     )
     smooth: str = _key(
-        read_one_of(("auto", "pooled", *REPLACEMENTS)),
+        OneOf(("auto", "pooled", *REPLACEMENTS)),
         "pooled, which auto means, treats the sampling variances as estimates. The others take them as known, after "
         "replacing those that are unusable (zero or missing), doubtful (also those a hundred times too small) or all.",
         "pooled",
+        prompt=Prompt("Sampling variances", "method"),
     )
     method: str = _key(
-        read_one_of(("auto", *METHODS)),
+        OneOf(("auto", *METHODS)),
         "One estimate of σ² by reml, ml, moments or adjusted. auto averages over every value that it might have.",
         "reml",
+        prompt=Prompt("Variance between areas", "method"),
     )
     transform: str = _key(
-        read_one_of(("auto", *TRANSFORMS, *RATE_TRANSFORMS)),
+        OneOf(("auto", *TRANSFORMS, *RATE_TRANSFORMS)),
         "log, none, or auto for logs if the response is positive and may be skewed. In rates, logit or arcsine. In "
         "garut, also log-shift or box-cox; auto is log, or log-shift if logs are impossible or overshoot. "
         "In years, logit "
         "says that it is a rate.",
         "auto",
+        prompt=Prompt("Scale", "method"),
     )
     robust: bool = _key(
         read_yes_or_no,
         "true lets a few areas lie far from the regression, as a city among villages does. For one mean in one year.",
         False,
         example="true",
+        prompt=Prompt("Robust model", "method"),
     )
     structure: str = _key(
-        read_one_of(("unstructured", "diagonal")),
+        OneOf(("unstructured", "diagonal")),
         "Of the area effects: unstructured, or diagonal, whose intervals are too narrow if they are in fact related. "
         "With recipe: paper it is diagonal.",
         "unstructured",
+        prompt=Prompt("How the responses are related", "method"),
     )
     nonsampled: str = _key(
-        read_one_of(("auto", *NONSAMPLED_RULES)),
+        OneOf(("auto", *NONSAMPLED_RULES)),
         "The rule for areas with no sample: synthetic, cluster-mean or cluster-effect. auto fits the effect of the "
         "regency or of another grouping, if cross-validation favours one.",
         "cluster-mean",
+        prompt=Prompt("Areas with no sample", "method"),
     )
     clusters: int | str = _key(
         read_clusters,
@@ -313,9 +426,13 @@ class Settings:
         "auto",
         example="4",
         column=Column(),
+        prompt=Prompt("Clusters", "method", among=("areas",), words=("auto", "2", "3", "4", "5", "6"), is_typed=True),
     )
     cluster_method: str = _key(
-        read_one_of(ALGORITHMS), "k-medoids, k-means, ward, or fuzzy for clusters that share their areas.", "k-medoids"
+        OneOf(ALGORITHMS),
+        "k-medoids, k-means, ward, or fuzzy for clusters that share their areas.",
+        "k-medoids",
+        prompt=Prompt("Way of clustering", "method"),
     )
     groups: tuple[str, ...] = _key(
         read_texts,
@@ -323,11 +440,13 @@ class Settings:
         (),
         example="[regency]",
         column=Column(("areas",), may_be_blank=True),
+        prompt=Prompt("Other groups to try", "method"),
     )
     prior: tuple[float, float] | None = _key(
         read_prior,
         "flat, or [a, b] for Gamma(a, b) on 1/σ², in the response's unit. By default, flat but cautious near zero.",
         example="flat",
+        prompt=Prompt("Prior", "method"),
     )
     benchmark: Benchmark | None = _key(
         read_benchmark,
@@ -338,7 +457,7 @@ class Settings:
     )
     sheet: str | None = _key(read_text, "The sheet to read, in a workbook with several.", example="Sheet1")
     decimal: str | None = _key(
-        read_one_of((".", ",")), 'The decimal mark, "." or ",", where a file leaves it open.', example='","'
+        OneOf((".", ",")), 'The decimal mark, "." or ",", where a file leaves it open.', example='","'
     )
     encoding: str | None = _key(
         read_text, "The encoding of text files, if not UTF-8, UTF-16 or cp1252.", example="cp1252"

@@ -1,6 +1,7 @@
 """Read a study file, find its analysis, and check its keys."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
 from saelib.messages.findings import remark
+from saelib.messages.languages import ENGLISH, Language
 from saelib.models.variances.smoothing import REPLACEMENTS
 from saelib.studies.analyses import ANALYSES, USUAL_ANALYSIS, keys_of
 from saelib.studies.analyses.base import Analysis
@@ -47,6 +49,14 @@ def read_study_file(path: Path) -> dict[str, Any]:
     if not isinstance(raw, dict):
         raise SaeError(f"{path.name} is not a study file, which has lines like key: value. `saelib new` makes one.")
     return tidy_keys(raw)
+
+
+def read_value(text: str) -> Any:
+    """One key's value, as it would be typed in a study file. Only a list or indented keys need any reading."""
+    with suppress(yaml.YAMLError, SaeError, RecursionError):
+        if text.lstrip().startswith(("[", "{")):
+            return yaml.load(text, _TextLoader)
+    return text.strip()
 
 
 def tidy_keys(raw: Mapping[str, Any]) -> dict[str, Any]:
@@ -165,8 +175,8 @@ def without_folders(raw: Any) -> dict[str, Any]:
     return {key: name_only(value) if key in FILE_KEYS else value for key, value in raw.items()}
 
 
-def meaning_of(key: str) -> str:
-    return KEYS[key].meaning.replace("{chapters}", listed(ANALYSES))
+def meaning_of(key: str, _: Language = ENGLISH) -> str:
+    return _(KEYS[key].meaning, chapters=tuple(ANALYSES))
 
 
 def key_reference() -> pd.DataFrame:

@@ -75,14 +75,17 @@ def _read_values_by_column(value: Any) -> dict[str, tuple[str, ...]]:
     return {read_text(name): read_texts(values) for name, values in value.items()}
 
 
-def read_one_of(choices: Collection[str]) -> Callable[[Any], str]:
-    def read(value: Any) -> str:
-        text = read_text(value).casefold()
-        if text not in choices:
-            raise SaeError(f"'{read_text(value)}' is not known. {suggestion(text, choices)}")
-        return text
+@dataclass(frozen=True)
+class OneOf:
+    """Reads a value that must be one of the `choices`."""
 
-    return read
+    choices: Collection[str]
+
+    def __call__(self, value: Any) -> str:
+        text = read_text(value).casefold()
+        if text not in self.choices:
+            raise SaeError(f"'{read_text(value)}' is not known. {suggestion(text, self.choices)}")
+        return text
 
 
 def _number_or_text(value: Any) -> float | str:
@@ -166,9 +169,9 @@ def read_sources(value: Any) -> Source | list[Source]:
 
 
 def read_benchmark(value: Any) -> Benchmark:
-    readers = {
+    readers: dict[str, Callable[[Any], Any]] = {
         "target": lambda v: tuple(map(_number_or_text, read_texts(v))),
-        "method": read_one_of(BENCHMARK_METHODS[:2]),
+        "method": OneOf(BENCHMARK_METHODS[:2]),
     }
     found: Benchmark = _record(Benchmark, readers | {"headcount": _number_or_text}, value)
     if not found.target and found.headcount is None:
@@ -184,4 +187,4 @@ def read_shares(value: Any) -> tuple[float, ...]:
 
 
 def read_yes_or_no(value: Any) -> bool:
-    return read_one_of(("true", "false", "yes", "no"))(value) in ("true", "yes")
+    return OneOf(("true", "false", "yes", "no"))(value) in ("true", "yes")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from saelib.messages.findings import Finding, caution, remark
-from saelib.studies.inputs.candidates import from_the_survey, is_code, numeric_columns, spoilt_columns
+from saelib.studies.inputs.candidates import is_code, named_for_an_error, numeric_columns, spoilt_columns
 from saelib.studies.inputs.files import REGENCY_COLUMNS, Part, file_name, has_columns, locate, open_parts, spell_codes
 from saelib.studies.inputs.joining import join_areas, join_households
 from saelib.studies.inputs.table import Input
@@ -144,9 +144,10 @@ def _all_of(
         return [name for name in columns if settings.village or inputs["households"].matches(name)]
     joined = inputs["areas"].table
     used = joined.sides[number].rows if isinstance(joined, SideBySide) else None
-    errors = from_the_survey(list(columns), settings.response)
     columns = {name: values if used is None else values.iloc[used[used >= 0]] for name, values in columns.items()}
-    blank = [name for name, values in columns.items() if values.isna().any() and name not in errors]
+    blank = [name for name, values in columns.items() if values.isna().any()]
+    errors = [name for name in blank if named_for_an_error(name, settings.response)]
+    blank = [name for name in blank if name not in errors]
     findings += [remark("covariates-from-response", names=errors)] if errors else []
     findings += [remark("covariates-blank", file=part.name, names=blank)] if blank else []
     return [name for name in columns if name not in errors and name not in blank]

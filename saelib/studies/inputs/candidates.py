@@ -1,7 +1,7 @@
 """Which columns may be candidate covariates: not codes, not row counters, and nothing made from the response."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -14,7 +14,7 @@ from saelib.tables.combining import Readable
 from saelib.tables.reading.numerals import names_a_code
 from saelib.tables.reading.table import folded
 
-_CODE = r"(?i)r10[1-4]|id(?:bs|sls)|no\.?|nomor|urut|row names|(?:object|[fgo])_?id"
+_CODE = r"(?i)r10[1-4]|id(?:bs|sls)|no\.?|nomor|urut|row names|fips|nuts\d|(?:object|[fgo])_?id"
 _OF_AN_ERROR = {
     "ci", "lower", "upper", "lb", "ub", "lcl", "ucl", "bawah", "atas", "rse", "rrmse", "cv", "se", "stderr", "error",
     "var", "vars", "variance", "varians", "vardir", "ragam", "galat", "mse", "deff", "deft", "moe", "margin", "eblup",
@@ -24,7 +24,12 @@ _BESIDE_THOSE = {
     "", "95", "of", "std", "standard", "relative", "limit", "bound", "low", "upp", "l", "u", "batas", "baku", "relatif",
     "direct", "dir", "langsung", "est", "estimate", "sampling", "sk", "selang", "kepercayaan", "persen",
 }  # fmt: skip
-WEIGHT_NAME = r"fwt.*|wert|weind|wt|wgt|.*(?:weights?|penimbang|bobot).*"
+_OF_THE_DESIGN = {"n", "eff", "neff", "sample", "sampel", "psu", "upm", "blocks", "blok", "df"}
+_FOLLOWS = (
+    0.6  # a rank correlation; any measure of a response's error has a higher one with it, its variance or its RSE
+)
+_MOST_CATEGORIES = 12
+WEIGHT_NAME = r"fwt.*|wert|weind|fexp|(?:\w+_|[hp]+)?wg?t|.*(?:weights?|penimbang|bobot|expans).*"
 MEMBERS_NAME = (
     r"r301|(?:n|hh)?_?members|(?:hh|household|fam(?:ily)?)[ _]?size|(?:j|jml|jumlah|n)?[ _]?(?:art|anggota.*)"
 )
@@ -73,9 +78,25 @@ def named_for_an_error(name: str, responses: Sequence[str]) -> bool:
     return bool(words & _OF_AN_ERROR) and words <= _OF_AN_ERROR | _BESIDE_THOSE
 
 
-def from_the_survey(names: Sequence[str], responses: Sequence[str]) -> list[str]:
-    """Measures of error, other estimates that have one beside them, and a simulation's true values."""
+def named_for_the_design(name: str) -> bool:
+    return bool(words_of(name) & (_OF_AN_ERROR | _OF_THE_DESIGN)) or bool(re.search(r"(?i)_var|sigma", name))
+
+
+def looks_like_weights(values: pd.Series) -> bool:
+    """Large enough to expand a sample, and mostly the same as in the row above, since a block shares its weight."""
+    is_a_small_code = values.max() <= _MOST_CATEGORIES and (values % 1 == 0).all()
+    return bool(values.min() > 0 and values.nunique() > 1 and not is_a_small_code and (values.diff() == 0).mean() > 0.5)
+
+
+def from_the_survey(columns: Mapping[str, pd.Series], responses: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
+    """Measures of error, other estimates that have one beside them, and a simulation's true values.
+
+    `responses` has each one's direct estimates and variances. A name only raises the suspicion: values can clear it.
+    """
+    names = list(columns)
     suspects = [name for name in names if words_of(name) & _OF_AN_ERROR]
+    cleared = [name for name in suspects if _is_no_error(name, columns[name].to_numpy(dtype=float), responses)]
+    suspects = [name for name in suspects if name not in cleared]
 
     def has_an_error(name: str) -> bool:
         return any(words_of(name) < words_of(other) and named_for_an_error(other, [name]) for other in suspects)
@@ -84,9 +105,21 @@ def from_the_survey(names: Sequence[str], responses: Sequence[str]) -> list[str]
         name for name in names if any(words_of(name) - {""} == words_of(y) - {""} != set() for y in responses)
     ]
     estimates = [*responses, *of_other_years, *filter(has_an_error, names)]
-    return [
-        name for name in names if name in estimates or folded(name) == "truth" or named_for_an_error(name, estimates)
-    ]
+    errors = [name for name in suspects if named_for_an_error(name, estimates)]
+    return [name for name in names if name in [*estimates, *errors] or folded(name) == "truth"]
+
+
+def _is_no_error(name: str, values: Floats, responses: Mapping[str, tuple[Floats, Floats]]) -> bool:
+    """A survey's error is unknown where there is no sample. That of a response also follows the errors that we have."""
+    if words_of(name) & {"eblup", "ebp", "deff", "deft"} or np.isnan(values).any():
+        return False
+    for y, variance in responses.values():
+        with np.errstate(all="ignore"):
+            ranks = pd.DataFrame({"y": y, "variance": variance, "relative": variance / y**2}).rank()
+            if (ranks.corrwith(pd.Series(values).rank()).abs() > _FOLLOWS).any():
+                return False
+    no_sample = np.isnan([y for y, _ in responses.values()]).all(axis=0)
+    return bool(values[no_sample].any()) or named_for_an_error(name, list(responses))
 
 
 def made_from(values: Floats, y: Floats, variance: Floats) -> bool:
@@ -112,19 +145,29 @@ def made_from(values: Floats, y: Floats, variance: Floats) -> bool:
 
 
 def made_from_the_response(
-    table: pd.DataFrame, names: Sequence[str], reported: pd.DataFrame, responses: Sequence[str]
+    table: pd.DataFrame,
+    names: Sequence[str],
+    reported: pd.DataFrame,
+    responses: Sequence[str],
+    unasked: Collection[str],
 ) -> list[str]:
-    """`reported` has each response y and var_y, for the same rows as `table`."""
-    pairs = [
-        (
+    """`reported` has each response y and var_y, for the same rows as `table`.
+
+    A column that is `unasked` is also left out for being another of the survey's estimates.
+    """
+    pairs = {
+        y: (
             reported[y].to_numpy(dtype=float),
             reported.get(f"var_{y}", pd.Series(1.0, reported.index)).to_numpy(dtype=float),
         )
         for y in responses
+    }
+    numeric = {name: table[name] for name in names if name in table and pd.api.types.is_numeric_dtype(table[name])}
+    suspects = [
+        name for name in from_the_survey(numeric, pairs) if name in unasked or named_for_an_error(name, responses)
     ]
-    numeric = [name for name in names if name in table and pd.api.types.is_numeric_dtype(table[name])]
     return [
         name
-        for name in numeric
-        if named_for_an_error(name, responses) or any(made_from(table[name].to_numpy(), *pair) for pair in pairs)
+        for name, values in numeric.items()
+        if name in suspects or any(made_from(values.to_numpy(), *pair) for pair in pairs.values())
     ]

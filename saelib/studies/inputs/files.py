@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError, listed
+from saelib.studies.inputs.candidates import MEMBERS_NAME
 from saelib.studies.problems import Problems
 from saelib.studies.settings import Settings
-from saelib.studies.values import ALL, Frame, Source
+from saelib.studies.values import ALL, Frame, Source, sources_of
 from saelib.tables.codes import code_keys, group_rows
 from saelib.tables.combining import Readable, column_of
 from saelib.tables.reading.grid import Log
@@ -114,12 +115,17 @@ def open_parts(folder: Path, sources: Sequence[Source], settings: Settings, prob
     """Empty if any cannot be opened."""
     names = [file_name(source) for source in sources]
     named = _every_name(settings)
+
+    def is_wanted(column: str) -> bool:
+        return folded(column) in named or not column.strip() or bool(re.fullmatch(MEMBERS_NAME, folded(column)))
+
     parts = []
     for number, (source, name) in enumerate(zip(sources, names, strict=True), 1):
         path = None if isinstance(source.file, Frame) else locate(folder, source.file)
         lists = settings.auxiliary, source.auxiliary, source.sum, source.mean
         needs_every_column = (ALL,) in lists or source is settings.neighbours
-        wanted = None if needs_every_column else lambda column: folded(column) in named or not column.strip()
+        may_hide_a_weight = source in sources_of(settings.households) and not settings.weight
+        wanted = None if needs_every_column or may_hide_a_weight else is_wanted
         with problems.collect():
             table: Table | Digest
             if path and source is settings.population and not settings.village and is_large_parquet(path):

@@ -1,7 +1,7 @@
-"""Guess how a user's files join, and what each column is. Names suggest, and the values confirm."""
+"""Guess how a user's tables join: the columns of codes that they share, and the rows to keep."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,22 +10,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.studies.inputs.candidates import (
     MEMBERS_NAME,
     WEIGHT_NAME,
-    from_the_survey,
     is_code,
-    made_from,
-    named_for_an_error,
     numeric_columns,
 )
-from saelib.studies.inputs.files import YEAR_COLUMNS, year_column
+from saelib.studies.inputs.files import YEAR_COLUMNS, readable_text, year_column
+from saelib.studies.settings import SPREADS
 from saelib.tables.codes import code_keys
 from saelib.tables.reading.table import Table, folded
 from saelib.tables.split_codes import LEVELS, PROVINCE_CODE, best_widths, joined_codes
 
 _FEWEST_AREAS = 5
+_SURE = 20  # above how much any column can look like a code
 _MOST_COLUMNS_FOR_CODES = 40
 _PREFIX = r"(?:\S+[ _])?"
 NAMES = {
@@ -37,12 +36,12 @@ NAMES = {
         r"y|.*(?:direct|langsung|kapita|expend|pengeluaran|income|pendapatan|rata|estima|duga|miskin|pover|hcr|p0).*"
     ),
     "weight": WEIGHT_NAME,
-    "psu": r"psu|wi1|r107b|blo[ck]+|blok sensus|nks|idbs|cluster",
+    "psu": r"psu|upm|wi1|r107b|blo[ck]+|blok sensus|nks|idbs|cluster",
     "strata": r"strat(?:a|um)",
     "household_id": r"urut|renum|id_?(?:rt|ruta)|hh_?id|household_?id|id",
     "members": MEMBERS_NAME,
-    "blocks": r"blocks?|blok|(?:jml|jumlah|n)[ _]?(?:bs|blok|blocks|psu)",
-    "sample_size": r"n|sampled|sample[ _]size|(?:jml|jumlah|n)?[ _]?sampel",
+    "blocks": r"blocks?|blok|(?:jml|jumlah|n)[ _]?(?:bs|blok|blocks|psu|upm|clusters?)",
+    "sample_size": r"n|n[ _](?:ruta|rt|hh|hogar|households|obs)|sampled|sample[ _]size|(?:jml|jumlah|n)?[ _]?sampel",
     "area_size": r"pop(?:ulation)?|households|people|(?:jml|jumlah)?[ _]?(?:penduduk|pddk|klrg|keluarga|kk|ruta)",
     "label": r"r103n|name|nama|label|(?:nama|nm)[ _]?kec.*|kecamatan|sub-?district",
     "regency": r"r102n|regency|(?:nama|nm)?[ _]?kab.*",
@@ -50,15 +49,17 @@ NAMES = {
 }
 
 
-@dataclass
+@dataclass(eq=False)
 class File:
     """One table, with what has been guessed of it so far."""
 
     path: Path
     table: Table
+    is_sample: bool = False
     area: tuple[str, ...] = ()
     codes: pd.Series = field(default_factory=pd.Series)  # as keys, for the rows that `where` keeps
     where: dict[str, str] = field(default_factory=dict)
+    time: str | None = None
 
     def named(self, role: str, *, words: bool = False) -> str | None:
         """The first column with a usual name for this role, if it holds `words` or else numbers or codes."""
@@ -73,6 +74,18 @@ class File:
         one_each = text[self.codes.index].groupby(self.codes).nunique().max() == 1
         return bool(one_each and text.str.contains(r"[^\W\d]{3}").mean() > 0.5)
 
+    def level_above(self) -> str | None:
+        """A column of words that gathers the areas into several regions. Fewer values would be a category."""
+        for name in self.columns_with_few_values(len(self.keys) // 3):
+            text = self.table.text(name)
+            if text.nunique() >= _FEWEST_AREAS and name not in self.numbers and self._names_areas(text):
+                return name
+        return None
+
+    def columns_with_few_values(self, most: int = 30) -> list[str]:
+        columns = readable_text(self.table).iloc[:, :_MOST_COLUMNS_FOR_CODES]
+        return [name for name, text in columns.items() if 1 < text.nunique() <= most and name not in self.area]
+
     @cached_property
     def numbers(self) -> dict[str, pd.Series]:
         return numeric_columns(self.table, [*self.area, *YEAR_COLUMNS])
@@ -80,6 +93,25 @@ class File:
     @property
     def keys(self) -> set[str]:
         return set(self.codes.dropna())
+
+    @property
+    def area_of_rows(self) -> pd.Series:
+        """With no codes, all rows are taken to be in one area."""
+        return self.codes if self.area else pd.Series("", range(len(self.table.rows)))
+
+    @property
+    def repeats_codes(self) -> bool:
+        return not self.codes.is_unique
+
+    @property
+    def rows_in_all(self) -> float:
+        return np.inf if self.is_sample else len(self.table.rows)
+
+    @property
+    def complete_areas(self) -> int:
+        """How many have a row with no blank number."""
+        complete = pd.DataFrame(self.numbers, self.codes.index).notna().all(axis=1)
+        return int(self.codes[complete].nunique())
 
     def keep(self, name: str, value: str) -> None:
         self.where[name] = value
@@ -92,36 +124,53 @@ def _code_columns(table: Table) -> Iterator[tuple[tuple[str, ...], list[pd.Serie
     for name in [n for place, n in enumerate(table.columns) if place < _MOST_COLUMNS_FOR_CODES or is_code(n)]:
         with suppress(SaeError):
             text = table.text(name).rename(name)
-            if text.notna().all() and not (text.str.fullmatch(r"-?\d+[.,]\d+").any() and not is_code(name)):
+            if text.notna().mean() > 0.95 and not (text.str.fullmatch(r"-?\d+[.,]\d+").any() and not is_code(name)):
                 texts[name] = text
+    has_errors = any(re.fullmatch(NAMES[role], folded(name)) for role in SPREADS for name in table.columns)
+    years = next((text.nunique() for name, text in texts.items() if folded(name) in YEAR_COLUMNS), 1)
     for name, text in texts.items():
-        distinct = pd.Series(text.unique())
+        distinct = pd.Series(text.dropna().unique())
         official = (
             distinct.str.fullmatch(rf"{PROVINCE_CODE}(?:\d\d|\d{{4,5}})").all() and distinct.str.len().nunique() == 1
         )
         counts = set(distinct) == set(map(str, range(1, len(text) + 1)))
         of_households = any(re.fullmatch(NAMES[role], folded(name)) for role in ("household_id", "psu", "village"))
-        if len(distinct) >= _FEWEST_AREAS and not (counts and not is_code(name)):
+        if len(distinct) >= _FEWEST_AREAS and (has_errors or is_code(name) or not counts):
             in_words = distinct.str.contains(r"[^\W\d]").all()
-            yield (name,), [text], 2 * (official + is_code(name)) + in_words - 2 * (of_households + counts)
-    digits = [name for name, text in texts.items() if text.str.fullmatch(r"\d{1,4}").all()]
+            looks = 2 * (official + is_code(name)) + in_words - 2 * (of_households + counts)
+            if has_errors and len(distinct) * years == len(text):  # a table of estimates has each area once
+                looks += 3 if counts else 4 * (in_words or official or is_code(name))
+            yield (name,), [text], looks
+    digits = [name for name, text in texts.items() if text.dropna().str.fullmatch(r"\d{1,4}").all()]
     levels = [next((name for name in digits if re.fullmatch(level, folded(name))), None) for level in LEVELS]
     for run in (levels, levels[1:], levels[:2]):
         if None not in run:
             yield tuple(map(str, run)), [texts[str(name)] for name in run], 2 + len(run) + (run[-1] == levels[-1])
 
 
-def guess_codes(files: Sequence[File], on_the_map: set[str]) -> None:
-    """Give each file the columns of codes that the others share. Of several such, the likeliest and finest."""
-    found = [list(_code_columns(file.table)) for file in files]
+def keys_of_codes(pieces: list[pd.Series], whole: set[str]) -> pd.Series:
+    """For the rows that have a code. Its parts are padded so as to match the `whole` codes of other files."""
+    codes = joined_codes(pieces, best_widths([pieces], whole)).dropna()
+    return pd.Series(code_keys(codes), codes.index)
+
+
+def guess_codes(files: Sequence[File], on_the_map: set[str], named: Mapping[Path, Sequence[str]]) -> None:
+    """Give each file the columns of codes that the others share. Of several such, the likeliest and finest.
+
+    The user may have `named` them for some files.
+    """
+    found = [
+        [(tuple(names), [*map(file.table.text, names)], _SURE)]
+        if (names := named.get(file.path)) and set(names) <= set(file.table.columns)
+        else list(_code_columns(file.table))
+        for file in files
+    ]
     whole = on_the_map.union(
-        *(code_keys(p[0].unique()) for own in found for _, p, looks in own if len(p) == 1 and looks > 1)
+        *(code_keys(p[0].dropna().unique()) for own in found for _, p, looks in own if len(p) == 1 and looks > 1)
     )
     options = []
     for own in found:
-        keyed = [
-            (names, pd.Series(code_keys(joined_codes(p, best_widths([p], whole)))), looks) for names, p, looks in own
-        ]
+        keyed = [(names, keys_of_codes(p, whole), looks) for names, p, looks in own]
         options.append(
             [(names, keys, set(keys), looks) for names, keys, looks in keyed if keys.nunique() >= _FEWEST_AREAS]
         )
@@ -138,7 +187,7 @@ def guess_codes(files: Sequence[File], on_the_map: set[str]) -> None:
         return sum(1 + option[3] for option in joined) + 3 * (len(keys & on_the_map) > len(keys) / 2), len(keys)
 
     if not any(options):
-        raise SaeError(f"No column of {listed(file.path.name for file in files)} looks like the areas' codes.")
+        return
     best = max((option[2] for own in options for option in own), key=merit)
     for file, option in zip(files, partners(best), strict=True):
         if option:
@@ -150,8 +199,9 @@ def guess_rows(files: Sequence[File]) -> None:
     for file in files:
         found = year_column(file.table, file.codes)
         if found and (folded(found[0]) in YEAR_COLUMNS or len(file.codes) <= len(found[1]) * len(file.keys)):
-            file.keep(found[0], found[1][-1])
-    smallest = min((file.keys for file in files), key=len)
+            file.time = found[0]
+            file.keep(found[0], max(found[1], key=lambda time: (len(time), time)))
+    smallest = min((file.keys for file in files), key=len, default=set())
     for file in files:
         shared = file.codes.isin(smallest)
         for name in file.table.columns[:_MOST_COLUMNS_FOR_CODES] if not shared.all() else ():
@@ -159,55 +209,3 @@ def guess_rows(files: Sequence[File]) -> None:
                 values = file.table.text(name)[file.codes.index]
                 if values[shared[values.index]].nunique() == 1 < values.nunique():
                     file.keep(name, values[shared[values.index]].dropna().iloc[0])
-
-
-def guess_estimate(file: File) -> dict[str, str]:
-    """The ``response`` and its measure of error, if the file has direct estimates."""
-    numbers = file.numbers
-    spreads = {
-        role: name for role in ("variance", "std_error", "rse", "margin") if (name := file.named(role)) in numbers
-    }
-    if not spreads:
-        return {}
-    role, spread = next(iter(spreads.items()))
-    others = [name for name in numbers if name not in spreads.values() and not named_for_an_error(name, [])]
-    place = {name: number for number, name in enumerate(file.table.columns)}
-
-    def merit(name: str) -> tuple[bool, bool, bool, bool, int]:
-        y = numbers[name]
-        fits = False
-        relative = numbers[spread] ** (0.5 if role == "variance" else 1) / (100 if role == "rse" else y.abs())
-        if "rse" in spreads and role != "rse":
-            error = numbers[spread] ** (0.5 if role == "variance" else 1)
-            fits = (error / y).replace([np.inf, -np.inf], np.nan).corr(numbers[spreads["rse"]]) > 0.999
-        same_blanks = y.isna().any() and (y.isna() == numbers[spread].isna()).mean() > 0.9
-        named = bool(re.fullmatch(NAMES["response"], folded(name))) or folded(name) in folded(spread)
-        before = place[name] - min(place[column] for column in spreads.values())
-        return (
-            bool(fits),
-            0.005 < relative.median() < 1,
-            bool(same_blanks) + named > 1,
-            named or bool(same_blanks),
-            before if before < 0 else -1000,
-        )
-
-    return {"response": max(others, key=merit), role: spread} if others else {}
-
-
-def covariates_beside(file: File, roles: dict[str, str]) -> list[str]:
-    """The columns of a file of direct estimates that can serve as covariates."""
-    y = file.numbers[roles["response"]].to_numpy()
-    error = np.ones(len(file.table.rows))
-    for role, power in {"variance": 0.5, "std_error": 1, "margin": 1, "rse": 1}.items():
-        if role in roles:
-            error = np.abs(file.numbers[roles[role]].to_numpy()) ** power * (y if role == "rse" else 1)
-    from_survey = from_the_survey(list(file.numbers), [roles["response"]])
-    return [
-        name
-        for name, values in file.numbers.items()
-        if name not in [*file.where, *(column for role, column in roles.items() if role != "area_size")]
-        and folded(name) != "regency"
-        and name not in from_survey
-        and values[file.codes.index].notna().all()
-        and not made_from(values.to_numpy(), y, error**2)
-    ]
