@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: book test lint wheel pins clean
+.PHONY: book form test lint wheel pins clean
 
 book: $(READY)
 	$(BIN)/saelib build
+
+form: $(READY)
+	$(BIN)/saelib form
 
 # The browser tests read the built book.
 test: book

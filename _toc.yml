@@ -19,6 +19,7 @@ parts:
     chapters:
       - file: your-province
       - file: panduan
+      - file: study-files
       - file: reading-files
       - file: teaching
   - caption: Look up

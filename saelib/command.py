@@ -15,6 +15,7 @@ from typing import Any
 from saelib._version import __version__
 from saelib.environment import OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
 from saelib.messages.errors import SaeError, counted, listed
+from saelib.messages.languages import LANGUAGES
 from saelib.report.parallel import run_all, tolerant_console
 
 _OVERRIDES = (
@@ -41,6 +42,23 @@ def _new(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
         raise SaeError(f"Add --from and your files, or --chapter and one of {listed(CHAPTERS)}.")
     step = "Check the lines marked as guesses, and then run" if arguments.files else "Try it with"
     print(f'Wrote {study}. {step}:\n  saelib run "{study}" --out "{arguments.folder / "results"}"')
+    return 0
+
+
+def _form(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
+    """Open a form in the browser that writes a study file and runs it."""
+    from saelib.form.server import serve
+
+    parser.add_argument(
+        "files", type=Path, nargs="*", metavar="FILE", help="your tables and boundaries, or a study file"
+    )
+    parser.add_argument("--language", choices=LANGUAGES, default="en")
+    parser.add_argument("--no-browser", action="store_true", help="only print the form's address")
+    arguments = parser.parse_args(argv)
+    files = _expanded(arguments.files)
+    if missing := [path for path in files if not path.exists()]:
+        raise SaeError(f"{missing[0]} was not found. Check its name and its folder.")
+    serve(files, arguments.language, open_browser=not arguments.no_browser)
     return 0
 
 
@@ -135,7 +153,15 @@ def _build(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     return 0
 
 
-_COMMANDS = {"new": _new, "run": _run, "lab": _lab, "exercises": _exercises, "mark": _mark, "build": _build}
+_COMMANDS = {
+    "form": _form,
+    "new": _new,
+    "run": _run,
+    "lab": _lab,
+    "exercises": _exercises,
+    "mark": _mark,
+    "build": _build,
+}
 
 
 def _parse_with_overrides(

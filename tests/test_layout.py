@@ -35,6 +35,7 @@ LAYERS = [
     "saelib.studies",
     "saelib.report",
     "saelib.course",
+    "saelib.form",
     "saelib.command",
     "saelib.studies._cli",
     "saelib.__main__",

@@ -166,8 +166,8 @@ def test_a_share_that_is_zero_in_some_areas(tmp_path):
     assert np.isfinite(result.estimates[["estimate", "mse", "rse"]]).all(axis=None)
 
 
-def test_the_commands_on_the_page_for_your_own_province_run(tmp_path, monkeypatch):
-    page = (BOOK / "your-province.md").read_text(encoding="utf-8")
+def test_the_commands_on_the_page_for_study_files_run(tmp_path, monkeypatch):
+    page = (BOOK / "study-files.md").read_text(encoding="utf-8")
     commands = [line for block in re.findall(r"```bash\n(.*?)```", page, re.DOTALL) for line in block.splitlines()]
     monkeypatch.chdir(tmp_path)
     shutil.copytree(DATA / "received", tmp_path / "data" / "received")

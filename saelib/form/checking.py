@@ -1,0 +1,67 @@
+"""Check a study as it is filled in, and say which field would mend each problem or answer each question."""
+
+import re
+from collections.abc import Mapping
+from html import escape
+from typing import Any, NamedTuple
+
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Language
+from saelib.report import wording
+from saelib.studies.opening import estimate
+from saelib.studies.problems import StudyError
+from saelib.studies.settings import KEYS
+
+_NAMES_ITS_KEY = r"(\w+): |The study file needs (?:'|exactly one of )(\w+)|'(\w+)'? (?:is not a key|can only)"
+
+
+class Remark(NamedTuple):
+    """A problem stops the run, and a question does not. `key` is None if no one field would mend it."""
+
+    key: str | None
+    text: str
+    is_problem: bool
+
+    @property
+    def html(self) -> str:
+        text = re.sub(r"`(.+?)`", r"<code>\1</code>", escape(self.text))
+        return f'<p class="{"sae-problem" if self.is_problem else "sae-question"}">{text}</p>'
+
+
+class Checked(NamedTuple):
+    remarks: list[Remark]
+    summary: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def problem(message: str, _: Language) -> Remark:
+    match = re.match(_NAMES_ITS_KEY, message)
+    key = next(filter(None, match.groups())) if match else None
+    if key in KEYS and message.startswith(f"The study file needs '{key}'"):
+        return Remark(key, _("Please fill this in: {field}.", field=_(KEYS[key].prompt.label or key)), is_problem=True)
+    return Remark(key, _.label(message), is_problem=True)
+
+
+def question(text: str) -> Remark:
+    """A question gives the line of a study file that answers it."""
+    keys = re.findall(r"`(\w+): ", text)
+    return Remark(keys[0] if keys else None, text, is_problem=False)
+
+
+def check(keys: Mapping[str, Any], _: Language) -> Checked:
+    """It takes a whole fit to know whether a question matters."""
+    try:
+        result = estimate(**{**keys, "language": _.code})
+    except SaeError as error:
+        return Checked([problem(one, _) for one in (error.problems if isinstance(error, StudyError) else [str(error)])])
+    study = result.study
+    sampled = int(study.table[study.response].count())
+    summary = _(
+        "Ready to run. The survey has a sample in {sampled:,} of the {areas}.",
+        sampled=sampled,
+        areas=_.counted(len(study.areas), study.region.area_type),
+    )
+    remarks = [question(text) for text in result.questions]
+    for key in wording.missing_keys(result):
+        remarks.append(Remark(key, _("A report that is to be signed needs this."), is_problem=False))
+    return Checked(remarks, summary, tuple(result.notes))
