@@ -79,8 +79,10 @@ class Answers:
     def set_in(self, entry: Entry, key: str, value: Any) -> None:
         entry.keys[key] = self._tables.setdefault(entry.file.path, {})[key] = value
         entry.reasons.pop(key, None)
-        if key == "area":
-            self._roles[entry.file.path] = entry.role  # or codes that do not match yet would take the file out of use
+        for other in self.proposal.entries if key == "area" else ():
+            if other.role != Role.UNUSED:  # or a wrong choice here would change what the other files are taken for
+                self._roles[other.file.path] = other.role
+                self._tables.setdefault(other.file.path, {}).setdefault("area", other.keys.get("area"))
         if key in READING_KEYS:
             entry.file = self._files[entry.file.path] = self._read(entry.file.path, entry.keys)
 

@@ -6,13 +6,23 @@ from html import escape
 from typing import Any, NamedTuple
 
 from saelib.messages.errors import SaeError
-from saelib.messages.languages import Language
+from saelib.messages.languages import Language, translatable
 from saelib.report import wording
 from saelib.studies.opening import estimate
 from saelib.studies.problems import StudyError
 from saelib.studies.settings import KEYS
 
 _NAMES_ITS_KEY = r"(\w+): |The study file needs (?:'|exactly one of )(\w+)|'(\w+)'? (?:is not a key|can only)"
+
+
+_NEEDED = {
+    "areas": translatable("This needs a table that lists every area. Add one, or say that a file holds other facts."),
+    "households": translatable("This needs the survey’s households. Add them, or choose another thing to estimate."),
+    "population": translatable("This needs a census of households. Add one, or choose another thing to estimate."),
+    "area": translatable("Choose the column of area codes in each file."),
+    "auxiliary": translatable("Choose the covariates in a file of other facts."),
+    "variance": translatable("Choose one column for the survey’s error: a variance, a standard error or an RSE."),
+}
 
 
 class Remark(NamedTuple):
@@ -37,6 +47,8 @@ class Checked(NamedTuple):
 def problem(message: str, _: Language) -> Remark:
     match = re.match(_NAMES_ITS_KEY, message)
     key = next(filter(None, match.groups())) if match else None
+    if key in _NEEDED and message.startswith("The study file needs"):
+        return Remark(key, _(_NEEDED[key]), is_problem=True)
     if key in KEYS and message.startswith(f"The study file needs '{key}'"):
         return Remark(key, _("Please fill this in: {field}.", field=_(KEYS[key].prompt.label or key)), is_problem=True)
     return Remark(key, _.label(message), is_problem=True)
@@ -61,7 +73,17 @@ def check(keys: Mapping[str, Any], _: Language) -> Checked:
         sampled=sampled,
         areas=_.counted(len(study.areas), study.region.area_type),
     )
+    if (rse := study.own_rse[study.response].median()) > 0:  # it shows a standard error that was taken for a variance
+        summary += " " + _(
+            "Check this figure: by your columns, a typical direct estimate has an RSE of {rse:.2f}%.", rse=rse
+        )
+    if not study.candidates:
+        summary += " " + _("There are no covariates.")
     remarks = [question(text) for text in result.questions]
     for key in wording.missing_keys(result):
         remarks.append(Remark(key, _("A report that is to be signed needs this."), is_problem=False))
+    if keys.get("title") == _("My province"):
+        remarks.append(
+            Remark("title", _("This is the title of the report. Write your region’s name."), is_problem=False)
+        )
     return Checked(remarks, summary, tuple(result.notes))

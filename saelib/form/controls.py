@@ -64,7 +64,7 @@ def menu(label: str, value: Any, options: Mapping[str, str], on_change: OnChange
     """`options` has the words to show for each value. If `other` words are given, they let the user type a value."""
     current = _typed(value)
     shown = dict(options) if current in options or other else {**options, current: current}
-    shown |= {_TYPED: other} if other else {}
+    shown = {"": shown[""], _TYPED: other} | shown if other else shown
     is_typed = current not in shown
     dropdown = widgets.Dropdown(
         options=[(words, option) for option, words in shown.items()],

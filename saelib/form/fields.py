@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from html import escape
 from typing import Any
 
 import ipywidgets as widgets
@@ -11,7 +12,7 @@ from saelib.form.answers import Answers, as_list
 from saelib.form.checking import Remark
 from saelib.form.controls import paragraph
 from saelib.messages.languages import translatable
-from saelib.studies.analyses import CHAPTERS, keys_of
+from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.draft.proposal import Entry, Role
 from saelib.studies.settings import AUTOMATIC, FILE_KEYS, KEYS, SPREADS, TABLE_KEYS, Prompt
 from saelib.studies.study_file import meaning_of
@@ -21,7 +22,14 @@ from saelib.tables.reading.table import folded
 _WORDS = {
     "none": translatable("There is none"),
     "many": translatable("Many: the samples are large"),
-    "all": translatable("Every column of numbers"),
+    "safeguarded": translatable("With saelib’s safeguards"),
+    "paper": translatable("As in the chapter’s paper"),
+    "pooled": translatable("Pool them over the areas"),
+    "unusable": translatable("Replace only zeros and blanks"),
+    "doubtful": translatable("Replace zeros, blanks and tiny ones"),
+    "synthetic": translatable("The regression alone"),
+    "cluster-mean": translatable("Add their cluster’s mean"),
+    "cluster-effect": translatable("Add their cluster’s effect"),
     "en": "English",
     "id": "Bahasa Indonesia",
     "lowest": translatable("The lowest"),
@@ -57,7 +65,12 @@ def _is_asked(key: str, answers: Answers) -> bool:
 
 
 def words_for(answers: Answers, words: Sequence[str]) -> dict[str, str]:
-    return {word: answers.language.label(_WORDS.get(word, word)) for word in words}
+    return {word: answers.language.label(_WORDS[word]) if word in _WORDS else word for word in words}
+
+
+def every_column(answers: Answers) -> dict[str, str]:
+    _ = answers.language
+    return {"all": _("Every column of numbers")}
 
 
 class KeyField:
@@ -108,9 +121,11 @@ class KeyField:
             households = answers.proposal.under("households")
             return {value: value for name in responses for value in previews.values_of(households, name)}
         if self.key == "chapter":
-            return {name: name for name in CHAPTERS}
+            return {name: f"{answers.language.label(own.description)} ({name})" for name, own in ANALYSES.items()}
+        if self.key == "auxiliary":
+            return every_column(answers) | self._columns()
         if self.key == "transform":
-            return words_for(answers, answers.analysis.transforms)
+            return {name: name for name in answers.analysis.transforms}
         if isinstance(read, OneOf):
             return words_for(answers, [word for word in read.choices if word != "auto"])
         if read is read_yes_or_no:
@@ -161,7 +176,9 @@ class KeyField:
         said = [previews.a_few_values(self._tables, as_list(value))]
         if value and (reason := answers.proposal.reasons.get(self.key)):
             said.append(paragraph(_("Our guess: {reason}.", reason=reason), "sae-values"))
-        said += [paragraph(meaning_of(self.key, _), "sae-small")] if self.key in KEYS else []
+        if self.key in KEYS:  # messages call a field by its key
+            meaning = _(self._prompt.help) if self._prompt.help else meaning_of(self.key, _)
+            said.append(f'<p class="sae-small">{escape(meaning)} <code>{self.key}</code></p>')
         self._about.value = "".join([*said, *(remark.html for remark in self._remarks)])
         offered = [
             word for remark in self._remarks for word in re.findall(rf"`{re.escape(self.key)}: (.+?)`", remark.text)

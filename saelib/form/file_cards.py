@@ -12,7 +12,7 @@ from saelib.form import controls, previews
 from saelib.form.answers import READING_KEYS, Answers, as_list
 from saelib.form.checking import Remark
 from saelib.form.controls import paragraph
-from saelib.form.fields import words_for
+from saelib.form.fields import every_column, words_for
 from saelib.messages.languages import translatable
 from saelib.studies.draft.proposal import Entry, Role
 from saelib.tables.reading.formats import WORKBOOKS
@@ -120,7 +120,7 @@ class FileCard:
                 label, value, columns, partial(previews.values_of, [self.entry]), on_change, _
             )
         if key not in _RARE_KEYS:
-            words = words_for(self._answers, [] if key == "area" else ["all"])
+            words = {} if key == "area" else every_column(self._answers)
             return controls.several(label, value, words | {name: name for name in columns}, on_change, _)
         choices = {
             "sheet": self._sheets() if key == "sheet" else [],
@@ -138,6 +138,10 @@ class FileCard:
         values = previews.a_few_values([self.entry], as_list(value)) if key in ("area", "sum") else ""
         if key == "mean" and value == "all":
             return paragraph(_("That is, all but the columns that are added up or taken as a share."), "sae-small")
+        if key == "auxiliary" and value == "all":
+            return paragraph(
+                _("Codes are left out, and so are the survey’s results and columns with blanks."), "sae-small"
+            )
         is_a_guess = value and key in self.entry.reasons
         return values + paragraph(_("This is our guess.") if is_a_guess else "", "sae-values")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import ipywidgets as widgets
 from saelib.form import controls
 from saelib.form.controls import paragraph
 from saelib.form.saving import StudyFolder
+from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language
 from saelib.studies.draft.given_files import worth_opening
 from saelib.tables import boundary_files
@@ -29,7 +31,12 @@ def file_choice(folder: StudyFolder, on_files: OnFiles, _: Language) -> widgets.
     def uploaded(change: Any) -> None:
         if files := change.new:
             upload.value = ()
-            on_files(lambda: folder.keep({file.name: file.content for file in files}))
+            on_files(partial(kept, {file.name: file.content for file in files}))
+
+    def kept(contents: dict[str, bytes]) -> list[Path]:
+        if all(Path(name).suffix.lower() in (".yml", ".yaml") for name in contents):
+            raise SaeError(_("A copy of a study file cannot find its tables. Pick it where it is, under this box."))
+        return folder.keep(contents)
 
     upload.observe(uploaded, "value")
     about = _(
@@ -41,7 +48,15 @@ def file_choice(folder: StudyFolder, on_files: OnFiles, _: Language) -> widgets.
         [widgets.HTML(paragraph(about) + paragraph(too_large, "sae-too-large")), controls.row(upload)], "sae-drop"
     )
     title = _("Or pick a file where it is: a large census, or a study file to open again")
-    return controls.box([drop, controls.folded_away(title, lambda: _browser(folder.start, on_files, _))])
+    again = [
+        controls.button(
+            _("Open {name} again", name=f"{study.parent.name}/{study.name}"), partial(on_files, partial(list, [study]))
+        )
+        for study in folder.earlier_studies()
+    ]
+    return controls.box(
+        [drop, controls.row(*again), controls.folded_away(title, lambda: _browser(folder.start, on_files, _))]
+    )
 
 
 def _contents(folder: Path) -> tuple[list[Path], list[Path]]:
@@ -72,12 +87,13 @@ def _browser(start: Path, on_files: OnFiles, _: Language) -> widgets.Widget:
         folders, files = _contents(folder)
         drives = [drive for letter in "CDEFGH" if folder.drive and _is_a_folder(drive := Path(f"{letter}:/"))]
         above = [("↑ " + str(path), path) for path in ([folder.parent] if folder.parent != folder else drives)]
-        listing.options = [
+        listing.options = [  # a new list selects its first row by itself, so that row does nothing
+            ("", None),
             *above,
             *((f"{path.name}/", path) for path in folders),
             *((path.name, path) for path in files),
         ]
-        listing.index = None
+        listing.index = 0
 
     def picked(change: Any) -> None:
         if (path := change.new) is None:
@@ -85,7 +101,7 @@ def _browser(start: Path, on_files: OnFiles, _: Language) -> widgets.Widget:
         if _is_a_folder(path) and path.suffix.lower() != ".parquet":
             address.value = str(path)
         else:
-            listing.index = None
+            listing.index = 0
             added.value = f"<p>{escape(_('Added {name}.', name=path.name))}</p>"
             on_files(lambda: [path])
 

@@ -69,7 +69,7 @@ class LastStep:
             said.append(
                 paragraph(
                     _(
-                        "The report will be a draft until you answer these above: {names}.",
+                        "Before anyone signs the report, answer these above: {names}.",
                         names=names,
                     ),
                     "sae-question",

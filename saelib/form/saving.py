@@ -20,6 +20,10 @@ class StudyFolder:
         self._written = ""
         self._results: Path | None = None
 
+    def earlier_studies(self) -> list[Path]:
+        """The last few that the form saved here, newest first."""
+        return sorted(self.start.glob("my-study*/study*.yml"), key=lambda path: -path.stat().st_mtime)[:3]
+
     def move_beside(self, study: Path) -> None:
         self._path = study.parent
         self._study = None

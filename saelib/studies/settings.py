@@ -68,6 +68,7 @@ class Prompt(NamedTuple):
     among: tuple[str, ...] = ()
     words: tuple[str, ...] = ()
     is_typed: bool = False
+    help: str = ""  # where the key's meaning speaks too much of study files
 
 
 class Key(NamedTuple):
@@ -111,13 +112,19 @@ class Settings:
         read_texts,
         "What is estimated, in words; a list for several responses.",
         (),
-        prompt=Prompt("Name of the indicator", "report"),
+        prompt=Prompt("Name of the indicator", "report", help="Such as monthly expenditure per person."),
     )
     unit: tuple[str, ...] = _key(
         read_texts,
         "Its unit, such as Rp, years or %; a list if the responses differ.",
         (),
-        prompt=Prompt("Unit", "report", words=("Rp", "%"), is_typed=True),
+        prompt=Prompt(
+            "Unit",
+            "report",
+            words=("Rp", "%"),
+            is_typed=True,
+            help="Choose % for a rate, or it may show as a share of 1.",
+        ),
     )
     area_type: str = _key(
         read_text,
@@ -145,7 +152,7 @@ class Settings:
         "The report's language: en, or id for Indonesian.",
         "en",
         example="id",
-        prompt=Prompt("Language of the report", "report"),
+        prompt=Prompt("Language of the report", "report", help="The numbers take that language's form too."),
     )
     priority: str | None = _key(
         OneOf(("lowest", "highest")),
@@ -182,13 +189,18 @@ class Settings:
         "The column or columns of the level above the areas. One named regency or kabupaten is found unasked.",
         example="regency",
         column=Column(),
-        prompt=Prompt("Regency", "areas", among=("areas", "population")),
+        prompt=Prompt("Regency", "areas", among=("areas", "population"), help="The level above the areas."),
     )
     response: tuple[str, ...] = _key(
         read_texts,
         "The column of direct estimates, or of the households' values. A list for central-java.",
         (),
-        prompt=Prompt("Column to estimate", "survey", among=("households", "areas")),
+        prompt=Prompt(
+            "Column to estimate",
+            "survey",
+            among=("households", "areas"),
+            help="The direct estimates, or the value of each household.",
+        ),
     )
     variance: tuple[str, ...] = _key(
         read_texts,
@@ -236,7 +248,13 @@ class Settings:
         "that, and given back as a total. none says that it is no total.",
         example="population",
         column=Column(("areas",), "numbers", positive="A total's base", may_be_covariate=True),
-        prompt=Prompt("What the total grows with", "survey", needs="a total", words=("none",)),
+        prompt=Prompt(
+            "What the total grows with",
+            "survey",
+            needs="a total",
+            words=("none",),
+            help="Such as the population. The total is modelled per unit of this.",
+        ),
     )
     blocks: str | float | None = _key(
         read_blocks,
@@ -245,7 +263,12 @@ class Settings:
         example="blocks",
         column=_OF_THE_SAMPLE,
         prompt=Prompt(
-            "Census blocks in the sample of an area", "survey", needs="estimates", words=("many",), is_typed=True
+            "Census blocks in the sample of an area",
+            "survey",
+            needs="estimates",
+            words=("many",),
+            is_typed=True,
+            help="It says how far to trust each error. Choose a column, or type a typical number.",
         ),
     )
     sample_size: str | None = _key(
@@ -272,7 +295,13 @@ class Settings:
         "The households' column of survey weights, or none.",
         example="weight",
         column=Column(("households",), "numbers", positive="A survey weight"),
-        prompt=Prompt("Survey weight", "survey", needs="households", words=("none",)),
+        prompt=Prompt(
+            "Survey weight",
+            "survey",
+            needs="households",
+            words=("none",),
+            help="The weight of the household, and not of its people.",
+        ),
     )
     psu: str | None = _key(
         read_columns,
@@ -302,7 +331,12 @@ class Settings:
         "of a row in the census do share its covariates.",
         example="village",
         column=Column(("households", "population")),
-        prompt=Prompt("Village", "areas", words=("none",)),
+        prompt=Prompt(
+            "Village",
+            "areas",
+            words=("none",),
+            help="Choose this if the census describes villages, and the survey has their codes.",
+        ),
     )
     poverty_line: float | str | None = _key(
         read_line,
@@ -310,7 +344,12 @@ class Settings:
         "headcount, gap and severity.",
         column=Column(),
         prompt=Prompt(
-            "Poverty line", "survey", needs="households", among=("areas", "households", "population"), is_typed=True
+            "Poverty line",
+            "survey",
+            needs="households",
+            among=("areas", "households", "population"),
+            is_typed=True,
+            help="A household below this line is poor. Type a number, or choose a column.",
         ),
     )
     yes_values: tuple[str, ...] = _key(
@@ -329,7 +368,13 @@ class Settings:
         "none they count rows.",
         example="members",
         column=Column(("households", "population"), "numbers", positive="A household's size", may_be_covariate=True),
-        prompt=Prompt("Size of the household", "survey", needs="households", words=("none",)),
+        prompt=Prompt(
+            "Size of the household",
+            "survey",
+            needs="households",
+            words=("none",),
+            help="With this, the estimates count people, as BPS's do.",
+        ),
     )
     area_size: str | None = _key(
         read_text,
@@ -349,7 +394,7 @@ class Settings:
         "The columns of candidate covariates, however many; or all; or [] for none. Words become categories.",
         (),
         column=Column(may_be_covariate=True),
-        prompt=Prompt(among=("areas", "population"), words=("all",)),
+        prompt=Prompt(among=("areas", "population")),
     )
     checked: tuple[str, ...] = _key(
         read_texts,

@@ -114,3 +114,19 @@ def test_a_large_census_is_only_sampled(tmp_path):
     (census,) = answers.proposal.under("population")
     assert len(census.file.table.rows) < 3_600_000 / 10
     assert len(previews.areas_of_each(answers)[census]) == 36
+
+
+def test_a_wrong_choice_in_one_file_leaves_the_others_alone():
+    answers = answers_for(DATA / "received" / "lights.csv", DATA / "received" / "susenas.csv")
+    answers.set_in(answers.proposal.entries[1], "area", "SE")
+    answers.guess()
+    found = {entry.file.path.name: (entry.role, entry.keys["area"]) for entry in answers.proposal.entries}
+    assert found == {"lights.csv": (Role.AREAS, "idkec"), "susenas.csv": (Role.ESTIMATES, "SE")}
+
+
+def test_a_census_with_no_households_is_a_problem_and_no_crash(tmp_path):
+    keys = answers_for(write_example(tmp_path, "garut")).proposal.study_keys() | {
+        "households": None,
+        "auxiliary": "all",
+    }
+    assert "households" in [one.key for one in checking.check(keys, ENGLISH).remarks]

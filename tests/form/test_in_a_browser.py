@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 from playwright.sync_api import expect
-from study_files import area_table
+from study_files import area_table, write_study
 
 from saelib import studies
 from saelib.studies.cases import DATA
@@ -121,3 +121,12 @@ def test_it_listens_on_this_computer_only_and_needs_its_token(server):
     }
     opener = build_opener(ProxyHandler({}))
     assert "/login" in opener.open(address.split("?")[0] + "?token=wrong").url
+
+
+def test_a_study_is_opened_again_through_the_folders(page, server):
+    write_study(server[1] / "earlier", title="Opened again")
+    page.get_by_text("Or pick a file where it is").click()
+    for name in ("earlier/", "study.yml"):
+        page.locator(".sae-listing select").select_option(label=name)
+    expect(page.get_by_label("Name of the region")).to_have_value("Opened again")
+    expect(page.get_by_label("Folder", exact=True)).to_have_value(str(server[1] / "earlier"))

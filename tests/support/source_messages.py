@@ -10,7 +10,10 @@ from saelib.studies.settings import KEYS
 
 def source_messages():
     found = dict.fromkeys(
-        [*SENTENCES.values(), *(text for key in KEYS.values() for text in (key.meaning, key.prompt.label) if text)]
+        [
+            *SENTENCES.values(),
+            *(text for key in KEYS.values() for text in (key.meaning, key.prompt.label, key.prompt.help) if text),
+        ]
     )
     for path in sorted(Path(saelib.__file__).parent.rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

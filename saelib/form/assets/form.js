@@ -30,6 +30,11 @@
     dropped = null;
   });
 
+  // A reload starts a new form.
+  addEventListener("beforeunload", (event) => {
+    if (document.querySelector(".sae-card") && !document.querySelector(".sae-map")) event.preventDefault();
+  });
+
   // The frame holds the whole report. Keep its first figure, and fit the frame to that.
   document.addEventListener("load", (event) => {
     const frame = event.target;

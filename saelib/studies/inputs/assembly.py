@@ -90,7 +90,8 @@ def _candidates(
     inputs: dict[str, Input], settings: Settings, problems: Problems, findings: list[Finding]
 ) -> tuple[tuple[str, ...], set[str]]:
     described = inputs.get("population") or inputs.get("areas")
-    if described is None or described.table is None:
+    lacks_its_survey = "population" in inputs and "households" not in inputs
+    if described is None or described.table is None or lacks_its_survey:
         return tuple(name for name in settings.auxiliary if name != ALL), set()
     everything = settings.auxiliary == (ALL,) and not described.matches(ALL)
     named = [] if everything else list(settings.auxiliary)
