@@ -10,6 +10,8 @@ parts:
       - file: central-java
       - file: garut
       - file: banyuwangi
+      - file: real-survey
+      - file: real-people
       - file: which-method
   - caption: Beyond the papers
     chapters:

@@ -116,12 +116,15 @@ def _exercises(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     """Write the students' and the teacher's notebooks for each class."""
     from saelib.course.exercises import CLASSES
     from saelib.course.handouts import write_handouts
+    from saelib.course.project import PROJECT
     from saelib.course.roster import read_roster
 
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument("--seed", type=int, default=0, help="each seed gives other data and other answers")
     parser.add_argument("--roster", type=Path, metavar="FILE", help="a table of names, for a folder each")
-    parser.add_argument("--only", nargs="+", choices=CLASSES, default=CLASSES, help="these classes, and not all")
+    parser.add_argument(
+        "--only", nargs="+", choices=[*CLASSES, PROJECT], default=CLASSES, help="these classes, or the term project"
+    )
     arguments = parser.parse_args(argv)
     students = read_roster(arguments.roster, arguments.seed) if arguments.roster else []
     write_handouts(arguments.out, arguments.seed, students, arguments.only)
@@ -130,7 +133,7 @@ def _exercises(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
 
 
 def _mark(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
-    """Gather returned notebooks into one workbook. It runs no student's code."""
+    """Gather returned notebooks and projects into one workbook. It runs no student's code."""
     from saelib.course.marking import write_marks
 
     parser.add_argument("folder", type=Path, metavar="DIR")
@@ -140,7 +143,10 @@ def _mark(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     works = write_marks(arguments.folder, arguments.out, arguments.roster)
     for work in (work for work in works if work.fault):
         print(f"  {work.student}, {work.stem or work.file}: {work.fault}")
-    print(f"Wrote {arguments.out}, from {counted(sum(bool(work.file) for work in works), 'notebook')}.")
+    notebooks = counted(sum(bool(work.file) for work in works), "notebook")
+    print(
+        f"Wrote {arguments.out}, from {notebooks}." if works else f"Wrote {arguments.out}, with the projects' scores."
+    )
     return 0
 
 

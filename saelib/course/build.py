@@ -9,6 +9,7 @@ from pathlib import Path
 
 import yaml
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from saelib.course.exercises import book_cells
 from saelib.messages.errors import SaeError
@@ -17,12 +18,12 @@ from saelib.report.notebooks.chapters import book_cells_of, with_every_key
 from saelib.report.notebooks.kernel import Kernel
 from saelib.report.notebooks.page import for_page
 from saelib.report.parallel import run_all
-from saelib.report.workbook import write_files
 from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import BOOK, DATA, ROOT, case_file
 from saelib.studies.opening import estimate
 
 _MARKER = ".saelib-build"
+_SLOWEST = ("which-method", "real-survey", "real-people", "central-java")  # these start first
 
 
 def build(out: Path) -> Path:
@@ -41,14 +42,15 @@ def build(out: Path) -> Path:
     folders = {path.stem: cache / f"{path.stem}-{_fingerprint(path)}" for path in sources}
     for stale in set(cache.iterdir()) - set(folders.values()):
         shutil.rmtree(stale)
-    # The closing chapter takes longest, so it starts first.
-    waiting = sorted((name for name in folders if not folders[name].exists()), key=lambda name: name != "which-method")
+    waiting = sorted((name for name in folders if not folders[name].exists()), key=lambda name: name not in _SLOWEST)
     print(f"{len(waiting)} of {len(folders)} notebooks to run", flush=True)
     if failures := run_all({name: partial(_execute, name, folders[name]) for name in waiting}, "Running notebooks"):
         raise SaeError("\n\n".join(failures.values()))
 
     wanted = {path.relative_to(BOOK): path for path in BOOK.rglob("*") if path.is_file() and path not in sources}
-    wanted = {target: path for target, path in wanted.items() if target.parts[0] not in ("exercises", "parts")}
+    wanted = {
+        target: path for target, path in wanted.items() if target.parts[0] not in ("annexes", "exercises", "parts")
+    }
     wanted |= {Path(name): ROOT / name for name in ("_config.yml", "_toc.yml")}
     wanted[Path("_included/provenance.md")] = DATA / "README.md"
     for folder in folders.values():
@@ -86,10 +88,10 @@ def _execute(name: str, folder: Path) -> None:
     with Kernel("page") as kernel:
         if name in CHAPTERS:
             result = estimate(case_file(name))
-            write_files(result, downloads)
             kernel.hand_over(result)
             cells = with_exercises(book_cells_of(name), name)
             to_download = with_every_key(cells, name)
+            cells.append(new_code_cell(f"published.write({str(downloads)!r})", metadata={"tags": ["remove-cell"]}))
             parameters = result.study.raw
         else:
             cells = to_download = with_exercises(read_cells(BOOK / f"{name}.md"), name)

@@ -22,11 +22,11 @@ from saelib.report.notebooks.cells import read_cells, tagged, tags
 from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import BOOK
 
-CLASSES = ("primer", *CHAPTERS)
+CLASSES = ("primer", *CHAPTERS, "real-survey", "real-people")  # in order, since a class's files carry its number
 _FOR_READERS = """\
 ## Exercises
 
-Try each one before you open its solution. The first cell makes the tables that they use. For a class,
+Click an exercise to open it, and try it before you open its solution. For a class,
 `saelib exercises` writes them as notebooks that check your answers, with other numbers for each student."""
 
 
@@ -36,15 +36,28 @@ def book_cells(name: str) -> list[NotebookNode]:
         return []
     source = exercise_cells(name)
     start = f"{tagged(source, 'setup').source}\n\n{tagged(source, 'data').source}"
-    cells = [new_markdown_cell(_FOR_READERS), new_code_cell(start)]
+    cells = [new_markdown_cell(_FOR_READERS), _fold("The tables that the exercises use"), new_code_cell(start)]
     for solution, group in groupby(body(source, without={"starter", "key"}), lambda cell: "solution" in tags(cell)):
         if solution:
             explanation, *rest = group
-            cells += [new_markdown_cell(_opened("Worked solution", explanation.source)), *rest]
-            cells.append(new_markdown_cell("</details>", metadata={"tags": ["site"]}))
-        else:
-            cells += group
-    return cells
+            cells += [new_markdown_cell(_opened("Worked solution", explanation.source)), *rest, _end_of_fold()]
+            continue
+        for cell in group:
+            if cell.source.startswith("### "):  # the page folds it under its heading, and a notebook keeps that
+                heading, text = cell.source.split("\n\n", 1)
+                cells += [_end_of_fold(), _fold(heading.removeprefix("### "))]
+                cells += [new_markdown_cell(heading, metadata={"tags": ["remove-cell"]}), new_markdown_cell(text)]
+            else:
+                cells.append(cell)
+    return [*cells, _end_of_fold()]
+
+
+def _fold(summary: str) -> NotebookNode:
+    return new_markdown_cell(_opened(summary, ""), metadata={"tags": ["site"]})
+
+
+def _end_of_fold() -> NotebookNode:
+    return new_markdown_cell("</details>", metadata={"tags": ["site"]})
 
 
 def stem_of(name: str) -> str:

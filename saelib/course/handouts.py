@@ -14,8 +14,10 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from saelib.course.answers import Expected, sealed
 from saelib.course.exercises import CLASSES, body, exercise_cells, stem_of
+from saelib.course.project import PROJECT, write_project
 from saelib.course.roster import Student
 from saelib.messages.errors import SaeError, literal
+from saelib.messages.languages import ENGLISH
 from saelib.report.folders import scratch_in
 from saelib.report.notebooks.cells import for_notebook, tagged, tags, write
 from saelib.report.notebooks.kernel import Kernel
@@ -47,8 +49,11 @@ def write_handouts(out: Path, seed: int, students: Sequence[Student] = (), class
         jobs = {
             name if len(batches) == 1 else f"{name} {number}": partial(_write_class, name, batch, stage)
             for name in dict.fromkeys(classes)
+            if name != PROJECT
             for number, batch in enumerate(batches, 1)
         }
+        for student in everyone if PROJECT in classes else ():
+            jobs[f"{PROJECT} {student.name}"] = partial(write_project, *_folders_of(student, stage), ENGLISH)
         if failures := run_all(jobs, "Working out the answers"):
             raise SaeError("\n\n".join(failures.values()))
         if students:
@@ -61,6 +66,10 @@ def write_handouts(out: Path, seed: int, students: Sequence[Student] = (), class
         except BaseException:
             (out / "teacher").rename(stage / "teacher")
             raise
+
+
+def _folders_of(student: Student, stage: Path) -> list[Path]:
+    return [stage / folder / (student.folder if student.name else "") for folder in _FOLDERS]
 
 
 def _require_free(out: Path) -> None:
@@ -109,7 +118,7 @@ def _write_class(name: str, students: Sequence[Student], stage: Path) -> None:
     stem = stem_of(name)
     with Kernel() as kernel:
         for student in students:
-            own, teacher = (stage / folder / (student.folder if student.name else "") for folder in _FOLDERS)
+            own, teacher = _folders_of(student, stage)
             for folder in (own, teacher):
                 (folder / "data").mkdir(parents=True, exist_ok=True)
             cells, key = _solve(kernel, name, source, student, teacher)

@@ -11,6 +11,7 @@ import pandas as pd
 from saelib.course.answers import NOT_ANSWERED, RIGHT
 from saelib.course.exercises import CLASSES, exercise_cells, stem_of
 from saelib.course.handouts import ROSTER
+from saelib.course.project import PROJECT, project_marks
 from saelib.course.roster import Student, read_roster
 from saelib.messages.errors import SaeError
 from saelib.report.notebooks.cells import tags
@@ -43,23 +44,27 @@ def write_marks(folder: Path, out: Path, roster: Path | None = None) -> list[Wor
         raise SaeError(f"--out must be a workbook, such as marks.xlsx, not {out.name}.")
     if out.exists():
         raise SaeError(f"{out} already exists, and may hold your marks. Choose another --out.")
-    beside = (place / "teacher" / ROSTER for place in (folder, folder.resolve().parent))
-    roster = roster or next((path for path in beside if path.is_file()), None)
+    teachers = [place / "teacher" for place in (folder, folder.resolve().parent)]
+    roster = roster or next((path / ROSTER for path in teachers if (path / ROSTER).is_file()), None)
     students = read_roster(roster) if roster else []
     paths = [path for path in sorted(folder.rglob("*.ipynb")) if _is_returned(path.relative_to(folder))]
-    if not paths:
-        raise SaeError(f"{folder} holds no student's notebook.")
+    teacher = roster.parent if roster else next((path for path in teachers if path.is_dir()), folder)
+    projects = project_marks(folder, teacher, students)
+    if not paths and projects.empty:
+        raise SaeError(f"{folder} holds no student's notebook. For projects, give the teacher's --roster.")
     works = _with_missing([_read(path, folder, students) for path in paths], students)
 
     by_class = {stem: [work for work in works if work.stem == stem] for stem in _STEMS}
     sheets = {stem: _class_sheet(stem, own) for stem, own in by_class.items() if own}
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_workbook({}, {"summary": _summary(works), **sheets, "explanations": _explanations(works)}, out, "")
+    sheets = {"summary": _summary(works), **sheets, "explanations": _explanations(works)} if works else {}
+    write_workbook({}, sheets if projects.empty else {**sheets, PROJECT: projects}, out, "")
     return works
 
 
 def _is_returned(path: Path) -> bool:
-    return not path.stem.endswith("-solutions") and not any(part.startswith((".", "__MACOSX")) for part in path.parts)
+    is_ours = path.stem.endswith("-solutions") or path.name == "report.ipynb"
+    return not is_ours and not any(part.startswith((".", "__MACOSX")) for part in path.parts)
 
 
 def _text(value: Any) -> str:

@@ -43,6 +43,7 @@ def _adjust_page(app: Any, page: str, template: str, context: dict[str, Any], do
         context["body"] = context["body"].replace(' aria-label="Toggle hidden content"', "")
     # sphinx-thebe is added twice and throws on every page; a site with no kernel has no use for it.
     unwanted = "thebe" if 'class="math' in context.get("body", "") else "thebe|mathjax|tex-svg"
+    unwanted += "" if 'class="highlight' in context.get("body", "") else "|copybutton|clipboard"
     for key in ("script_files", "css_files"):
         context[key][:] = [
             asset

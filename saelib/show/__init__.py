@@ -19,6 +19,7 @@ from saelib.show._charts import (
 from saelib.show._controls import Choice, explorer
 from saelib.show._estimates import View, cluster_map, estimate_map, ranked, reliability_map
 from saelib.show._figure import Figure
+from saelib.show._question import question
 from saelib.show._shrinkage import shrinkage
 from saelib.show._tables import actual_errors, coefficients, estimates_table, first_rows, reliability_table, table
 from saelib.show._text import p_value, say
@@ -26,6 +27,6 @@ from saelib.show._text import p_value, say
 __all__ = [
     "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "bars", "boxes", "chains", "change_map",
     "cluster_map", "coefficients", "comparison", "correlation_matrix", "estimate_map", "estimates_table", "explorer",
-    "first_rows", "histograms", "lines", "literal", "normal_plots", "p_value", "path", "precision", "ranked",
-    "reliability_map", "reliability_table", "say", "scatter", "shrinkage", "table",
+    "first_rows", "histograms", "lines", "literal", "normal_plots", "p_value", "path", "precision", "question",
+    "ranked", "reliability_map", "reliability_table", "say", "scatter", "shrinkage", "table",
 ]  # fmt: skip

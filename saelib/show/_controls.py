@@ -7,6 +7,7 @@ import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from html import escape
 from itertools import product
 from typing import Any
@@ -204,9 +205,10 @@ def explorer(view: Callable[..., Any], *, focus: bool = False, **choices: Choice
 
     `view` takes one keyword argument for each `Choice`. It returns a `View`, which is drawn as a map, a ranked plot
     and a table; or a list of tables, prose and figures. `focus` adds a menu that picks out one area
-    of a `View`.
+    of a `View`. Among several controls, one with a single option is not shown.
     """
-    return Explorer(view, choices, focus)
+    fixed = {name: choice._values[0] for name, choice in choices.items() if len(choice.options) == 1 < len(choices)}
+    return Explorer(partial(view, **fixed), {name: one for name, one in choices.items() if name not in fixed}, focus)
 
 
 def _regions(shown: Any) -> list[Region]:

@@ -20,7 +20,8 @@ from saelib.studies.cases import BOOK, case_file
 from saelib.studies.settings import KEYS
 from saelib.studies.study_file import read_study_file
 
-PAGES_WITH_CODE = [*CHAPTERS, "primer", "which-method", "library", "reading-files"]
+LESSONS = [*CHAPTERS, "primer", "real-survey", "real-people", "which-method"]
+PAGES_WITH_CODE = [*LESSONS, "library", "reading-files"]
 OUT_OF_SIGHT = {"remove-input", "hide-input", "remove-cell", "solution"}
 
 
@@ -44,15 +45,24 @@ def test_a_pages_unfolded_code_runs_in_order_in_a_fresh_namespace(name, tmp_path
         pd.DataFrame({"area": ["A"], "poor": ["7,5"]}).to_excel(tmp_path / "kemiskinan.xlsx", sheet_name="Maret")
     if name in PAPERS:  # the steps that it shows by hand are those that were taken
         place = next(number for number, source in enumerate(code, 1) if "by_paper =" in source)
-        code.insert(place, "np.testing.assert_allclose(by_paper.estimates.estimate, fit.estimates.estimate)")
+        taken = f"studies.estimate(studies.case({name!r})).model.estimates.estimate"
+        code.insert(place, f"np.testing.assert_allclose(by_paper.estimates.estimate, {taken})")
     (tmp_path / "page.py").write_text("\n".join(code), encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    if name in CHAPTERS:  # the build has run these in a Python of their own
+    if name in LESSONS:  # the build has run these in a Python of their own
         with warnings.catch_warnings(action="ignore"):
-            assert "result" in runpy.run_path("page.py")
+            assert "saelib" in runpy.run_path("page.py")
     else:
         done = subprocess.run([sys.executable, "-X", "utf8", "page.py"], capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_lesson_shows_few_lines_and_none_that_wraps(name):
+    cells = book_cells_of(name) if name in CHAPTERS else read_cells(BOOK / f"{name}.md")
+    shown = [cell.source for cell in cells if cell.cell_type == "code" and not tags(cell) & OUT_OF_SIGHT]
+    assert len("\n".join(shown).splitlines()) <= 80
+    assert max(map(len, "\n".join(unfolded(name)).splitlines())) <= 88
 
 
 def test_no_other_page_shows_code_that_could_be_run():
@@ -94,7 +104,9 @@ def test_a_case_shows_the_parameters_that_it_runs_on_and_leaves_them_alone(chapt
 
 def test_no_chapter_repeats_a_cell_of_another():
     """What they share is in book/parts. A line or two is clearer where it is used."""
-    texts = [(BOOK / f"{chapter}.md").read_text(encoding="utf-8") for chapter in CHAPTERS]
+    texts = [
+        (folder / f"{name}.md").read_text(encoding="utf-8") for name in CHAPTERS for folder in (BOOK, BOOK / "annexes")
+    ]
     cells = [cell for text in texts for cell in re.findall(r"```\{code-cell\} python\n(.*?)\n```", text, re.DOTALL)]
     assert len(cells) > 100
     assert [cell for cell in cells if cells.count(cell) > 1 and cell.count("\n") > 1] == []

@@ -100,7 +100,7 @@ def test_the_book_folds_each_solution_and_leaves_the_chapters_settings_alone(nam
     assert cells[0].source.startswith("## Exercises")
     depth = 0
     for cell in cells:
-        assert depth == 1 if "solution" in tags(cell) else depth == 0 or cell.source == "</details>"
+        assert depth == 2 if "solution" in tags(cell) else depth <= 1 or cell.source == "</details>"
         depth += cell.source.count("<details") - cell.source.count("</details>")
     assert depth == 0
     code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
@@ -163,7 +163,9 @@ def test_a_student_is_handed_no_solution_and_no_answer(handouts, name):
 
 def test_student_notebooks_run_before_they_are_filled_in(handouts, kernel):
     student = handouts[1] / "student"
-    assert sorted(path.name for path in student.iterdir()) == [*(f"{stem}.ipynb" for stem in STEMS.values()), "data"]
+    assert sorted(path.name for path in student.iterdir()) == sorted(
+        [*(f"{stem}.ipynb" for stem in STEMS.values()), "data"]
+    )
     done = run_in(kernel, student, *(cells_of(student / f"{stem}.ipynb") for stem in STEMS.values()))
     replies = "".join(output.text for cell in done if "starter" in tags(cell) for output in cell.outputs).splitlines()
     assert len(replies) > 48 and all(line.endswith("Not answered yet.") for line in replies)

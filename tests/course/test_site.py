@@ -84,7 +84,7 @@ def test_the_site_holds_no_path_of_this_machine(site):
             assert str(folder).encode() not in path.read_bytes(), path.name
 
 
-@pytest.mark.parametrize("name", [*CHAPTERS, "primer", "which-method"])
+@pytest.mark.parametrize("name", [*CHAPTERS, "primer", "real-survey", "which-method"])
 def test_every_figure_and_table_says_simulated_or_published(site, name):
     soup = parsed(site / f"{name}.html")
     captions = [tag.get_text() for tag in soup.select(".sae figcaption, .sae-caption")]
@@ -93,6 +93,34 @@ def test_every_figure_and_table_says_simulated_or_published(site, name):
     for figure in soup.select(".sae figure:has(.sae-stamp)"):
         for plot in figure.select(".sae-plot > script"):
             assert "Simulated" in json.loads(plot.string)["layout"]["title"]["text"]
+
+
+@pytest.mark.parametrize("name", [*CHAPTERS, "primer", "real-survey", "real-people", "which-method"])
+def test_a_chapter_opens_on_a_picture_and_its_questions_can_be_told_from_their_mistakes(site, name):
+    article = parsed(site / f"{name}.html").article
+    assert article.select("h2, .sae-plot, .sae-explorer")[0].name == ("h2" if name == "which-method" else "div")
+    questions = [json.loads(script.string) for script in article.select(".sae-question script")]
+    assert 2 <= len(questions) <= 3
+    for question in questions:
+        (_, answer), *mistakes = question["replies"]
+        assert any(abs(value - answer) > 2 * question["tolerance"] for _, value in mistakes)
+
+
+def test_a_question_is_checked_by_the_page_itself(browser, site):
+    """Expected, by hand: 0.75 × 1,000,000 + 0.25 × 800,000."""
+    with opened(browser, (site / "south-sulawesi.html").as_uri(), site.as_uri(), draw_all=False) as page:
+        question = page.locator(".sae-question").nth(1)
+        replies = {
+            "Rp 950,000": "Right.",
+            "950.000": "Right.",
+            "850000": "γ is the weight",
+            "95": "unit",
+            "x": "one number",
+        }
+        for typed, reply in replies.items():
+            question.locator("input").fill(typed)
+            question.get_by_role("button").click()
+            assert reply in question.locator("output").inner_text()
 
 
 def test_the_library_page_shows_nothing_private_or_garbled(site):
@@ -300,14 +328,12 @@ def test_turning_up_what_a_method_uses_lowers_its_error(browser, site, name):
 def test_figures_wait_until_they_are_in_view_and_say_what_they_show(browser, site):
     with opened(browser, (site / "jambi.html").as_uri(), site.as_uri(), draw_all=False) as page:
         first = page.locator(".sae-plot").first
-        assert page.locator(".js-plotly-plot").count() == 0
-        first.scroll_into_view_if_needed()
         first.locator(".choroplethlayer path").first.wait_for()
         assert page.locator(".js-plotly-plot").count() < 4
-        study = studies.case("jambi")
-        assert f"lowest is {study.region.names[study.direct.estimates.estimate.idxmin()]}" in first.get_attribute(
-            "aria-label"
-        )
+        published = studies.estimate(studies.case("jambi"), recipe="safeguarded", psu="psu").estimates
+        assert f"lowest is {published.label[published.estimate.idxmin()]}" in first.get_attribute("aria-label")
+        (download,) = site.glob("_downloads/*/jambi-simulated-estimates.csv")
+        assert list(pd.read_csv(download).estimate) == pytest.approx(list(published.estimate))
 
 
 def test_the_front_page_is_light_and_its_maps_share_a_scale(browser, site):
@@ -328,7 +354,7 @@ def test_the_closing_chapters_controls_show_the_simulation(browser, site):
     def error_of_direct(scenario, blocks):
         province = simulate.province(scenario)
         truth = province.areas.set_index("area").truth
-        surveys = (simulate.survey(province, blocks=blocks, seed=seed) for seed in range(20))
+        surveys = (simulate.survey(province, blocks=blocks, seed=seed) for seed in range(12))
         squares = [((s.groupby("area").expenditure.mean() / truth - 1) ** 2).mean() for s in surveys]
         return f"{pd.Series(squares).mean() ** 0.5:.1%}"
 

@@ -9,7 +9,7 @@ Cells say by their tags whom they are for. A tag on a Markdown cell that starts 
     summary         the same in a report; the book leaves it where it is
     front           added by a rerun: the part of its report that comes before the chapter
 
-An `include` of a file in book/parts stands for its cells, with the chapter's name for each {{chapter}}.
+An `include` of a file in book/parts or book/annexes stands for its cells, with the chapter's name for each {{chapter}}.
 """
 
 import json
@@ -23,7 +23,7 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-_INCLUDE = re.compile(r"^```\{include\} (parts/\S+)\n```$", re.MULTILINE)
+_INCLUDE = re.compile(r"^```\{include\} ((?:parts|annexes)/\S+)\n```$", re.MULTILINE)
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -51,7 +51,9 @@ def read_cells(path: Path, chapter: str | None = None) -> list[NotebookNode]:
     from jupytext.myst import myst_to_notebook
 
     book = path.parent.parent if path.parent.name == "parts" else path.parent
-    text = _INCLUDE.sub(lambda found: (book / found[1]).read_text(encoding="utf-8"), path.read_text(encoding="utf-8"))
+    text = path.read_text(encoding="utf-8")
+    while _INCLUDE.search(text):
+        text = _INCLUDE.sub(lambda found: (book / found[1]).read_text(encoding="utf-8"), text)
     return list(myst_to_notebook(text.replace("{{chapter}}", chapter or path.stem)).cells)
 
 

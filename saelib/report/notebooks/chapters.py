@@ -16,7 +16,7 @@ from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.cases import BOOK
 from saelib.studies.study import Study
 
-_WIDTH = 100
+_WIDTH = 88
 
 
 def book_cells_of(chapter: str) -> list[NotebookNode]:

@@ -232,6 +232,28 @@
   }
   addEventListener("click", ({ target }) => target.matches?.(".sae-save") && savePictures(target.closest("figure")));
 
+  // A mark before exactly three digits may be either kind, so both readings are tried, the page's own first.
+  function readings(typed, decimal) {
+    const text = typed.replace(/rp\.?|[%$\s]/gi, "").replace("−", "-");
+    const read = (mark) => {
+      const [other, point] = mark === "." ? [",", "\\."] : ["\\.", ","];
+      const fits = new RegExp(`^[-+]?(\\d*|[1-9]\\d{0,2}(${other}\\d{3})+)(${point}\\d+)?$`).test(text) && /\d/.test(text);
+      return fits ? [Number(text.replace(new RegExp(other, "g"), "").replace(mark, "."))] : [];
+    };
+    return [...read(decimal), ...read(decimal === "." ? "," : ".")];
+  }
+
+  addEventListener("submit", (event) => {
+    if (!event.target.matches(".sae-question")) return;
+    event.preventDefault();
+    const { replies, tolerance, otherwise, unreadable, decimal } = readJson(event.target);
+    const numbers = readings(event.target.querySelector("input").value, decimal);
+    const found = replies.findIndex(([, value]) => numbers.some((number) => Math.abs(number - value) <= tolerance));
+    const output = event.target.querySelector("output");
+    output.value = found >= 0 ? replies[found][0] : numbers.length ? otherwise : unreadable;
+    output.className = found === 0 ? "sae-right" : "";
+  });
+
   // Paper has no folds, so printing opens them. Plots keep the width at which they were drawn.
   addEventListener("beforeprint", () => {
     const closed = [...document.querySelectorAll("details.sae-fold:not([open])")];
