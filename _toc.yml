@@ -20,7 +20,6 @@ parts:
   - caption: Use
     chapters:
       - file: your-province
-      - file: panduan
       - file: study-files
       - file: reading-files
       - file: teaching

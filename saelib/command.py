@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -14,8 +15,9 @@ from typing import Any
 
 from saelib._version import __version__
 from saelib.environment import OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
-from saelib.messages.errors import SaeError, counted, listed
-from saelib.messages.languages import LANGUAGES
+from saelib.messages.error_wording import translated_error
+from saelib.messages.errors import SaeError, listed
+from saelib.messages.languages import LANGUAGES, Language
 from saelib.report.parallel import run_all, tolerant_console
 
 _OVERRIDES = (
@@ -33,15 +35,19 @@ def _new(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("--chapter", choices=CHAPTERS, help="needed for an example, and guessed for a draft")
     parser.add_argument("--from", dest="files", type=Path, nargs="+", metavar="FILE", help="your tables and boundaries")
+    parser.add_argument("--language", choices=LANGUAGES, default="en", help="of its comments, and of its report")
     arguments = parser.parse_args(argv)
+    _ = Language(arguments.language)
     if arguments.files:
-        study = write_draft(arguments.folder, _expanded(arguments.files), arguments.chapter)
+        study = write_draft(arguments.folder, _expanded(arguments.files), arguments.chapter, _)
     elif arguments.chapter:
-        study = write_example(arguments.folder, arguments.chapter)
+        study = write_example(arguments.folder, arguments.chapter, _)
     else:
         raise SaeError(f"Add --from and your files, or --chapter and one of {listed(CHAPTERS)}.")
-    step = "Check the lines marked as guesses, and then run" if arguments.files else "Try it with"
-    print(f'Wrote {study}. {step}:\n  saelib run "{study}" --out "{arguments.folder / "results"}"')
+    step = _("Check the lines marked as guesses, and then run") if arguments.files else _("Try it with")
+    print(
+        _("Wrote {path}.", path=str(study)), f'{step}:\n  saelib run "{study}" --out "{arguments.folder / "results"}"'
+    )
     return 0
 
 
@@ -85,16 +91,18 @@ def _run(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     jobs = {str(path): partial(run, path, folders[path], overrides, inputs=inputs) for path in paths}
     failures = run_all(jobs, "Running studies")
     for path in paths:
+        _ = _language_of(path, overrides)
         if str(path) in failures:
-            print(f"FAILED {path}\n{failures[str(path)]}", file=sys.stderr)
+            print(f"{_('FAILED')} {path}\n{translated_error(failures[str(path)], _)}", file=sys.stderr)
         elif arguments.no_report:
-            print(f"Wrote {folders[path] / 'estimates.csv'}, with its workbook beside it.")
+            print(_("Wrote {path}, with its workbook beside it.", path=str(folders[path] / "estimates.csv")))
         else:
-            print(f"Wrote {folders[path] / 'report.html'}, with its notebook and estimates beside it.")
+            report = str(folders[path] / "report.html")
+            print(_("Wrote {path}, with its notebook and estimates beside it.", path=report))
     if len(paths) > 1:
-        print(f"{len(paths) - len(failures)} of {len(paths)} studies ran.")
+        print(_("{ran} of {total} studies ran.", ran=len(paths) - len(failures), total=len(paths)))
         for name in failures:
-            print(f"Failed: {name}")
+            print(_("Failed: {path}", path=name))
     return 1 if failures else 0
 
 
@@ -105,8 +113,12 @@ def _lab(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     parser.add_argument("study", type=Path, metavar="STUDY")
     parser.add_argument("--write-only", action="store_true", help="write the notebook, but do not start JupyterLab")
     arguments, overrides = _parse_with_overrides(parser, argv)
-    notebook = write_notebook(arguments.study, overrides)
-    print(f"Wrote {notebook}", flush=True)
+    _ = _language_of(arguments.study, overrides)
+    try:
+        notebook = write_notebook(arguments.study, overrides)
+    except SaeError as error:
+        raise SaeError(translated_error(error, _)) from error
+    print(_("Wrote {path}", path=str(notebook)), flush=True)
     if arguments.write_only:
         return 0
     return subprocess.run([sys.executable, "-m", "jupyterlab", str(notebook.resolve())], check=False).returncode
@@ -125,10 +137,18 @@ def _exercises(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     parser.add_argument(
         "--only", nargs="+", choices=[*CLASSES, PROJECT], default=CLASSES, help="these classes, or the term project"
     )
+    parser.add_argument("--language", choices=LANGUAGES, default="en")
     arguments = parser.parse_args(argv)
+    _ = Language(arguments.language)
     students = read_roster(arguments.roster, arguments.seed) if arguments.roster else []
-    write_handouts(arguments.out, arguments.seed, students, arguments.only)
-    print(f"Wrote {arguments.out / 'student'} to hand out, and {arguments.out / 'teacher'} to keep.")
+    write_handouts(arguments.out, arguments.seed, students, arguments.only, arguments.language)
+    print(
+        _(
+            "Wrote {student} to hand out, and {teacher} to keep.",
+            student=str(arguments.out / "student"),
+            teacher=str(arguments.out / "teacher"),
+        )
+    )
     return 0
 
 
@@ -139,14 +159,17 @@ def _mark(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("--out", type=Path, default=Path("marks.xlsx"), metavar="FILE")
     parser.add_argument("--roster", type=Path, metavar="FILE", help="the class list, to show who is missing")
+    parser.add_argument("--language", choices=LANGUAGES, help="by default, that of the hand-outs")
     arguments = parser.parse_args(argv)
-    works = write_marks(arguments.folder, arguments.out, arguments.roster)
+    works = write_marks(arguments.folder, arguments.out, arguments.roster, arguments.language)
+    _ = Language(arguments.language or next((work.language for work in works if work.language != "en"), "en"))
     for work in (work for work in works if work.fault):
         print(f"  {work.student}, {work.stem or work.file}: {work.fault}")
-    notebooks = counted(sum(bool(work.file) for work in works), "notebook")
-    print(
-        f"Wrote {arguments.out}, from {notebooks}." if works else f"Wrote {arguments.out}, with the projects' scores."
-    )
+    if works:
+        count = sum(bool(work.file) for work in works)
+        print(_("Wrote {path}, from {count:#notebook}.", path=str(arguments.out), count=count))
+    else:
+        print(_("Wrote {path}.", path=str(arguments.out)))
     return 0
 
 
@@ -155,7 +178,11 @@ def _build(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     from saelib.course.build import build
 
     parser.add_argument("--out", type=Path, default=Path("_build"), metavar="DIR", help="the site goes in DIR/html")
-    print(f"The book is at {build(parser.parse_args(argv).out)}")
+    parser.add_argument("--language", choices=LANGUAGES, help="only this edition")
+    arguments = parser.parse_args(argv)
+    _ = Language(arguments.language or "en")
+    front_page = build(arguments.out, [arguments.language] if arguments.language else LANGUAGES)
+    print(_("The book is at {path}", path=str(front_page)))
     return 0
 
 
@@ -182,6 +209,15 @@ def _parse_with_overrides(
             flag.help = meaning_of(key).replace("%", "%%")
     arguments = parser.parse_args(argv)
     return arguments, {key: getattr(arguments, key) for key in _OVERRIDES if getattr(arguments, key) is not None}
+
+
+def _language_of(study: Path, overrides: dict[str, Any]) -> Language:
+    from saelib.studies.study_file import read_study_file
+
+    code = overrides.get("language")
+    with suppress(SaeError):
+        code = code or read_study_file(study).get("language")
+    return Language(str(code).casefold() if str(code).casefold() in LANGUAGES else "en")
 
 
 def _named_files(study: Path) -> list[Path]:
@@ -222,11 +258,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name, command in _COMMANDS.items()
     }
     name = parser.parse_args(argv[:1]).command
+    _ = Language(next((code for code in LANGUAGES if re.search(f"--language[ =]{code}", " ".join(argv))), "en"))
     try:
         return _COMMANDS[name](parsers[name], argv[1:])
     except (SaeError, OSError) as error:
-        print(error, file=sys.stderr)
+        print(translated_error(error, _), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("Stopped. Earlier outputs are as they were.", file=sys.stderr)
+        print(_("Stopped. Earlier outputs are as they were."), file=sys.stderr)
         return 130

@@ -34,7 +34,7 @@ def check(requirement: str, folder: Path) -> None:
     call(programs / "saelib", "run", *(f"{chapter}/study.yml" for chapter in CHAPTERS), "--out", "results")
     call(programs / "saelib", "build")
     expected = [folder / "results" / chapter / name for chapter in CHAPTERS for name in OUTPUTS]
-    expected += [folder / "_build" / "html" / f"{chapter}.html" for chapter in CHAPTERS]
+    expected += [folder / "_build" / "html" / code / f"{name}.html" for name in CHAPTERS for code in ("", "id")]
     if missing := [path for path in expected if not path.is_file()]:
         sys.exit(f"Installed from {requirement}, but these were not written: {missing}")
     print(f"Works when installed from {requirement}")

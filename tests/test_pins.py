@@ -6,6 +6,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import saelib
 from saelib.studies.cases import ROOT
 
 
@@ -25,3 +26,7 @@ def test_every_range_in_pyproject_has_a_pin_inside_it(system, machine, python):
     versions = {canonicalize_name(pin.name): str(pin.specifier)[2:] for pin in filter(applies, pins)}
     for wanted in filter(applies, map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"])):
         assert versions[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+
+
+def test_the_citation_file_has_this_version():
+    assert f"version: {saelib.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

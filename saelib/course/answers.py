@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import ENGLISH, edition, translatable
 from saelib.tables.checks import require_choice
 
 _STEPS = 10  # in one tolerance
-RIGHT = "Right."
-NOT_ANSWERED = "Not answered yet."
-_CLOSE = "Close. Keep more digits along the way, and round only at the end."
+RIGHT = translatable("Right.")
+NOT_ANSWERED = translatable("Not answered yet.")
+_CLOSE = translatable("Close. Keep more digits along the way, and round only at the end.")
 
 
 class Expected(NamedTuple):
@@ -109,29 +110,33 @@ class Answers:
             Python reads 250,000 as two numbers. They get a reminder, where they would have raised an error.
         """
         require_choice("question", question, list(self._questions))
-        print(f"{question}: {self._feedback(question, (value, *after_commas) if after_commas else value)}")
+        _ = edition() or ENGLISH
+        feedback = self._feedback(question, (value, *after_commas) if after_commas else value)
+        print(f"{question}: {_.label(feedback).replace('Not yet.', _('Not yet.'))}")
 
     def _feedback(self, question: str, value: Any) -> str:
         if value is ... or value is None:
             return NOT_ANSWERED
         if isinstance(value, tuple):
-            return "Write one number with no commas, such as 1250000 or 0.25."
+            return translatable("Write one number with no commas, such as 1250000 or 0.25.")
         try:
             number = float(np.asarray(value, dtype=float).item())
         except (TypeError, ValueError, OverflowError):
-            return "Give one number, with no unit: not text, a column or a table."
+            return translatable("Give one number, with no unit: not text, a column or a table.")
         if not math.isfinite(number):
-            return "That is missing or infinite. Look for a missing value, or a division by zero."
+            return translatable("That is missing or infinite. Look for a missing value, or a division by zero.")
         if reply := self._reply(question, number):
             return reply
         if self._reply(question, 0) != RIGHT:  # or any small number would be right on some scale
             if RIGHT in (self._reply(question, number * 100), self._reply(question, number / 100)):
-                return "Not yet. Does the question ask for a percentage, or for a share between 0 and 1?"
+                return translatable("Not yet. Does the question ask for a percentage, or for a share between 0 and 1?")
             if RIGHT in (self._reply(question, number * 1e3), self._reply(question, number * 1e6)):
-                return "Not yet. Write the whole amount, not thousands or millions. A point marks decimals."
+                return translatable(
+                    "Not yet. Write the whole amount, not thousands or millions. A point marks decimals."
+                )
             if self._reply(question, -number) == RIGHT:
-                return "Not yet. Look at the sign: which is taken from which?"
-        return "Not yet. Read the question again for its unit, then open the hint."
+                return translatable("Not yet. Look at the sign: which is taken from which?")
+        return translatable("Not yet. Read the question again for its unit, then open the hint.")
 
     def _reply(self, question: str, number: float) -> str | None:
         entry = self._questions[question]

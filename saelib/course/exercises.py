@@ -18,29 +18,32 @@ from itertools import groupby
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
+from saelib.messages.languages import Language
 from saelib.report.notebooks.cells import read_cells, tagged, tags
+from saelib.report.notebooks.translation import translated_cells
 from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import BOOK
 
 CLASSES = ("primer", *CHAPTERS, "real-survey", "real-people")  # in order, since a class's files carry its number
-_FOR_READERS = """\
-## Exercises
-
-Click an exercise to open it, and try it before you open its solution. For a class,
-`saelib exercises` writes them as notebooks that check your answers, with other numbers for each student."""
 
 
-def book_cells(name: str) -> list[NotebookNode]:
+def book_cells(name: str, code: str = "en") -> list[NotebookNode]:
     """The cells that close the chapter `name`: none, if it has no exercises."""
     if name not in CLASSES:
         return []
-    source = exercise_cells(name)
+    _ = Language(code)
+    source = exercise_cells(name, code)
     start = f"{tagged(source, 'setup').source}\n\n{tagged(source, 'data').source}"
-    cells = [new_markdown_cell(_FOR_READERS), _fold("The tables that the exercises use"), new_code_cell(start)]
-    for solution, group in groupby(body(source, without={"starter", "key"}), lambda cell: "solution" in tags(cell)):
+    advice = _(
+        "Click an exercise to open it, and try it before you open its solution. For a class, `saelib exercises` writes "
+        "them as notebooks that check your answers, with other numbers for each student."
+    )
+    cells = [new_markdown_cell(f"## {_('Exercises')}\n\n{advice}"), _fold(_("The tables that the exercises use"))]
+    cells.append(new_code_cell(start))
+    for solution, group in groupby(body(source, {"starter", "key"}, _), lambda cell: "solution" in tags(cell)):
         if solution:
             explanation, *rest = group
-            cells += [new_markdown_cell(_opened("Worked solution", explanation.source)), *rest, _end_of_fold()]
+            cells += [new_markdown_cell(_opened(_("Worked solution"), explanation.source)), *rest, _end_of_fold()]
             continue
         for cell in group:
             if cell.source.startswith("### "):  # the page folds it under its heading, and a notebook keeps that
@@ -65,17 +68,17 @@ def stem_of(name: str) -> str:
     return f"{CLASSES.index(name) + 1}-{name}"
 
 
-def exercise_cells(name: str) -> list[NotebookNode]:
-    return read_cells(BOOK / "exercises" / f"{name}.md")
+def exercise_cells(name: str, code: str = "en") -> list[NotebookNode]:
+    return translated_cells(read_cells(BOOK / "exercises" / f"{name}.md"), code)
 
 
 def _opened(summary: str, text: str) -> str:
     return f'<details class="sae-fold"><summary>{summary}</summary>\n\n{text}'
 
 
-def body(source: Iterable[NotebookNode], without: set[str]) -> Iterator[NotebookNode]:
+def body(source: Iterable[NotebookNode], without: set[str], _: Language) -> Iterator[NotebookNode]:
     for cell in source:
         if "hint" in tags(cell):
-            yield new_markdown_cell(f"{_opened('Hint', cell.source)}\n\n</details>")
+            yield new_markdown_cell(f"{_opened(_('Hint'), cell.source)}\n\n</details>")
         elif not tags(cell) & {"title", "setup", "data", *without}:
             yield cell

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from saelib.course.exercises import CLASSES, body, exercise_cells, stem_of
 from saelib.course.project import PROJECT, write_project
 from saelib.course.roster import Student
 from saelib.messages.errors import SaeError, literal
-from saelib.messages.languages import ENGLISH
+from saelib.messages.languages import Language, translatable
 from saelib.report.folders import scratch_in
 from saelib.report.notebooks.cells import for_notebook, tagged, tags, write
 from saelib.report.notebooks.kernel import Kernel
@@ -27,34 +28,39 @@ from saelib.tables.writing import write_csv
 ROSTER = "roster.csv"
 _IN_ONE_KERNEL = 5  # students: enough to spread the cost of starting it, and few enough for a progress bar to move
 _FOLDERS = ("student", "teacher")
-_FOR_STUDENTS = """\
-Run each cell in turn: click in it and press **Shift+Enter**. Start with the one below, and wait until it says "Ready".
+_FOR_STUDENTS = translatable(
+    "Run each cell in turn: click in it and press **Shift+Enter**. Start with the one below, and wait until it says "
+    '"Ready".\n\nTo answer, replace the `...` in a line such as `answers.check("1a", ...)` with a number, a '
+    "calculation or a variable, and run the cell. Write numbers as `1250000` and `0.25`, with no commas, and 12.5% as "
+    "`12.5`. Keep at least four significant digits. You may try as often as you like. Save with **Ctrl+S**."
+)
+EXPLANATION = translatable("Your explanation:")
+HOW_TO_EXPLAIN = translatable("double-click here, write a sentence or two, and press Shift+Enter.")
 
-To answer, replace the `...` in a line such as `answers.check("1a", ...)` with a number, a calculation or a variable,
-and run the cell. Write numbers as `1250000` and `0.25`, with no commas, and 12.5% as `12.5`. Keep at least four
-significant digits. You may try as often as you like. Save with **Ctrl+S**."""
-_EXPLANATION = "**Your explanation:** *double-click here, write a sentence or two, and press Shift+Enter.*"
 
-
-def write_handouts(out: Path, seed: int, students: Sequence[Student] = (), classes: Sequence[str] = CLASSES) -> None:
+def write_handouts(
+    out: Path, seed: int, students: Sequence[Student] = (), classes: Sequence[str] = CLASSES, language: str = "en"
+) -> None:
     """Write out/student and out/teacher, both or neither. With `students`, each has a folder in both."""
     if out.exists() and not out.is_dir():
         raise SaeError(f"{out} is a file. Give --out a folder.")
     _require_free(out)
+    _ = Language(language)
     with scratch_in(out) as stage:
         for folder in _FOLDERS:
             (stage / folder).mkdir()
         everyone = list(students) or [Student("", seed)]
         batches = [everyone[start : start + _IN_ONE_KERNEL] for start in range(0, len(everyone), _IN_ONE_KERNEL)]
         jobs = {
-            name if len(batches) == 1 else f"{name} {number}": partial(_write_class, name, batch, stage)
+            name if len(batches) == 1 else f"{name} {number}": partial(_write_class, name, batch, stage, _)
             for name in dict.fromkeys(classes)
             if name != PROJECT
             for number, batch in enumerate(batches, 1)
         }
         for student in everyone if PROJECT in classes else ():
-            jobs[f"{PROJECT} {student.name}"] = partial(write_project, *_folders_of(student, stage), ENGLISH)
-        if failures := run_all(jobs, "Working out the answers"):
+            own, teacher = _folders_of(student, stage)
+            jobs[f"{PROJECT} {student.name}"] = partial(write_project, own, teacher, _)
+        if failures := run_all(jobs, _("Working out the answers")):
             raise SaeError("\n\n".join(failures.values()))
         if students:
             rows = [(student.name, student.seed, student.folder) for student in students]
@@ -91,59 +97,65 @@ def _setup(name: str, source: list[NotebookNode], seed: int) -> str:
     )
 
 
-def _handout(name: str, source: list[NotebookNode], student: Student, *, teacher: bool) -> list[NotebookNode]:
-    start = [_setup(name, source, student.seed), ""]
+def _handout(
+    name: str, source: list[NotebookNode], student: Student, _: Language, *, teacher: bool
+) -> list[NotebookNode]:
+    start = [_setup(name, source, student.seed), *([] if _.code == "en" else [f"show.set_language({_.code!r})"]), ""]
     start += [f'{table} = pd.read_csv("{file}")' for table, file in _files(name, source).items()]
     if not teacher:
         start.insert(0, "from saelib.studies import Answers")
-        start += [f'answers = Answers("data/{stem_of(name)}-checks.json")', 'print("Ready.")']
-    about = f"**Teacher's copy**, for the hand-out made with `--seed {student.seed}`." if teacher else _FOR_STUDENTS
+        start += [f'answers = Answers("data/{stem_of(name)}-checks.json")', f'print("{_("Ready.")}")']
+    about = _(_FOR_STUDENTS)
+    if teacher:
+        about = _("**Teacher's copy**, for the hand-out made with `--seed {seed}`.", seed=student.seed)
     if student.name:
         whose = f'<b class="mathjax_ignore tex2jax_ignore">{literal(student.name)}</b>'
-        about = f"For {whose}, with seed {student.seed}.\n\n{about}"
+        about = _("For {student}, with seed {seed}.", student=whose, seed=student.seed) + f"\n\n{about}"
+    explanation = new_markdown_cell(f"**{_(EXPLANATION)}** *{_(HOW_TO_EXPLAIN)}*")
     cells = [new_markdown_cell(f"{tagged(source, 'title').source}\n\n{about}"), new_code_cell("\n".join(start))]
-    for cell in body(source, without={"starter"} if teacher else {"solution", "key"}):
+    for cell in body(source, {"starter"} if teacher else {"solution", "key"}, _):
         if cell.cell_type == "markdown":
-            lead = "**Worked solution.** " if "solution" in tags(cell) else ""
+            lead = f"**{_('Worked solution')}.** " if "solution" in tags(cell) else ""
             cells.append(new_markdown_cell(lead + re.sub(r"^### ", "## ", cell.source)))
         elif "hide-input" in tags(cell):
-            cells.append(new_code_cell(f"# Run this cell to see your numbers.\n{cell.source}"))
+            cells.append(new_code_cell(f"# {_('Run this cell to see your numbers.')}\n{cell.source}"))
         else:
-            cells += [cell, new_markdown_cell(_EXPLANATION)] if "starter" in tags(cell) else [cell]
+            cells += [cell, deepcopy(explanation)] if "starter" in tags(cell) else [cell]
     return cells
 
 
-def _write_class(name: str, students: Sequence[Student], stage: Path) -> None:
-    source = exercise_cells(name)
+def _write_class(name: str, students: Sequence[Student], stage: Path, _: Language) -> None:
+    source = exercise_cells(name, _.code)
     stem = stem_of(name)
     with Kernel() as kernel:
         for student in students:
             own, teacher = _folders_of(student, stage)
             for folder in (own, teacher):
                 (folder / "data").mkdir(parents=True, exist_ok=True)
-            cells, key = _solve(kernel, name, source, student, teacher)
+            cells, key = _solve(kernel, name, source, student, teacher, _)
             write(cells, teacher / f"{stem}-solutions.ipynb")
             _marking_table(key).to_csv(teacher / f"{stem}-answers.csv", index=False, encoding="utf-8-sig")
 
-            about = {"student": student.name, "seed": student.seed}
-            write(_handout(name, source, student, teacher=False), own / f"{stem}.ipynb", about)
+            about = {"student": student.name, "seed": student.seed, "language": _.code}
+            write(_handout(name, source, student, _, teacher=False), own / f"{stem}.ipynb", about)
             (own / "data" / f"{stem}-checks.json").write_text(sealed(key, f"{name} {student.seed}"), encoding="utf-8")
             for file in _files(name, source).values():
                 shutil.copyfile(teacher / file, own / file)
 
 
 def _solve(
-    kernel: Kernel, name: str, source: list[NotebookNode], student: Student, folder: Path
+    kernel: Kernel, name: str, source: list[NotebookNode], student: Student, folder: Path, _: Language
 ) -> tuple[list[NotebookNode], dict[str, Expected]]:
     """Write the data into `folder`, and run the teacher's copy on those very files, as a student would."""
     make_data = [
         f"%reset -f\nimport os\nos.chdir({str(folder)!r})",
         _setup(name, source, student.seed),
+        "show.set_language('en')",
         tagged(source, "data").source,
     ]
     make_data += [f"{table}.to_csv({file!r}, index=False)" for table, file in _files(name, source).items()]
     cells = [new_code_cell("\n".join(make_data)), new_code_cell("%reset -f\nkey = {}")]
-    for cell in _handout(name, source, student, teacher=True):
+    for cell in _handout(name, source, student, _, teacher=True):
         if "key" in tags(cell):
             report = "import json\nprint(json.dumps(key, default=float))\nkey = {}"
             cell = new_code_cell(f"{cell.source}\n{report}", metadata={"tags": ["key"]})
@@ -157,7 +169,7 @@ def _solve(
             printed = "".join(output.text for output in cell.outputs if output.get("name") == "stdout")
             part = {question: Expected(*entry) for question, entry in json.loads(printed).items()}
             key |= part
-            cell = new_markdown_cell(_answer_table(part))
+            cell = new_markdown_cell(_answer_table(part, _))
         shown.append(cell)
     for number, cell in enumerate((cell for cell in shown if cell.cell_type == "code"), 1):
         for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
@@ -170,13 +182,14 @@ def _rounded(value: float, tolerance: float) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def _answer_table(key: Mapping[str, Expected]) -> str:
-    rows = ["| Question | Answer | Give or take | Mistakes that the check recognises |", "|:--|--:|--:|:--|"]
+def _answer_table(key: Mapping[str, Expected], _: Language) -> str:
+    rows = [_("| Question | Answer | Give or take | Mistakes that the check recognises |"), "|:--|--:|--:|:--|"]
     for question, expected in key.items():
         value = expected.value
         tolerance = expected.tolerance
-        mistakes = (f"{_rounded(wrong, tolerance)}: {text}" for text, wrong in expected.recognised().items())
-        rows.append(f"| {question} | **{_rounded(value, tolerance)}** | {tolerance:,g} | {'<br>'.join(mistakes)} |")
+        mistakes = (f"{_.marked(_rounded(wrong, tolerance))}: {text}" for text, wrong in expected.recognised().items())
+        answer = _.marked(f"**{_rounded(value, tolerance)}** | {tolerance:,g}")
+        rows.append(f"| {question} | {answer} | {'<br>'.join(mistakes)} |")
     return "\n".join(rows)
 
 

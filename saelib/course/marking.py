@@ -10,18 +10,22 @@ import pandas as pd
 
 from saelib.course.answers import NOT_ANSWERED, RIGHT
 from saelib.course.exercises import CLASSES, exercise_cells, stem_of
-from saelib.course.handouts import ROSTER
+from saelib.course.handouts import EXPLANATION, HOW_TO_EXPLAIN, ROSTER
 from saelib.course.project import PROJECT, project_marks
 from saelib.course.roster import Student, read_roster
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import LANGUAGES, Language, translatable
 from saelib.report.notebooks.cells import tags
 from saelib.tables.writing import write_workbook
 
 _STEMS = {stem_of(name): name for name in CLASSES}
 _CHECK = re.compile(r"""answers\.check\(\s*["'](\d+[a-z])["']""")
+_IN_ANY_LANGUAGE = [*map(Language, LANGUAGES)]
 _PROMPT = re.compile(
-    r"\*\*Your explanation:\*\*|\*?double-click here, write a sentence or two, and press Shift\+Enter\.\*?"
+    "|".join(rf"\*\*{re.escape(_(EXPLANATION))}\*\*|\*?{re.escape(_(HOW_TO_EXPLAIN))}\*?" for _ in _IN_ANY_LANGUAGE)
 )
+_HINT = re.compile("|".join(f"<summary>{_('Hint')}</summary>" for _ in _IN_ANY_LANGUAGE))
+_IN_ENGLISH = {_(reply): reply for _ in _IN_ANY_LANGUAGE for reply in (RIGHT, NOT_ANSWERED)}
 _LONGEST_EXPLANATION = 5000
 
 
@@ -34,10 +38,14 @@ class Work(NamedTuple):
     replies: dict[str, str]
     explanations: dict[str, str]
     fault: str = ""
+    language: str = "en"
 
 
-def write_marks(folder: Path, out: Path, roster: Path | None = None) -> list[Work]:
-    """Returns a `Work` for every row, with a `fault` where the notebook is missing or damaged."""
+def write_marks(folder: Path, out: Path, roster: Path | None = None, language: str | None = None) -> list[Work]:
+    """Returns a `Work` for every row, with a `fault` where the notebook is missing or damaged.
+
+    The workbook is in the `language` of the hand-outs, unless another is given.
+    """
     if not folder.is_dir():
         raise SaeError(f"{folder} is not a folder. Give the folder that holds the returned notebooks.")
     if out.suffix.casefold() != ".xlsx":
@@ -54,11 +62,15 @@ def write_marks(folder: Path, out: Path, roster: Path | None = None) -> list[Wor
         raise SaeError(f"{folder} holds no student's notebook. For projects, give the teacher's --roster.")
     works = _with_missing([_read(path, folder, students) for path in paths], students)
 
+    _ = Language(language or next((work.language for work in works if work.language != "en"), "en"))
+    works = [work._replace(fault=_.label(work.fault)) for work in works]
+    projects["remark"] = projects.remark.map(_.label, na_action="ignore")
     by_class = {stem: [work for work in works if work.stem == stem] for stem in _STEMS}
     sheets = {stem: _class_sheet(stem, own) for stem, own in by_class.items() if own}
     out.parent.mkdir(parents=True, exist_ok=True)
-    sheets = {"summary": _summary(works), **sheets, "explanations": _explanations(works)} if works else {}
-    write_workbook({}, sheets if projects.empty else {**sheets, PROJECT: projects}, out, "")
+    sheets = {"summary": _summary(works), **sheets, "explanations": _explanations(works, _)} if works else {}
+    sheets |= {} if projects.empty else {PROJECT: projects}
+    write_workbook({}, {_.label(name): sheet.rename(columns=_.label) for name, sheet in sheets.items()}, out, "")
     return works
 
 
@@ -81,16 +93,18 @@ def _read(path: Path, folder: Path, students: list[Student]) -> Work:
         notebook = json.loads(path.read_text(encoding="utf-8-sig"))
         sources = [_text(cell["source"]) for cell in notebook["cells"]]
         made_for = _text(notebook.get("metadata", {}).get("saelib", {}).get("student", ""))
+        if (spoken := notebook.get("metadata", {}).get("saelib", {}).get("language")) in LANGUAGES:
+            work = work._replace(language=spoken)
         work = work._replace(replies=_replies(notebook["cells"]), explanations=_written(notebook["cells"]))
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        return work._replace(fault="damaged: it cannot be read as a notebook")
+        return work._replace(fault=translatable("damaged: it cannot be read as a notebook"))
     stem = next((stem for stem in _STEMS if any(f"{stem}-checks.json" in source for source in sources)), stem)
     work = work._replace(stem=stem, student=owner or made_for or work.student)
     if not stem:
-        return work._replace(fault="not one of the hand-outs")
+        return work._replace(fault=translatable("not one of the hand-outs"))
     if made_for and made_for != work.student:
         return work._replace(fault=f"made for {made_for}")
-    return work if work.replies else work._replace(fault="no check was run and saved")
+    return work if work.replies else work._replace(fault=translatable("no check was run and saved"))
 
 
 def _replies(cells: list[Any]) -> dict[str, str]:
@@ -98,7 +112,11 @@ def _replies(cells: list[Any]) -> dict[str, str]:
     for cell in cells:
         asked = _CHECK.findall(_text(cell["source"]))
         printed = "".join(_text(output.get("text", "")) for output in cell.get("outputs", []))
-        replies |= {name: reply for name, reply in re.findall(r"(?m)^(\d+[a-z]): (.*?)\r?$", printed) if name in asked}
+        replies |= {
+            name: _IN_ENGLISH.get(reply, reply)
+            for name, reply in re.findall(r"(?m)^(\d+[a-z]): (.*?)\r?$", printed)
+            if name in asked
+        }
     return replies
 
 
@@ -112,7 +130,7 @@ def _written(cells: list[Any]) -> dict[str, str]:
             exercise = next((question[:-1] for question in _CHECK.findall(source)), exercise)
         elif re.match(r"## \d+\. ", source):
             exercise = ""
-        elif exercise and "<summary>Hint</summary>" not in source:
+        elif exercise and not _HINT.search(source):
             written[exercise] = f"{written.get(exercise, '')} {_PROMPT.sub('', source)}".strip()
     return written
 
@@ -121,12 +139,19 @@ def _with_missing(works: list[Work], students: list[Student]) -> list[Work]:
     """Everyone gets a row in each class that anyone has handed in."""
     found = Counter((work.student, work.stem) for work in works)
     works = [
-        work._replace(fault=work.fault or "handed in more than once") if found[work.student, work.stem] > 1 else work
+        work._replace(fault=work.fault or translatable("handed in more than once"))
+        if found[work.student, work.stem] > 1
+        else work
         for work in works
     ]
     names = [student.name for student in students] or sorted({work.student for work in works if work.stem})
     stems = {work.stem for work in works} - {""}
-    works += [Work(name, stem, "", {}, {}, "missing") for name in names for stem in stems if not found[name, stem]]
+    works += [
+        Work(name, stem, "", {}, {}, translatable("missing"))
+        for name in names
+        for stem in stems
+        if not found[name, stem]
+    ]
     return sorted(works, key=lambda work: (work.stem or "~", work.student.casefold()))
 
 
@@ -156,16 +181,18 @@ def _summary(works: list[Work]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["class", "student", "right", "out of", "remark", "file"])
 
 
-def _explanations(works: list[Work]) -> pd.DataFrame:
+def _explanations(works: list[Work], _: Language) -> pd.DataFrame:
     """One exercise at a time, so that the teacher reads like with like."""
     rows = []
     for stem in sorted({work.stem for work in works} - {""}):
-        rubrics = [cell.metadata["rubric"] for cell in exercise_cells(_STEMS[stem]) if "rubric" in cell.metadata]
+        rubrics = [
+            cell.metadata["rubric"] for cell in exercise_cells(_STEMS[stem], _.code) if "rubric" in cell.metadata
+        ]
         for number, rubric in enumerate(rubrics, 1):
             for work in (work for work in works if work.stem == stem and work.file):
-                text = work.explanations.get(str(number)) or "(nothing written)"
+                text = work.explanations.get(str(number)) or _("(nothing written)")
                 if len(text) > _LONGEST_EXPLANATION:
-                    text = f"{text[:_LONGEST_EXPLANATION]} (continued in the notebook)"
+                    text = f"{text[:_LONGEST_EXPLANATION]} {_('(continued in the notebook)')}"
                 rows.append((stem, number, work.student, text, rubric, None))
     columns = ["class", "exercise", "student", "explanation", "a point for each of these", "points"]
     return pd.DataFrame(rows, columns=columns)

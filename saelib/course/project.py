@@ -100,15 +100,10 @@ def _villages(census: pd.DataFrame, areas: pd.DataFrame, rng: np.random.Generato
 def _squares(areas: pd.DataFrame) -> str:
     import shapely
 
+    squares = shapely.box(areas.column / 10, areas.row / 10, (areas.column + 1) / 10, (areas.row + 1) / 10)
     features = [
-        {
-            "type": "Feature",
-            "properties": {"kode": str(area.code)},
-            "geometry": shapely.box(
-                area.column / 10, area.row / 10, (area.column + 1) / 10, (area.row + 1) / 10
-            ).__geo_interface__,
-        }
-        for area in areas.itertuples()
+        {"type": "Feature", "properties": {"kode": str(code)}, "geometry": square.__geo_interface__}
+        for code, square in zip(areas.code, squares, strict=True)
     ]
     return json.dumps({"type": "FeatureCollection", "attribution": "invented squares", "features": features})
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any, NamedTuple
 
+from saelib.messages.error_wording import translated_error
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language, translatable
 from saelib.report import wording
@@ -51,7 +52,7 @@ def problem(message: str, _: Language) -> Remark:
         return Remark(key, _(_NEEDED[key]), is_problem=True)
     if key in KEYS and message.startswith(f"The study file needs '{key}'"):
         return Remark(key, _("Please fill this in: {field}.", field=_(KEYS[key].prompt.label or key)), is_problem=True)
-    return Remark(key, _.label(message), is_problem=True)
+    return Remark(key, translated_error(message, _), is_problem=True)
 
 
 def question(text: str) -> Remark:

@@ -11,7 +11,7 @@ from saelib.form import controls, previews
 from saelib.form.answers import Answers, as_list
 from saelib.form.checking import Remark
 from saelib.form.controls import paragraph
-from saelib.messages.languages import translatable
+from saelib.messages.languages import LANGUAGES, name_of, translatable
 from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.draft.proposal import Entry, Role
 from saelib.studies.settings import AUTOMATIC, FILE_KEYS, KEYS, SPREADS, TABLE_KEYS, Prompt
@@ -30,8 +30,6 @@ _WORDS = {
     "synthetic": translatable("The regression alone"),
     "cluster-mean": translatable("Add their cluster’s mean"),
     "cluster-effect": translatable("Add their cluster’s effect"),
-    "en": "English",
-    "id": "Bahasa Indonesia",
     "lowest": translatable("The lowest"),
     "highest": translatable("The highest"),
     "true": translatable("Yes"),
@@ -65,7 +63,10 @@ def _is_asked(key: str, answers: Answers) -> bool:
 
 
 def words_for(answers: Answers, words: Sequence[str]) -> dict[str, str]:
-    return {word: answers.language.label(_WORDS[word]) if word in _WORDS else word for word in words}
+    known = {word: answers.language(text) for word, text in _WORDS.items()} | {
+        code: name_of(code) for code in LANGUAGES
+    }
+    return {word: known.get(word, word) for word in words}
 
 
 def every_column(answers: Answers) -> dict[str, str]:

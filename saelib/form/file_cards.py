@@ -13,6 +13,7 @@ from saelib.form.answers import READING_KEYS, Answers, as_list
 from saelib.form.checking import Remark
 from saelib.form.controls import paragraph
 from saelib.form.fields import every_column, words_for
+from saelib.messages.error_wording import translated_error
 from saelib.messages.languages import translatable
 from saelib.studies.draft.proposal import Entry, Role
 from saelib.tables.reading.formats import WORKBOOKS
@@ -58,7 +59,7 @@ class FileCard:
         self._answers = answers
         self._on_change = on_change
         self._matches = widgets.HTML()
-        self._remarks = widgets.HTML(paragraph(_.label(entry.file.fault), "sae-problem"))
+        self._remarks = widgets.HTML(paragraph(translated_error(entry.file.fault, _), "sae-problem"))
         self._under: dict[str, widgets.HTML] = {}
         file = entry.file
         heading = f"<h3>{escape(file.path.name)}</h3>{paragraph(previews.size_of(entry, _), 'sae-small')}"

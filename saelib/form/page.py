@@ -21,6 +21,7 @@ from saelib.form.file_cards import FileCard
 from saelib.form.file_choice import file_choice
 from saelib.form.last_step import LastStep
 from saelib.form.saving import StudyFolder
+from saelib.messages.error_wording import translated_error
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import LANGUAGES, Language, translatable
 from saelib.studies.analyses import ANALYSES
@@ -96,7 +97,7 @@ class Page:
         try:
             self.answers.add(fetch())
         except (SaeError, OSError) as error:
-            self._status.value = paragraph(_.label(str(error)), "sae-problem")
+            self._status.value = paragraph(translated_error(error, _), "sae-problem")
             return
         if self.answers.opened and self.answers.opened != opened:
             self._folder.move_beside(self.answers.opened)

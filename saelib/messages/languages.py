@@ -1,4 +1,4 @@
-"""Words and numbers in the reader's language. Each language but English is one gettext file in locales/."""
+"""Words and numbers in the reader's language. Each language but English has its gettext files in locales/."""
 
 import re
 import string
@@ -6,38 +6,36 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from saelib.messages.catalogues import FIELD, LOCALES, catalogue
 from saelib.messages.errors import counted, listed
 
-LOCALES = Path(__file__).with_name("locales")
 LANGUAGES = ("en", *sorted(path.stem for path in LOCALES.glob("*.po")))
-PATTERN = "pattern"  # the context of messages that match labels made of parts, such as "Cluster {a}"
+_edition: list[str] = []
 
 
-class _Catalogue(NamedTuple):
-    messages: dict[str, str]
-    patterns: list[tuple[re.Pattern[str], str]]
-    separators: str  # the decimal mark, then the thousands mark
+def set_language(code: str) -> None:
+    """Show every figure, table and note from now on in this language, such as "id", as the book's pages do.
+
+    "en" gives each `Region` its own language again.
+    """
+    _edition[:] = [] if code == "en" else [code]
+
+
+def edition() -> "Language | None":
+    """The language that was set, if any."""
+    return Language(_edition[0], is_of_the_book=True) if _edition else None
 
 
 @cache
-def _catalogue(code: str) -> _Catalogue:
+def _separators(code: str) -> str:
+    """The decimal mark, then the thousands mark."""
     if code == "en":
-        return _Catalogue({}, [], ".,")
+        return ".,"
     from babel import numbers
-    from babel.messages.pofile import read_po
 
-    with (LOCALES / f"{code}.po").open("rb") as file:
-        entries = [entry for entry in read_po(file) if entry.id and entry.string]
-    patterns = [
-        (re.compile(re.sub(r"\\{(\w+)\\}", r"(?P<\1>.+?)", re.escape(str(entry.id)))), str(entry.string))
-        for entry in entries
-        if entry.context == PATTERN
-    ]
-    messages = {str(entry.id): str(entry.string) for entry in entries if entry.context != PATTERN}
-    return _Catalogue(messages, patterns, numbers.get_decimal_symbol(code) + numbers.get_group_symbol(code))
+    return numbers.get_decimal_symbol(code) + numbers.get_group_symbol(code)
 
 
 @dataclass(frozen=True)
@@ -50,26 +48,31 @@ class Language(string.Formatter):
 
     code: str = "en"
     own_words: frozenset[str] = frozenset()
+    is_of_the_book: bool = False  # the labels in its chapters are translated too
 
     def __call__(self, message: str, /, **fields: Any) -> str:
-        return self.format(_catalogue(self.code).messages.get(message, message), **fields)
+        return self.format(catalogue(self.code).messages.get(message, message), **fields)
 
     def label(self, text: object) -> str:
         """A heading, caption or name of a method, which may be anyone's. One that is not known stays as it is."""
         text = str(text)
-        catalogue = _catalogue(self.code)
         if text in self.own_words:
             return text
-        if text in catalogue.messages:
-            return catalogue.messages[text]
-        for pattern, translation in catalogue.patterns:
-            if match := pattern.fullmatch(text):
-                return translation.format(**{name: self.label(part) for name, part in match.groupdict().items()})
+        known = [catalogue(self.code), *([catalogue(self.code, "book")] if self.is_of_the_book else [])]
+        for one in known:
+            if text in one.messages:
+                return one.messages[text]
+        if found := next(filter(None, (one.parts_of(text) for one in known)), None):
+            translation, parts = found
+            return FIELD.sub(lambda field: self._part_of_a_label(parts[field[1]]), translation)
         return text
+
+    def _part_of_a_label(self, text: str) -> str:
+        return self.marked(text) if self.is_of_the_book and re.fullmatch(r"[\d.,]+%?", text) else self.label(text)
 
     @property
     def separators(self) -> str:
-        return _catalogue(self.code).separators
+        return _separators(self.code)
 
     def marked(self, number: str) -> str:
         """A number written in English, with this language's decimal and thousands marks."""
@@ -89,7 +92,7 @@ class Language(string.Formatter):
         if self.code == "en":
             return counted(number, noun)
         plural = counted(number, noun).split(" ", 1)[1]  # a language with plurals translates those too
-        word = _catalogue(self.code).messages.get(plural) or self.label(noun)
+        word = catalogue(self.code).messages.get(plural) or self.label(noun)
         return f"{self.marked(f'{number:,}')} {word}"
 
     def date(self, day: date) -> str:
@@ -114,6 +117,11 @@ class Language(string.Formatter):
 
 
 ENGLISH = Language()
+
+
+def name_of(code: str) -> str:
+    """A language's own name for itself."""
+    return Language(code)(translatable("English"))
 
 
 def translatable(message: str) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import counted, listed, literal
+from saelib.messages.errors import literal
 from saelib.messages.findings import Finding, worded
-from saelib.messages.languages import ENGLISH, Language, capitalised
+from saelib.messages.languages import Language, capitalised, edition
 from saelib.tables.codes import code_key, code_keys
 
 _CURRENCIES = ("rp", "rp.", "idr", "usd", "$", "€", "£")
@@ -72,16 +72,16 @@ class Region:
 
     def amount(self, value: float) -> str:
         """A value with its unit, as Markdown: Rp 1,250,000, or 7.42 years."""
-        return literal(plain_amount(self, value, ENGLISH).replace(" ", "\xa0", 1))
+        return literal(plain_amount(self, value).replace(" ", "\xa0", 1))
 
     def name(self, codes: Any, limit: int = 6) -> str:
         """The name of one area, or a list of several, as Markdown."""
         several = isinstance(codes, Iterable) and not isinstance(codes, str)
-        return literal(listed(area_names(self, codes if several else [codes]), limit))
+        return literal(language_of(self).listed(area_names(self, codes if several else [codes]), limit))
 
     def count(self, number: int) -> str:
         """A number of areas, as Markdown: 141 sub-districts."""
-        return literal(counted(int(number), self.area_type))
+        return literal(language_of(self).counted(int(number), self.area_type))
 
     @cached_property
     def _names_by_key(self) -> dict[str, str]:
@@ -119,15 +119,15 @@ def worse_end(region: Region) -> str:
 
 
 def language_of(region: Region) -> Language:
-    return Language(region.language, region._known.own_words)
+    return edition() or Language(region.language, region._known.own_words)
 
 
 def stamp_of(region: Region) -> str:
     """A study's stamp may be in its own English words, which no catalogue holds."""
-    if region.language != "en" and region.stamp.casefold().startswith("simulated"):
-        _ = language_of(region)
+    _ = language_of(region)
+    if _.code != "en" and region.stamp.casefold().startswith("simulated") and _.label(region.stamp) == region.stamp:
         return _("Simulated data")
-    return region.stamp
+    return _.label(region.stamp)
 
 
 def plain_amount(region: Region, value: float, language: Language | None = None) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from saelib.messages.error_wording import translated_error
 from saelib.messages.errors import SaeError, literal
 from saelib.models.choosing.clustering import Clusters
 from saelib.models.choosing.cross_validation import CrossValidation, compared_in
@@ -34,8 +35,8 @@ from saelib.studies.study import Study
 from saelib.tables.codes import beside
 
 __all__ = [
-    "advice", "correlated_covariates", "front_pages", "groups_used", "method_of", "model_checks", "of_response",
-    "ranking", "record", "require_chapter", "spread", "summary", "surveyed", "with_the_survey",
+    "advice", "correlated_covariates", "front_pages", "groups_used", "method", "method_of", "model_checks",
+    "of_response", "ranking", "record", "require_chapter", "scale", "spread", "summary", "surveyed", "with_the_survey",
 ]  # fmt: skip
 
 
@@ -59,6 +60,16 @@ def spread(study: Study, sd: float) -> str:
     return f"{sd:.0%}" if study.plan.transform else study.region.amount(sd)
 
 
+def scale(study: Study) -> str:
+    """Which scale is modelled and why, in the study's language."""
+    return study.plan.scale_in(language_of(study.region))
+
+
+def method(study: Study, model: Model) -> str:
+    """A fit's method, as Markdown in the study's language."""
+    return literal(language_of(study.region).label(model.method))
+
+
 def with_the_survey(study: Study, results: Mapping[str, Any], response: str | None = None) -> dict[str, Any]:
     """To compare by RSE: the direct estimates with the survey's own errors, and with pooled ones, and then these."""
     return direct_tables(study, response or study.response) | dict(results)
@@ -72,52 +83,66 @@ def surveyed(study: Study, response: str | None = None) -> pd.DataFrame:
 
 def model_checks(study: Study, model: Model) -> Html:
     """How far the model moves the direct estimates, whether it looks normal, and Brown's test."""
-    brown = brown_test(model)
-    verdict = "differ by more than their errors allow" if brown.p_value < LEVEL else "agree within their errors"
+    _ = language_of(study.region)
     paragraphs = []
     for name, region in study.regions.items():
         normal = anderson_darling(of_response(model.standardised_residuals, name))
         survey = of_response(study.direct.estimates, name).estimate.dropna()
         estimate = beside(of_response(model.estimates, name).estimate, survey.index)
         most = (estimate - survey).abs().idxmax()
-        opening = f"For {literal(name)}, the" if len(study.regions) > 1 else "The"
-        shape = "are not normal" if normal.p_value < LEVEL else "look normal"
-        if isinstance(model, RobustModel) and normal.p_value < LEVEL:
-            shape += ", which the robust model allows for"
-        paragraphs.append(
-            f"{opening} model moves {region.name(most)} furthest, "
-            f"from {region.amount(survey[most])} to {region.amount(estimate[most])}. Over the sampled areas, the "
-            f"model's estimates average {region.amount(estimate.mean())}. The direct estimates average "
-            f"{region.amount(survey.mean())}. "
-            f"The standardised residuals {shape} "
-            f"(Anderson-Darling, {p_value(normal.p_value)})."
+        shape = _("look normal")
+        if normal.p_value < LEVEL:
+            is_robust = isinstance(model, RobustModel)
+            shape = _("are not normal, which the robust model allows for") if is_robust else _("are not normal")
+        said = _(
+            "The model moves {area} furthest, from {before} to {after}. Over the sampled areas, the model's estimates "
+            "average {modelled}. The direct estimates average {direct}. The standardised residuals {shape} "
+            "(Anderson-Darling, {p}).",
+            area=region.name(most),
+            before=region.amount(survey[most]),
+            after=region.amount(estimate[most]),
+            modelled=region.amount(estimate.mean()),
+            direct=region.amount(survey.mean()),
+            shape=shape,
+            p=_.marked(p_value(normal.p_value)),
         )
-    lenient = " That test is easy to pass, so this proves little." if brown.p_value >= LEVEL else ""
-    paragraphs.append(f"By Brown's test, model and direct estimates {verdict} ({p_value(brown.p_value)}).{lenient}")
-    return say(*paragraphs)
+        paragraphs.append(f"**{literal(name)}.** {said}" if len(study.regions) > 1 else said)
+    brown = brown_test(model).p_value
+    p = _.marked(p_value(brown))
+    if brown < LEVEL:
+        said = _("By Brown's test, model and direct estimates differ by more than their errors allow ({p}).", p=p)
+    else:
+        said = _(
+            "By Brown's test, model and direct estimates agree within their errors ({p}). That test is easy to pass, "
+            "so this proves little.",
+            p=p,
+        )
+    return say(*paragraphs, said)
 
 
 def advice(study: Study, validation: CrossValidation, decision: Decision | None = None) -> Html:
     """What a cross-validation found, and what was decided or which settings follow from it."""
+    _ = language_of(study.region)
     if decision is not None and study.plan.nonsampled == "auto":
         return say(literal(reason_for(study.region, decision)))
     rule_in_use = decision.nonsampled if decision else study.settings.nonsampled
     better = validation.table[validation.table.verdict == "better"]
     if better.empty:
-        step = "" if rule_in_use == "synthetic" else "The plain regression (`nonsampled: synthetic`) is just as good."
+        step = "" if rule_in_use == "synthetic" else _("The plain regression (`nonsampled: synthetic`) is as good.")
     else:
         name, rule = better.difference.idxmin()
-        step = f"The settings for that are *{literal(_keys_for(compared_in(validation).get(name, name), rule))}*."
-    return say(f"{literal(validation.conclusion)} {step}")
+        keys = _keys_for(compared_in(validation).get(name, name), rule)
+        step = _("The settings for that are *{keys}*.", keys=literal(keys))
+    return say(f"{literal(translated_error(validation.conclusion, _))} {step}")
 
 
 def groups_used(result: Estimates) -> list[Html | Figure]:
     """A map of each grouping that the fit used."""
     study = result.study
+    _ = language_of(study.region)
     shown: list[Html | Figure] = []
     for response, specification in result.specifications.items():
         region = study.regions[response]
-        _ = language_of(region)
         if (name := specification.decision.name) is None:
             continue
         groups = specification.groupings.memberships(*specification.groupings.options(name))
@@ -125,7 +150,7 @@ def groups_used(result: Estimates) -> list[Html | Figure]:
             groups = groups.map(regency_names(study))
         caption = _("{subject}: the groups that the fit used, by '{name!l}'.", subject=quantity(region), name=name)
         shown.append(with_caption(cluster_map(region, groups), caption))
-    return shown or [say("The fit uses no groups of areas.")]
+    return shown or [say(_("The fit uses no groups of areas."))]
 
 
 def _keys_for(grouping: Clusters | str, rule: str) -> str:
@@ -143,27 +168,36 @@ def ranking(study: Study, final: Result, model: Model, response: str | None = No
     ordered = table.sort_values("estimate")
     lowest = ordered.iloc[0]
     rivals = int((ordered.lower.iloc[1:] <= lowest.upper).sum())
-    warning = " So the exact order is not sure." if rivals else ""
-    order = (
-        f"The lowest estimates are in {region.name(ordered.index[:3])}. The highest are in "
-        f"{region.name(ordered.index[:-4:-1])}. The interval of the very lowest overlaps {rivals:,} of the other "
-        f"{len(table) - 1:,}.{warning}"
-    )
+    _ = language_of(region)
+    said = [
+        _(
+            "The lowest estimates are in {lowest}. The highest are in {highest}. The interval of the very lowest "
+            "overlaps {rivals:,} of the other {others:,}.",
+            lowest=region.name(ordered.index[:3]),
+            highest=region.name(ordered.index[:-4:-1]),
+            rivals=rivals,
+            others=len(table) - 1,
+        )
+    ]
+    said += [_("So the exact order is not sure.")] if rivals else []
     if region.whole:  # an RSE only picks out the lowest rate
         reach = points(region, table)
-        doubt = f"The widest interval is that of {region.name(reach.idxmax())}, at ±{reach.max():.1f} points."
+        area = region.name(reach.idxmax())
+        said.append(_("The widest interval is that of {area}, at ±{points:.1f} points.", area=area, points=reach.max()))
     else:
-        doubt = (
-            f"The least certain estimate is that of {region.name(table.rse.idxmax())}, with an RSE of "
-            f"{table.rse.max():.1f}%."
-        )
-    paragraphs = [f"{order} {doubt}"]
+        area = region.name(table.rse.idxmax())
+        rse = table.rse.max()
+        said.append(_("The least certain estimate is that of {area}, with an RSE of {rse:.1f}%.", area=area, rse=rse))
+    paragraphs = [" ".join(said)]
     if final is not model:
-        shift = (table.estimate - unadjusted.estimate).abs()
         paragraphs.append(
-            f"These estimates are benchmarked to the official figure. That moved them by up to "
-            f"{region.amount(shift.max())}. Each MSE was raised by its squared adjustment. So the median RSE went "
-            f"from {unadjusted.rse.median():.1f}% to {table.rse.median():.1f}%."
+            _(
+                "These estimates are benchmarked to the official figure. That moved them by up to {move}. Each MSE was "
+                "raised by its squared adjustment. So the median RSE went from {before:.1f}% to {after:.1f}%.",
+                move=region.amount((table.estimate - unadjusted.estimate).abs().max()),
+                before=unadjusted.rse.median(),
+                after=table.rse.median(),
+            )
         )
     return say(*paragraphs)
 
@@ -189,8 +223,9 @@ def summary(result: Estimates) -> Html:
 
 def _grouping(study: Study, steps: list[Any]) -> str:
     """What was decided about groups of areas, with the evidence beside it if the study did not leave it to that."""
+    _ = language_of(study.region)
     reasons = [reason_for(study.region, step) for step in steps if isinstance(step, Decision)]
-    found = [step.conclusion for step in steps if isinstance(step, CrossValidation) and study.region.language == "en"]
+    found = [translated_error(step.conclusion, _) for step in steps if isinstance(step, CrossValidation)]
     sentences: list[str] = []
     for texts in [reasons] if reasons and study.plan.nonsampled == "auto" else [reasons, found]:
         if len(set(texts)) > 1:

@@ -1,6 +1,7 @@
 """Figures, tables, prose and controls for notebooks. Each shows itself, and none needs a network."""
 
 from saelib.messages.errors import literal
+from saelib.messages.languages import set_language
 from saelib.places.region import Region
 from saelib.show._changes import change_map, path
 from saelib.show._charts import (
@@ -22,11 +23,12 @@ from saelib.show._figure import Figure
 from saelib.show._question import question
 from saelib.show._shrinkage import shrinkage
 from saelib.show._tables import actual_errors, coefficients, estimates_table, first_rows, reliability_table, table
-from saelib.show._text import p_value, say
+from saelib.show._text import p_value, say, warning, worded
 
 __all__ = [
     "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "bars", "boxes", "chains", "change_map",
     "cluster_map", "coefficients", "comparison", "correlation_matrix", "estimate_map", "estimates_table", "explorer",
     "first_rows", "histograms", "lines", "literal", "normal_plots", "p_value", "path", "precision", "question",
-    "ranked", "reliability_map", "reliability_table", "say", "scatter", "shrinkage", "table",
+    "ranked", "reliability_map", "reliability_table", "say", "scatter", "set_language", "shrinkage", "table", "warning",
+    "worded",
 ]  # fmt: skip

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from saelib.messages.errors import SaeWarning
-from saelib.messages.languages import ENGLISH, Language, capitalised
+from saelib.messages.languages import Language, capitalised
 from saelib.models.results import RELIABILITY_CLASSES, findings_of
 from saelib.places.region import Region, affixes, area_word, language_of, quantity, worded_for
 from saelib.show import _estimates
@@ -216,7 +216,7 @@ def _regions(shown: Any) -> list[Region]:
 
 
 def _language(shown: Any) -> Language:
-    return next(map(language_of, _regions(shown)), ENGLISH)
+    return language_of(next(iter(_regions(shown)), Region()))
 
 
 def _templates(view: View) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import dataclass
 from html import escape
 from textwrap import dedent
@@ -10,7 +11,8 @@ from typing import Any
 from markdown_it import MarkdownIt
 
 from saelib.environment import AUDIENCE_VARIABLE
-from saelib.messages.languages import Language
+from saelib.messages import findings
+from saelib.messages.languages import ENGLISH, Language, edition
 
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").disable(["image", "autolink"])
 
@@ -41,6 +43,29 @@ def markdown_html(markdown: str) -> str:
 def say(*paragraphs: str) -> Html:
     """Show Markdown as prose, a paragraph for each argument. HTML in it stays text."""
     return Html(markdown_html("\n\n".join(dedent(paragraph).strip() for paragraph in paragraphs)))
+
+
+def worded(template: str, *values: Any, language: str) -> str:
+    """Fill a translated sentence's {0}, {1:.0%} and so on, with the numbers in that language's form."""
+    _ = edition() or Language(language)
+
+    def shown(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if re.fullmatch(r"p [<=>] [\d.]+", value):
+            return _.marked(value)
+        return _.label(value) if _.is_of_the_book else value
+
+    return _.format(template, *map(shown, values))
+
+
+def warning(message: Any, *_details: Any, **_more: Any) -> None:
+    """Show a warning as a note, with no path of this computer. Set ``warnings.showwarning`` to it."""
+    from IPython.display import display
+
+    _ = edition() or ENGLISH
+    found = getattr(message, "finding", None)
+    display(Html(callout(findings.worded(found, language=_) if found else str(message), _)))
 
 
 def p_value(value: float) -> str:

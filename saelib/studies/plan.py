@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saelib.messages.findings import Finding, remark, worded
+from saelib.messages.languages import ENGLISH, Language
 from saelib.studies.inputs.means import estimates_and_variances
 from saelib.studies.settings import Settings
 from saelib.tables.checks import unusable_variances
@@ -53,8 +54,13 @@ class Plan:
     @property
     def scale(self) -> str:
         """Which scale is modelled and why, in words."""
-        scales = {None: "the original scale", "logit": "its logit", "arcsine": "the arcsine of its root"}
-        return f"{worded(self._scale)} We model {scales.get(self.transform, 'logs')}."
+        return self.scale_in(ENGLISH)
+
+    def scale_in(self, _: Language) -> str:
+        """The same, in another language."""
+        scales = {None: _("the original scale"), "logit": _("its logit"), "arcsine": _("the arcsine of its root")}
+        modelled = _("We model {scale}.", scale=scales.get(self.transform, _("logs")))
+        return f"{worded(self._scale, language=_)} {modelled}"
 
 
 def plan_for_a_rate(settings: Settings, named: Collection[str]) -> Plan:

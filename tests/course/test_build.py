@@ -4,32 +4,33 @@ import nbformat
 import pytest
 
 from saelib import SaeError
-from saelib.course import build
+from saelib.course import build, staging
 from saelib.report.parallel import _attempt
 from saelib.studies.cases import BOOK
 
 
 def test_a_second_build_runs_only_what_changed_and_a_failure_names_its_cell(tmp_path, monkeypatch):
     def write(name, code):
-        front = (BOOK / "primer.md").read_text(encoding="utf-8").split("# A primer")[0]
+        front = (BOOK / "primer.md").read_text(encoding="utf-8").split("+++")[0]
         text = f"{front}# {name}\n\n```{{code-cell}} python\n{code}\n```\n"
         (tmp_path / "book" / f"{name}.md").write_text(text, encoding="utf-8")
 
     def one_by_one(jobs, _):
-        ran.append(sorted(jobs))
+        ran.append(sorted(name for batch in jobs for name in batch.split(", ") if name not in ("en", "id")))
         return {name: failure for name, job in jobs.items() if (failure := _attempt(job))}
 
     (tmp_path / "book").mkdir()
     ran = []
     for name, value in {"BOOK": tmp_path / "book", "run_all": one_by_one, "_sphinx": lambda *_: None}.items():
         monkeypatch.setattr(build, name, value)
+    monkeypatch.setattr(staging, "BOOK", tmp_path / "book")
     write("one", "1 + 1")
     write("two", "2 + 2")
     build.build(tmp_path / "out")
     build.build(tmp_path / "out")
-    staged = nbformat.read(tmp_path / "out" / "stage" / "two.ipynb", as_version=4)
-    assert staged.cells[-1].outputs[0].data["text/plain"] == "4"
+    staged = nbformat.read(tmp_path / "out" / "stage" / "id" / "two.ipynb", as_version=4)
+    assert staged.cells[1].outputs[0].data["text/plain"] == "4"
     write("two", "undefined_name")
-    with pytest.raises(SaeError, match=r"book/two.md failed in code cell 1:\n    undefined_name\nNameError"):
+    with pytest.raises(SaeError, match=r"book/two.md failed in code cell \d:\n.*\n    undefined_name\nNameError"):
         build.build(tmp_path / "out")
-    assert ran == [["one", "two"], [], ["two"]]
+    assert ran == [["one", "two"], [], [], [], ["two"]]

@@ -12,7 +12,7 @@ import pytest
 from study_files import PAPERS
 
 from saelib import studies
-from saelib.course.build import with_exercises
+from saelib.course.build import page_cells
 from saelib.report.notebooks.cells import read_cells, tags
 from saelib.report.notebooks.chapters import book_cells_of
 from saelib.studies.analyses import CHAPTERS
@@ -26,8 +26,7 @@ OUT_OF_SIGHT = {"remove-input", "hide-input", "remove-cell", "solution"}
 
 
 def code_cells(name):
-    cells = with_exercises(book_cells_of(name) if name in CHAPTERS else read_cells(BOOK / f"{name}.md"), name)
-    return [cell for cell in cells if cell.cell_type == "code"]
+    return [cell for cell in page_cells(name) if cell.cell_type == "code"]
 
 
 def unfolded(name):

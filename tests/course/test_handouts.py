@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from notebooks import run_in
+from translation_checks import english_in
 
 from saelib import SaeError
 from saelib.course import handouts as classroom
 from saelib.course.answers import Expected, sealed
 from saelib.course.exercises import CLASSES, book_cells, exercise_cells
 from saelib.course.handouts import write_handouts
+from saelib.course.marking import write_marks
 from saelib.report.notebooks.cells import tags
 from saelib.studies import Answers
 from saelib.studies.cases import ROOT
@@ -249,3 +251,31 @@ def test_a_moved_notebook_or_an_unknown_question_is_explained(tmp_path):
     (tmp_path / "checks.json").write_text(sealed({"1a": Expected(1, 0.1, {})}, "salt"))
     with pytest.raises(SaeError, match="1a"):
         Answers(tmp_path / "checks.json").check("9z", 1)
+
+
+def test_a_class_in_indonesian_has_the_same_answers_and_is_marked_in_indonesian(
+    handouts, tmp_path, kernel, monkeypatch
+):
+    monkeypatch.setattr(classroom, "run_all", one_by_one)
+    monkeypatch.setattr(classroom, "Kernel", lambda: nullcontext(kernel))
+    write_handouts(tmp_path, SEEDS[0], classes=["primer"], language="id")
+    answers = marking(tmp_path, "primer")
+    assert answers.value.equals(marking(handouts[0], "primer").value)
+    assert not any(map(english_in, answers.feedback.dropna()))
+
+    path = tmp_path / "student" / "1-primer.ipynb"
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(english_in(cell.source) for cell in notebook.cells if cell.cell_type == "markdown")
+    right, wrong = answers.query("question == '1a'").value[:2]
+    first = next(cell for cell in notebook.cells if "starter" in tags(cell))
+    first.source = f'answers.check("1a", {wrong})\nanswers.check("1a", {right})'
+    notebook.cells = run_in(kernel, path.parent, notebook.cells)
+    run_in(kernel, path.parent, [nbformat.v4.new_code_cell("from saelib import show\nshow.set_language('en')")])
+    replies = next(cell for cell in notebook.cells if "starter" in tags(cell)).outputs[0].text
+    assert re.fullmatch(r"1a: Belum tepat\. .+\n1a: Benar\.\n", replies)
+
+    nbformat.write(notebook, path)
+    write_marks(path.parent, tmp_path / "nilai.xlsx")
+    sheets = pd.read_excel(tmp_path / "nilai.xlsx", sheet_name=None, engine="openpyxl")
+    assert sheets["ringkasan"].benar.tolist() == [1]
+    assert set(sheets["penjelasan"].penjelasan) == {"(tidak ada tulisan)"}

@@ -15,6 +15,7 @@ import pytest
 import yaml
 from bs4 import BeautifulSoup
 from pages import choose, drawn, opened, shown
+from translation_checks import english_in, numbers_in
 
 import saelib
 from saelib import simulate, studies
@@ -51,7 +52,7 @@ def address(site):
         server.shutdown()
 
 
-@pytest.mark.parametrize("name", PAGES)
+@pytest.mark.parametrize("name", [*PAGES, "id/index", "id/jambi", "id/which-method", "id/study-files"])
 def test_a_page_works_under_a_sub_path_at_phone_width(browser, address, name):
     with opened(browser, f"{address}{name}.html", address, viewport={"width": 390, "height": 800}) as page:
         formulas = page.locator("article .math").count()
@@ -65,7 +66,7 @@ def test_a_page_works_under_a_sub_path_at_phone_width(browser, address, name):
 
 
 def test_no_link_is_dead_and_no_page_is_large(site):
-    soups = {path: parsed(path) for path in site.glob("*.html")}
+    soups = {path: parsed(path) for path in [*site.glob("*.html"), *site.glob("id/*.html")]}
     anchors = {path: {tag["id"] for tag in soup.find_all(id=True)} for path, soup in soups.items()}
     assert {f"{name}.html" for name in PAGES} <= {path.name for path in soups}
     for path, soup in soups.items():
@@ -73,7 +74,7 @@ def test_no_link_is_dead_and_no_page_is_large(site):
         for tag in soup.find_all(lambda tag: tag.has_attr("href") or tag.has_attr("src")):
             link = urlsplit(tag.get("href") or tag.get("src") or "")
             if not link.scheme:
-                target = site / unquote(link.path) if link.path else path
+                target = (path.parent / unquote(link.path)).resolve() if link.path else path
                 assert target.is_file(), (path.name, link.path)
                 assert not link.fragment or link.fragment in anchors[target], (path.name, link.geturl())
 
@@ -306,7 +307,7 @@ def test_the_primers_picture_follows_its_slider_and_its_button(browser, site):
             traces = page.locator(".sae-explorer .js-plotly-plot").evaluate("plot => plot.data")
             return {trace.get("name"): trace["y"] for trace in traces}
 
-        assert series()["Direct"] == weighted_means(20, 0)
+        assert series()["Direct"] == weighted_means(40, 0)
         page.get_by_role("button", name="Draw a new survey").click()
         choose(page, "Households in each area", "80")
         assert series()["Direct"] == weighted_means(80, 1)
@@ -399,3 +400,70 @@ def test_maps_are_not_flooded_and_tables_can_be_searched_and_printed(browser, si
 def test_the_search_works_from_a_copied_folder(browser, site):
     with opened(browser, f"{(site / 'search.html').as_uri()}?q=kecamatan", site.as_uri()) as page:
         assert page.locator("#search-results a", has_text="Glossary").first.inner_text().startswith("Glossary")
+
+
+def shown_text(path):
+    """All that a page says outside its code: its prose and tables, and its figures and controls at every setting."""
+    article = BeautifulSoup(
+        path.read_text(encoding="utf-8").replace("<td>", "</td><td>").replace("<tr>", "</tr><tr>"), "html.parser"
+    ).article
+    return [*texts_in(article)]
+
+
+def texts_in(part):
+    for script in part.select("script:not([data-geometry])"):
+        data = json.loads(script.extract().string)
+        yield from (reply for reply, _ in data.get("replies", []))
+        yield from (text for texts in data.get("controls", {}).values() for text in texts)
+        for value in (item.get("value") for item in data.get("pool", [])):
+            if isinstance(value, str):
+                yield from texts_in(
+                    BeautifulSoup(value.replace("<td>", "</td><td>").replace("<tr>", "</tr><tr>"), "html.parser")
+                )
+        yield from words_of_a_plot(data) if "layout" in data else ()
+    for tag in part.select("script, style, pre, code, .math, dl.py"):
+        tag.decompose()
+    yield from part.stripped_strings
+
+
+def words_of_a_plot(spec, is_shown=False):
+    if isinstance(spec, dict | list):
+        for key, value in spec.items() if isinstance(spec, dict) else ((None, value) for value in spec):
+            yield from words_of_a_plot(value, key in ("text", "name", "ticktext", "y") if key else is_shown)
+    elif is_shown and isinstance(spec, str):
+        yield re.sub(r"<.*?>|&#\d+;", " ", spec)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if name not in ("bibliography", "library")])
+def test_the_indonesian_twin_has_the_same_numbers_and_no_english(site, name):
+    english, indonesian = (shown_text(folder / f"{name}.html") for folder in (site, site / "id"))
+    assert name == "glossary" or [text for text in indonesian if english_in(text)] == []
+    if name in (*CHAPTERS, "primer", "real-survey", "real-people", "which-method"):
+        before, after = (
+            numbers_in(" ".join(texts).replace("$", " "), marks)
+            for texts, marks in [(english, ".,"), (indonesian, ",.")]
+        )
+        assert (before - after, after - before) == ({}, {})
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_twins_link_to_each_other_and_weigh_about_the_same(site, name):
+    english, indonesian = site / f"{name}.html", site / "id" / f"{name}.html"
+    assert f'href="id/{name}.html"' in english.read_text(encoding="utf-8")
+    assert f'href="../{name}.html"' in indonesian.read_text(encoding="utf-8")
+    assert 1 / 1.1 < indonesian.stat().st_size / english.stat().st_size < 1.1
+
+
+def test_the_indonesian_controls_questions_and_search_work_offline_on_a_phone(browser, site):
+    phone = {"viewport": {"width": 390, "height": 800}}
+    with opened(browser, (site / "id" / "south-sulawesi.html").as_uri(), site.as_uri(), **phone) as page:
+        page.locator(".sae-explorer input[type=range]").first.fill("0")
+        assert re.search(r"\b0%", page.locator(".sae-explorer .sae-above").first.inner_text())
+        assert re.search(r"Rp[\d.]{7}", page.locator(".sae-explorer tbody").first.inner_text())
+        question = page.locator(".sae-question").nth(1)
+        question.locator("input").fill("Rp950.000")
+        question.get_by_role("button").click()
+        assert question.locator("output").inner_text() == "Benar."
+    with opened(browser, f"{(site / 'id' / 'search.html').as_uri()}?q=penyusutan", site.as_uri(), **phone) as page:
+        assert page.locator("#search-results a", has_text="Sulawesi Selatan").first.get_attribute("href")
+    assert "id/your-province.html" in (site / "panduan.html").read_text(encoding="utf-8")

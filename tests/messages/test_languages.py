@@ -36,7 +36,7 @@ def test_a_translation_has_the_fields_and_formats_of_its_message(entries):
 
 
 def test_no_translation_is_left_over(entries):
-    files = [*Path(saelib.__file__).parent.rglob("*.py"), *BOOK.glob("*.md")]
+    files = [*Path(saelib.__file__).parent.rglob("*.py"), *BOOK.rglob("*.md")]
     written = " ".join(path.read_text(encoding="utf-8") for path in files).casefold()
     labels = {entry.id for entry in entries} - set(source_messages()) - {"subdistrict"}
     sentences = [label for label in labels if label.endswith(".") or len(label) < 12]  # the rest are put together

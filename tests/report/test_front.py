@@ -3,7 +3,6 @@
 import contextlib
 import io
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +15,7 @@ from scipy import stats
 from study_files import area_table, squares, write_study
 
 from saelib import studies
-from saelib.command import main
 from saelib.report.indicators import chances
-from saelib.studies.cases import BOOK
 
 pytestmark = pytest.mark.usefixtures("reports_in_one_kernel")
 ABOUT = {"publisher": "Office <b>", "source": "A survey", "period": "March 2024", "unit": "Rp", "indicator": "spending"}
@@ -134,21 +131,3 @@ def test_chances_agree_with_the_normal_distribution_for_two_rivals():
     np.testing.assert_allclose(found, [first, 1 - first, 0, 0, 0], atol=0.03)  # three standard errors of 2,000 draws
     np.testing.assert_allclose(chances(np.exp(table / 50), (0, np.inf), "lowest", curved=True), found)
     assert chances(table, (-np.inf, np.inf), "highest", curved=False).tolist() == [0, 0, 0, 0, 1]
-
-
-def test_the_indonesian_guide_can_be_followed(tmp_path, monkeypatch):
-    page = (BOOK / "panduan.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    names = {"code": "Kode", "name": "Kecamatan", "regency": "Kabupaten", "direct": "Pengeluaran", "people": "Penduduk"}
-    table = province().rename(columns=names | {"doctors": "Dokter", "farm_share": "Persen tani"})
-    table.assign(SE=table.variance**0.5, Blok=4, Kabupaten=table.Kabupaten.str.strip("=")).to_excel(
-        "kecamatan.xlsx", index=False
-    )
-    Path("studi.yml").write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0], encoding="utf-8")
-    commands = [line for block in re.findall(r"```bash\n(.*?)```", page, re.DOTALL) for line in block.splitlines()]
-    assert [main(shlex.split(command)[1:]) for command in commands] == [0] * 3
-    text = front(tmp_path / "hasil").get_text(" ")
-    assert re.search(r"Rp1\.\d{3}\.\d{3} .* \d+,\d%", text, re.DOTALL)
-    assert "20 persen kecamatan dengan pengeluaran per kapita sebulan terendah" in text
-    written = pd.read_csv("hasil/estimates.csv")
-    assert (written.reliability[2], written.remarks[0], written.estimate.dtype) == ("reliable", "tanpa sampel", float)

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 from babel.messages.pofile import read_po
 from bs4 import BeautifulSoup
+from translation_checks import english_in
 
 from saelib import studies
 from saelib.messages.languages import LOCALES
@@ -77,4 +78,8 @@ def test_nothing_is_left_in_english_and_the_estimates_are_those_of_the_one_call(
     english = {word: text[:100] for text in map(str, texts) for word in words_in(text) - known}
     assert not english, str(english)
     assert 'lang="id"' in report
-    assert "berbahasa Inggris" in report
+    page = BeautifulSoup(report, "html.parser")
+    for part in page.select("script, style, pre, code, .sae-references, .sae-words"):
+        part.decompose()
+    assert [text for text in page.stripped_strings if english_in(text)] == []
+    assert not re.search(r"\d,\d{3}[.,]\d|\d\.\d\d?%|Rp\s", page.get_text(" "))

@@ -12,6 +12,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 from saelib.messages.errors import literal
 from saelib.places.region import language_of
 from saelib.report.notebooks.cells import read_cells, tagged, without
+from saelib.report.notebooks.translation import translated_cells
 from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.cases import BOOK
 from saelib.studies.study import Study
@@ -32,6 +33,7 @@ def rerun_cells(study: Study, keys: Mapping[str, Any]) -> list[NotebookNode]:
     title = f'<span class="mathjax_ignore tex2jax_ignore">{literal(study.settings.title)}</span>'
     source = f"{chapter}.md" if ANALYSES[chapter].suits_its_chapter(study) else "parts/plain-annex.md"
     cells = without(read_cells(BOOK / source, chapter), {"book", "site"})
+    cells = translated_cells(cells, _.code)
     tagged(cells, "parameters").source = f'folder = "."  # where the files are\n{assignments(keys)}'
     return [
         new_markdown_cell("# " + _("{title}: small area estimates", title=title), metadata={"tags": ["title"]}),

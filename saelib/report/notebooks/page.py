@@ -80,15 +80,13 @@ def _report_html(cells: list[NotebookNode], result: Estimates) -> str:
                 annex.append(f'<pre class="code">{escape(cell.source)}</pre>')
             annex += map(output_html, cell.outputs)
         elif "title" not in tags(cell):
-            annex.append(f'<div lang="en">{re.sub(r"<h2>(.*?)</h2>", anchored, markdown_html(cell.source))}</div>')
+            annex.append(f"<div>{re.sub(r'<h2>(.*?)</h2>', anchored, markdown_html(cell.source))}</div>")
 
     styles = "".join((ASSETS / name).read_text(encoding="utf-8") for name in ("saelib.css", "report.css"))
     sources = [plotly_script(), *((ASSETS / name).read_text(encoding="utf-8") for name in ("saelib.js", "report.js"))]
     scripts = "".join(f"<script>{source}</script>" for source in sources)
     heading = escape(_("{title}: small area estimates", title=result.study.settings.title))
     about = _("This part is for statisticians. It says what was done to the data, and how the model was checked.")
-    if _.code != "en":
-        about += " " + _("Its headings and its running text are in English, with numbers written as in English.")
     about += f" {escape(source_line(result.study))}"
     words = f"--table: '{_('Table')}'; --figure: '{_('Figure')}'"  # report.css numbers them
     return (

@@ -6,16 +6,17 @@ from textwrap import fill
 
 from saelib import simulate
 from saelib.messages.errors import SaeError, listed
+from saelib.messages.languages import ENGLISH, Language
 from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.analyses.examples import EXAMPLE_SIDE
 from saelib.studies.settings import AUTOMATIC, KEYS
 from saelib.studies.study_file import meaning_of
 
 
-def write_example(folder: Path, chapter: str) -> Path:
+def write_example(folder: Path, chapter: str, _: Language = ENGLISH) -> Path:
     tables = ANALYSES[chapter].example.tables(simulate.province(side=EXAMPLE_SIDE))
     files = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
-    files |= {"boundaries.geojson": _squares(), "study.yml": _study_file(chapter)}
+    files |= {"boundaries.geojson": _squares(), "study.yml": _study_file(chapter, _)}
     if present := [name for name in files if (folder / name).exists()]:
         raise SaeError(f"{folder} already holds {listed(present)}. Choose a new folder, so that nothing is lost.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -34,7 +35,7 @@ def _squares() -> str:
     return json.dumps({"type": "FeatureCollection", "attribution": "invented squares", "features": features})
 
 
-def _study_file(chapter: str) -> str:
+def _study_file(chapter: str, _: Language) -> str:
     values = {
         "chapter": chapter,
         "title": "Example Province",
@@ -47,22 +48,23 @@ def _study_file(chapter: str) -> str:
         "area_size": "population",
         "auxiliary": "[schooling, paved]",
         "boundaries": "boundaries.geojson",
+        **({} if _.code == ENGLISH.code else {"language": _.code}),
         **ANALYSES[chapter].example.keys,
     }
     keys = keys_of(ANALYSES[chapter])
 
     def entry(key: str, line: str) -> str:
-        return f"{fill(meaning_of(key), 100, initial_indent='# ', subsequent_indent='# ')}\n{line}\n"
+        return f"{fill(meaning_of(key, _), 100, initial_indent='# ', subsequent_indent='# ')}\n{line}\n"
 
     def suggested(key: str) -> object:
         return "auto" if key in AUTOMATIC else KEYS[key].example or KEYS[key].default
 
     return "\n".join(
         [
-            "# Run with: saelib run study.yml --out results\n"
-            "# The example tables are simulated. Put your own files in this folder and name them below.\n",
+            f"# {_('Run with: saelib run study.yml --out results')}\n"
+            f"# {_('The example tables are simulated. Put your own files in this folder and name them below.')}\n",
             *(entry(key, f"{key}: {values[key]}") for key in keys if key in values),
-            "# ---- Optional. Remove the # before a key to use it. ----\n",
+            "# ---- " + _("Optional. Remove the # before a key to use it.") + " ----\n",
             *(entry(key, f"#{key}: {suggested(key)}") for key in keys if key not in values),
         ]
     )

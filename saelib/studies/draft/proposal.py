@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from saelib.messages.error_wording import translated_error
 from saelib.messages.languages import Language
 from saelib.studies.draft.given_files import GivenFile
 from saelib.studies.settings import FILE_KEYS, KEYS
@@ -85,7 +86,7 @@ class Proposal:
             else:
                 lines.append(_line(key, keys[key], self, _))
         for entry in self.under(Role.UNUSED):
-            why = entry.file.fault or entry.reasons.get("role", "")
+            why = translated_error(entry.file.fault, _) or entry.reasons.get("role", "")
             lines.append(_comment(f"{_('Left out')}: {entry.file.path.name}. {why}"))
         return "\n".join(lines) + "\n"
 

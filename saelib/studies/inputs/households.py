@@ -41,9 +41,10 @@ def read_answers(households: Input, settings: Settings, findings: list[Finding])
             if settings.yes_values and values:
                 households.frame[name] = _coded(typed, values, name, settings, findings).to_numpy()
             elif len(values) == 2 and values != ["0", "1"] and settings.poverty_line is None:
+                also = "" if settings.time else " Then use chapter: rates."
                 raise SaeError(
                     f"Column '{name}' holds only {listed(map(repr, values))}, so it is an answer and not an amount. "
-                    f"Name the one that means yes as yes_values{'' if settings.time else ', and use chapter: rates'}."
+                    f"Name the one that means yes as yes_values.{also}"
                 )
             else:
                 households.read("response", name, "numbers", complete=False)
