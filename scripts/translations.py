@@ -5,6 +5,7 @@ has checked it and removed that mark.
 """
 
 import ast
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -67,7 +68,13 @@ def _labels_in(source: str) -> Iterator[str]:
 
 
 def _labels_in_the_data() -> Iterator[str]:
-    yield from simulate.SCENARIOS
+    """And the headings that `show.table` makes from the names of columns."""
+    yield from (*simulate.SCENARIOS, "To", "Grouping", "Verdict", "Key", "Meaning", "Default", "Chapters")
+    yield from ("zero", "published", "simulated")
+    for path in sorted([*DATA.glob("*/areas.csv"), *DATA.glob("*/households.csv")]):
+        yield from pd.read_csv(path).get("provenance", pd.Series()).unique()
+    for path in sorted(DATA.glob("*/boundaries.geojson")):
+        yield f"Map: {json.loads(path.read_text(encoding='utf-8'))['attribution'].rstrip('.')}."
     for path in sorted(DATA.glob("published/*_figures.csv")):
         yield from pd.read_csv(path).quantity
 

@@ -98,7 +98,7 @@ def test_no_module_reaches_for_anothers_underscored_names():
     reached = []
     for module, tree in TREES.items():
         nodes = list(ast.walk(tree))
-        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef)}
         own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
         own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
         used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} - own - of_python

@@ -113,7 +113,7 @@ def _execute(kernel: Kernel, name: str, folder: Path, languages: Sequence[str]) 
     for code in languages:
         downloads = partial_folder / code / "downloads"
         downloads.mkdir(parents=True, exist_ok=True)
-        write(for_page(executed[code]), partial_folder / code / f"{name}.ipynb")
+        write(_with_folds_joined(for_page(executed[code])), partial_folder / code / f"{name}.ipynb")
         kept = without(with_every_key(editions[code], name) if is_a_case else editions[code], {"site"})
         setting = (
             [] if code == ENGLISH.code else [new_code_cell(f"from saelib import show\n\nshow.set_language({code!r})")]
@@ -122,6 +122,16 @@ def _execute(kernel: Kernel, name: str, folder: Path, languages: Sequence[str]) 
         for path in partial_folder.glob("estimates.*"):
             shutil.copyfile(path, downloads / f"{name}-simulated-{path.name}")
     partial_folder.rename(folder)
+
+
+def _with_folds_joined(cells: list[NotebookNode]) -> list[NotebookNode]:
+    """Folded cells that follow each other, with nothing shown between them, become one fold."""
+    joined: list[NotebookNode] = []
+    for cell in cells:
+        if joined and "hide-input" in tags(cell) & tags(joined[-1]) and not joined[-1].outputs:
+            cell.source = f"{joined.pop().source}\n\n{cell.source}"
+        joined.append(cell)
+    return joined
 
 
 def page_cells(name: str, code: str = ENGLISH.code) -> list[NotebookNode]:

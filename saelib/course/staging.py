@@ -43,7 +43,10 @@ def translated_file(path: Path, translate: Translate) -> bytes:
 def stage_edition(code: str, executed: Iterable[Path], stage: Path) -> None:
     """Each of the `executed` folders holds a notebook in this language, and its downloads."""
     translate = by_catalogue(code)
-    wanted = {target: translated_file(path, translate) for target, path in plain_sources().items()}
+    wanted = {}
+    for target, path in plain_sources().items():
+        own_picture = path.with_suffix(f".{code}{path.suffix}")
+        wanted[target] = translated_file(own_picture if own_picture.exists() else path, translate)
     for folder in executed:
         wanted |= {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
     notebooks = "|".join(path.stem for path in notebook_sources())

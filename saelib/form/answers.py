@@ -20,7 +20,7 @@ READING_KEYS = ("sheet", "decimal", "encoding")
 _ONLY_ONE = (Role.POPULATION, Role.BOUNDARIES, Role.NEIGHBOURS, Role.ESTIMATES)
 
 
-class Answers:
+class FormAnswers:
     """An answer always outlives a new guess. Nothing is guessed for a study that was `opened` from its file."""
 
     def __init__(self, language: Language) -> None:

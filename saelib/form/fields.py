@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from saelib.form import controls, previews
-from saelib.form.answers import Answers, as_list
+from saelib.form.answers import FormAnswers, as_list
 from saelib.form.checking import Remark
 from saelib.form.controls import paragraph
 from saelib.messages.languages import LANGUAGES, name_of, translatable
@@ -43,13 +43,13 @@ def prompt_of(key: str) -> Prompt:
     return KEYS[key].prompt if key in KEYS else Prompt()
 
 
-def keys_in(step: str, answers: Answers) -> list[str]:
+def keys_in(step: str, answers: FormAnswers) -> list[str]:
     every = [key for key in dict.fromkeys([*KEYS, *answers.keys]) if key not in FILE_KEYS]
     taken = keys_of(answers.analysis)
     return [key for key in every if prompt_of(key).step == step and (key in taken or answers.keys.get(key))]
 
 
-def _is_asked(key: str, answers: Answers) -> bool:
+def _is_asked(key: str, answers: FormAnswers) -> bool:
     """Whether a blank key is worth a place on the page."""
     households = answers.proposal.under("households")
     has = ["", "households" if households else "estimates", "a total" if answers.is_a_total else ""]
@@ -62,14 +62,14 @@ def _is_asked(key: str, answers: Answers) -> bool:
     return len(households) > 1 if key == "household_id" else True
 
 
-def words_for(answers: Answers, words: Sequence[str]) -> dict[str, str]:
+def words_for(answers: FormAnswers, words: Sequence[str]) -> dict[str, str]:
     known = {word: answers.language(text) for word, text in _WORDS.items()} | {
         code: name_of(code) for code in LANGUAGES
     }
     return {word: known.get(word, word) for word in words}
 
 
-def every_column(answers: Answers) -> dict[str, str]:
+def every_column(answers: FormAnswers) -> dict[str, str]:
     _ = answers.language
     return {"all": _("Every column of numbers")}
 
@@ -77,7 +77,7 @@ def every_column(answers: Answers) -> dict[str, str]:
 class KeyField:
     """A control, with a few of the chosen column's values under it, and then any problem or question."""
 
-    def __init__(self, key: str, answers: Answers, on_change: Callable[[str], None]) -> None:
+    def __init__(self, key: str, answers: FormAnswers, on_change: Callable[[str], None]) -> None:
         self.key = key
         self._answers = answers
         self._on_change = on_change

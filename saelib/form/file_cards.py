@@ -9,7 +9,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from saelib.form import controls, previews
-from saelib.form.answers import READING_KEYS, Answers, as_list
+from saelib.form.answers import READING_KEYS, FormAnswers, as_list
 from saelib.form.checking import Remark
 from saelib.form.controls import paragraph
 from saelib.form.fields import every_column, words_for
@@ -53,7 +53,7 @@ _RARE_KEYS = (*READING_KEYS, "drop_blank")
 class FileCard:
     """`on_change` is told whether the guesses may have changed, so that the whole page must be drawn again."""
 
-    def __init__(self, entry: Entry, answers: Answers, on_change: Callable[[bool], None]) -> None:
+    def __init__(self, entry: Entry, answers: FormAnswers, on_change: Callable[[bool], None]) -> None:
         _ = answers.language
         self.entry = entry
         self._answers = answers

@@ -9,7 +9,7 @@ from pathlib import Path
 import ipywidgets as widgets
 
 from saelib.form import controls
-from saelib.form.answers import Answers
+from saelib.form.answers import FormAnswers
 from saelib.form.checking import Checked, Remark, problem, question
 from saelib.form.controls import paragraph
 from saelib.form.fields import prompt_of
@@ -21,7 +21,7 @@ class LastStep:
     """`links` is the server's folder of results that it may show. `on_remarks` is told what a run found."""
 
     def __init__(
-        self, answers: Answers, folder: StudyFolder, links: Path, on_remarks: Callable[[list[Remark]], None]
+        self, answers: FormAnswers, folder: StudyFolder, links: Path, on_remarks: Callable[[list[Remark]], None]
     ) -> None:
         self._answers = answers
         self._folder = folder

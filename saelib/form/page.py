@@ -13,7 +13,7 @@ from IPython.display import display
 
 from saelib.environment import FORM_VARIABLE
 from saelib.form import checking, controls, previews
-from saelib.form.answers import Answers
+from saelib.form.answers import FormAnswers
 from saelib.form.checking import Checked, Remark
 from saelib.form.controls import paragraph
 from saelib.form.fields import KeyField, keys_in, words_for
@@ -56,7 +56,7 @@ def show() -> None:
 
 class Page:
     def __init__(self, start: Path, links: Path, language: Language) -> None:
-        self.answers = Answers(language)
+        self.answers = FormAnswers(language)
         self._folder = StudyFolder(start)
         self._fields: dict[str, KeyField] = {}
         self._cards: list[FileCard] = []

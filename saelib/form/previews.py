@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from saelib.form.answers import Answers, as_list
+from saelib.form.answers import FormAnswers, as_list
 from saelib.form.controls import paragraph
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language
@@ -69,7 +69,7 @@ def a_few_values(entries: list[Entry], names: Iterable[str]) -> str:
     return "".join(lines)
 
 
-def areas_of_each(answers: Answers) -> dict[Entry, set[str]]:
+def areas_of_each(answers: FormAnswers) -> dict[Entry, set[str]]:
     """The keys of each table's areas, where its column of codes can be read."""
     pieces = {}
     for entry in answers.proposal.entries:
@@ -91,13 +91,13 @@ def _kept(table: Table, where: object) -> np.ndarray:
     return kept
 
 
-def _listing(answers: Answers, areas: dict[Entry, set[str]]) -> Entry | None:
+def _listing(answers: FormAnswers, areas: dict[Entry, set[str]]) -> Entry | None:
     """The table that lists the study's areas."""
     tables = [*answers.proposal.under("areas"), *answers.proposal.under("population")]
     return next((entry for entry in tables if entry in areas), None)
 
 
-def matches(answers: Answers, areas: dict[Entry, set[str]], entry: Entry) -> str:
+def matches(answers: FormAnswers, areas: dict[Entry, set[str]], entry: Entry) -> str:
     _ = answers.language
     if entry not in areas:
         return ""
@@ -118,7 +118,7 @@ def matches(answers: Answers, areas: dict[Entry, set[str]], entry: Entry) -> str
     return paragraph(said + sample, "sae-good" if 2 * shared > min(len(own), len(areas[listing])) else "sae-problem")
 
 
-def outline(answers: Answers, areas: dict[Entry, set[str]], entry: Entry) -> str:
+def outline(answers: FormAnswers, areas: dict[Entry, set[str]], entry: Entry) -> str:
     """The areas that the boundaries have a polygon for, coloured by whether the survey has them."""
     import shapely
 

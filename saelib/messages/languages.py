@@ -62,7 +62,7 @@ class Language(string.Formatter):
         for one in known:
             if text in one.messages:
                 return one.messages[text]
-        if found := next(filter(None, (one.parts_of(text) for one in known)), None):
+        if found := next(filter(None, (one.parts_of(text) for one in known[::-1])), None):
             translation, parts = found
             return FIELD.sub(lambda field: self._part_of_a_label(parts[field[1]]), translation)
         return text

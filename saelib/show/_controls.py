@@ -59,7 +59,8 @@ class Choice:
         return self._values.index(self.default) if self.default in self._values else 0
 
     def _translated(self, _: Language) -> "Choice":
-        options = dict(zip(map(_.label, self._texts), self._values, strict=True))
+        texts = [_.marked(str(option)) if isinstance(option, float) else _.label(option) for option in self.options]
+        options = dict(zip(texts, self._values, strict=True))
         return replace(self, label=_.label(self.label), options=options) if _.code != "en" else self
 
     def _html(self, name: str) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from saelib.models.results import Model
-from saelib.places.region import Region, area_names, quantity
+from saelib.places.region import Region, area_names, language_of, quantity
 from saelib.show import _figure as theme
 from saelib.show._figure import Figure, Spec, amount_template, axis, numbers, panel, unit_ticks
 from saelib.show._text import plot_text
@@ -15,6 +15,7 @@ def shrinkage(
     region: Region, fit: Model, covariate: pd.Series, truth: pd.Series, *, span: tuple[float, float] | None = None
 ) -> Figure:
     """For a Fay-Herriot fit on one `covariate`, with no transform. `span` fixes the vertical axis."""
+    _ = language_of(region)
     table = fit.estimates
     x = beside(covariate, table.index)
     direct = beside(fit.direct.estimate, table.index)
@@ -34,13 +35,13 @@ def shrinkage(
     moves = np.column_stack([direct, table.estimate, np.full(len(x), np.nan)]).ravel()
     heads = np.where(table.estimate > direct, "arrow-up", "arrow-down").tolist()
     traces = [
-        path(x[ends].to_numpy(), line[ends].to_numpy(), {"color": theme.GREEN, "width": 2}) | {"name": "Regression"},
+        path(x[ends].to_numpy(), line[ends].to_numpy(), {"color": theme.GREEN, "width": 2}) | {"name": _("Regression")},
         path(np.repeat(x.to_numpy(), 3), moves, {"color": theme.BLUE, "width": 1.5}) | {"showlegend": False},
-        dots("Direct", direct, {"color": theme.GREY, "size": 8, "symbol": "circle-open", "line": {"width": 1.5}}),
-        dots("Model", table.estimate, {"color": theme.BLUE, "size": 9, "symbol": heads}),
-        dots("Truth", beside(truth, table.index), {"color": theme.ORANGE, "size": 7, "symbol": "x"}),
+        dots(_("Direct"), direct, {"color": theme.GREY, "size": 8, "symbol": "circle-open", "line": {"width": 1.5}}),
+        dots(_("Model"), table.estimate, {"color": theme.BLUE, "size": 9, "symbol": heads}),
+        dots(_("Truth"), beside(truth, table.index), {"color": theme.ORANGE, "size": 7, "symbol": "x"}),
     ]
     y = axis(**unit_ticks(region), range=span, tickangle=-90)  # which leaves a phone more room
-    drawn = panel(region, traces, height=520, xaxis=axis(str(covariate.name), nticks=6), yaxis=y)
-    caption = f"{quantity(region)}. Each arrow runs from an area's direct estimate to its model estimate."
+    drawn = panel(region, traces, height=520, xaxis=axis(_.label(covariate.name), nticks=6), yaxis=y)
+    caption = f"{quantity(region)}. " + _("Each arrow runs from an area's direct estimate to its model estimate.")
     return Figure([drawn], caption, region)

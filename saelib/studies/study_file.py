@@ -11,7 +11,7 @@ import yaml
 
 from saelib.messages.errors import SaeError, suggestion
 from saelib.messages.findings import remark
-from saelib.messages.languages import ENGLISH, Language
+from saelib.messages.languages import ENGLISH, Language, edition
 from saelib.models.variances.smoothing import REPLACEMENTS
 from saelib.studies.analyses import ANALYSES, USUAL_ANALYSIS, keys_of
 from saelib.studies.analyses.base import Analysis
@@ -181,20 +181,21 @@ def meaning_of(key: str, _: Language = ENGLISH) -> str:
 
 def key_reference() -> pd.DataFrame:
     """Every key of a study file, with its meaning, its default and the chapters that use it."""
+    _ = edition() or ENGLISH
     rows = {
         name: {
-            "meaning": meaning_of(name),
+            "meaning": meaning_of(name, _),
             "default": "auto" if name in AUTOMATIC else key.default if isinstance(key.default, str) else "",
-            "chapters": _chapters_that_take(name),
+            "chapters": _chapters_that_take(name, _),
         }
         for name, key in KEYS.items()
     }
     return pd.DataFrame(rows).T.rename_axis("key")
 
 
-def _chapters_that_take(key: str) -> str:
+def _chapters_that_take(key: str, _: Language) -> str:
     taking = [name for name, analysis in ANALYSES.items() if key in keys_of(analysis)]
     others = [name for name in ANALYSES if name not in taking]
     if len(others) > 1:
         return ", ".join(taking)
-    return f"all but {others[0]}" if others else "all"
+    return _("all but {chapter}", chapter=others[0]) if others else _("all")

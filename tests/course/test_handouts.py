@@ -177,9 +177,11 @@ def test_student_notebooks_run_before_they_are_filled_in(handouts, kernel):
 def test_seeds_give_different_data_and_answers(handouts, name):
     for path in (handouts[0] / "student" / "data").glob(f"{STEMS[name]}-*.csv"):
         assert path.read_bytes() == (handouts[0] / "teacher" / "data" / path.name).read_bytes()
-        assert path.read_bytes() != (handouts[1] / "student" / "data" / path.name).read_bytes()
+        is_the_real_truth = path.name == "10-real-people-known.csv"
+        assert (path.read_bytes() == (handouts[1] / "student" / "data" / path.name).read_bytes()) == is_the_real_truth
         table = pd.read_csv(path)
-        assert "yours" in table or set(table.provenance) == {"Simulated data"}
+        label = "US census, 2000" if name == "real-people" else "Simulated data"
+        assert "yours" in table or set(table.provenance) == {label}
     first, second = (marking(folder, name).query("right").set_index("question").value for folder in handouts)
     assert (first != second).groupby(lambda question: question[0]).any().all()
 
@@ -203,7 +205,7 @@ def test_existing_work_is_never_overwritten(tmp_path, taken):
 
 def test_a_failure_leaves_nothing_half_written(tmp_path, monkeypatch):
     def fail(jobs, task):
-        (jobs["garut"].args[-1] / "student" / "part.ipynb").touch()
+        (jobs["garut"].args[2] / "student" / "part.ipynb").touch()
         return {"garut": "It broke."}
 
     monkeypatch.setattr(classroom, "run_all", fail)

@@ -48,7 +48,7 @@ def test_each_student_has_their_own_name_seed_and_answers(made):
     answers = set()
     for row in roster.itertuples():
         notebook = nbformat.read(made / "student" / row.folder / "1-primer.ipynb", as_version=4)
-        assert notebook.metadata.saelib == {"student": row.name, "seed": row.seed}
+        assert notebook.metadata.saelib == {"student": row.name, "seed": row.seed, "language": "en"}
         assert f"with seed {row.seed}" in notebook.cells[0].source and "$" not in notebook.cells[0].source
         answers.add((made / "teacher" / row.folder / "1-primer-answers.csv").read_text(encoding="utf-8"))
     assert len(answers) == len(NAMES)

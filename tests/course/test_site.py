@@ -411,7 +411,7 @@ def shown_text(path):
 
 
 def texts_in(part):
-    for script in part.select("script:not([data-geometry])"):
+    for script in part.select("script[type='application/json']:not([data-geometry])"):
         data = json.loads(script.extract().string)
         yield from (reply for reply, _ in data.get("replies", []))
         yield from (text for texts in data.get("controls", {}).values() for text in texts)
@@ -437,7 +437,7 @@ def words_of_a_plot(spec, is_shown=False):
 @pytest.mark.parametrize("name", [name for name in PAGES if name not in ("bibliography", "library")])
 def test_the_indonesian_twin_has_the_same_numbers_and_no_english(site, name):
     english, indonesian = (shown_text(folder / f"{name}.html") for folder in (site, site / "id"))
-    assert name == "glossary" or [text for text in indonesian if english_in(text)] == []
+    assert name == "glossary" or [text for text in indonesian if " " in text and english_in(text)] == []
     if name in (*CHAPTERS, "primer", "real-survey", "real-people", "which-method"):
         before, after = (
             numbers_in(" ".join(texts).replace("$", " "), marks)

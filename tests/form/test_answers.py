@@ -6,7 +6,7 @@ import pytest
 from study_files import area_table, write_study
 
 from saelib.form import checking, previews
-from saelib.form.answers import Answers
+from saelib.form.answers import FormAnswers
 from saelib.form.fields import KeyField, keys_in
 from saelib.form.file_cards import LABELS
 from saelib.form.saving import StudyFolder
@@ -23,7 +23,7 @@ STEPS = ("survey", "areas", "report", "method", "more")
 
 
 def answers_for(*paths):
-    answers = Answers(ENGLISH)
+    answers = FormAnswers(ENGLISH)
     answers.add(paths)
     return answers
 

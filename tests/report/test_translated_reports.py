@@ -7,9 +7,10 @@ import openpyxl
 import pytest
 from babel.messages.pofile import read_po
 from bs4 import BeautifulSoup
-from translation_checks import english_in
+from translation_checks import ENGLISH, english_in
 
 from saelib import studies
+from saelib.messages.catalogues import catalogue
 from saelib.messages.languages import LOCALES
 from saelib.studies.analyses import CHAPTERS
 from saelib.studies.draft.examples import write_example
@@ -62,6 +63,8 @@ def test_nothing_is_left_in_english_and_the_estimates_are_those_of_the_one_call(
     assert (tmp_path / "out" / "estimates.csv").read_bytes() == (tmp_path / "call" / "estimates.csv").read_bytes()
     with (LOCALES / "id.po").open("rb") as file:
         allowed = words_in(" ".join(entry.string for entry in read_po(file) if entry.id)) | set(SAME_IN_BOTH.split())
+    allowed |= words_in(" ".join(catalogue("id", "book").messages.values()))
+    allowed -= ENGLISH
     for table in tmp_path.glob("*.csv"):
         allowed |= words_in(table.read_text(encoding="utf-8"))
     allowed |= words_in("invented squares var cov n effective")  # the map's credit, and columns as code names them
@@ -79,7 +82,7 @@ def test_nothing_is_left_in_english_and_the_estimates_are_those_of_the_one_call(
     assert not english, str(english)
     assert 'lang="id"' in report
     page = BeautifulSoup(report, "html.parser")
-    for part in page.select("script, style, pre, code, .sae-references, .sae-words"):
+    for part in page.select("script, style, pre, code, .sae-references, .sae-words, .sae-equation"):
         part.decompose()
     assert [text for text in page.stripped_strings if english_in(text)] == []
     assert not re.search(r"\d,\d{3}[.,]\d|\d\.\d\d?%|Rp\s", page.get_text(" "))

@@ -38,9 +38,7 @@ ENGLISH = {
 
 def english_in(text):
     """Common English words, outside what is code, a formula, a quoted name or a term in italics."""
-    prose = re.sub(
-        rf"{KEPT}|'[^']*'|(?<!\*)\*[^*]+\*(?!\*)|\S*[_=/]\S*|\w+\.[a-z]+|\b[a-z]+: |^\|[^|]*\||use with caution|You dan|You,|.Simulated.,",
-        " ",
-        text,
-    )
+    names = r"'[^']*'|(?<!\*)\*[^*]+\*(?!\*)|\S*[_=/]\S*|\w+\.[a-z]+|\b[a-z]+: |^\|[^|]*\|"
+    quoted = "use with caution|You dan|You,|.Simulated.,"  # values in a file, and an author
+    prose = re.sub(f"{KEPT}|{names}|{quoted}", " ", text)
     return sorted(set(re.findall(r"(?<![\w-])[A-Za-z][a-z]+(?![\w-])", prose.lower())) & ENGLISH)

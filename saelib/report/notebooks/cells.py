@@ -24,6 +24,7 @@ import nbformat
 from nbformat import NotebookNode
 
 _INCLUDE = re.compile(r"^```\{include\} ((?:parts|annexes)/\S+)\n```$", re.MULTILINE)
+_AUDIENCES = {"book", "report"}  # a cell's own comes before its section's
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -64,7 +65,8 @@ def without(cells: Iterable[NotebookNode], unwanted: Set[str]) -> list[NotebookN
     for cell in cells:
         if cell.cell_type == "markdown" and cell.source.startswith("## "):
             section = tags(cell) - {"opening"}
-        if not unwanted & (section | tags(cell)):
+        inherited = section - _AUDIENCES if tags(cell) & _AUDIENCES else section
+        if not unwanted & (inherited | tags(cell)):
             kept.append(cell)
     return kept
 

@@ -65,7 +65,7 @@ def strings_in(tree: ast.AST) -> Iterator[ast.expr]:
     """Each whole string, in order, without docstrings or the keys that look something up."""
     for node in ast.iter_child_nodes(tree):
         if isinstance(node, ast.JoinedStr) or (isinstance(node, ast.Constant) and isinstance(node.value, str)):
-            if not isinstance(tree, ast.Expr | ast.Subscript):
+            if isinstance(node, ast.JoinedStr) or not isinstance(tree, ast.Expr | ast.Subscript):
                 yield node
         else:
             yield from strings_in(node)
