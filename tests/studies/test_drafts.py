@@ -76,7 +76,12 @@ def test_a_small_census_is_not_taken_for_villages(tmp_path):
 
 @pytest.mark.parametrize("chapter", [None, "years"])
 def test_periods_need_not_be_years(tmp_path, chapter):
-    panel = pd.concat([AREAS[["code", "direct", "variance", "doctors"]].assign(Time=time) for time in (1, 2, 3)])
+    panel = pd.concat(
+        [
+            AREAS[["code", "variance", "doctors"]].assign(direct=AREAS.direct + RNG.normal(0, 1e5, 30), Time=time)
+            for time in (1, 2, 3)
+        ]
+    )
     path, keys, _ = draft_of(tmp_path, chapter, panel=panel)
     assert keys["time"] == "Time"
     assert list(studies.load(path).years) == [1, 2, 3]

@@ -51,7 +51,7 @@ def notebook_of(cells: Iterable[NotebookNode]) -> NotebookNode:
 def read_cells(path: Path, chapter: str | None = None) -> list[NotebookNode]:
     from jupytext.myst import myst_to_notebook
 
-    book = path.parent.parent if path.parent.name == "parts" else path.parent
+    book = path.parent.parent if path.parent.name in ("parts", "annexes") else path.parent
     text = path.read_text(encoding="utf-8")
     while _INCLUDE.search(text):
         text = _INCLUDE.sub(lambda found: (book / found[1]).read_text(encoding="utf-8"), text)

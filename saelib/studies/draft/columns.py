@@ -17,6 +17,7 @@ from saelib.studies.inputs.candidates import (
     is_code,
     looks_like_weights,
     made_from,
+    named_for_an_error,
     named_for_the_design,
 )
 from saelib.studies.inputs.households import rises_with_members
@@ -75,10 +76,11 @@ def _estimate_and_error(file: File) -> dict[str, str]:
     spreads = {role: name for role in SPREADS if (name := file.named(role)) in numbers and numbers[name].min() >= 0}
     place = {name: number for number, name in enumerate(file.table.columns)}
     sizes = [file.named("blocks"), file.named("sample_size")]
-    others = [name for name in numbers if name not in [*spreads.values(), *sizes]]
+    others = [name for name in numbers if name not in [*spreads.values(), *sizes] and not named_for_an_error(name, [])]
+    kept = file.area_of_rows.index
 
     def suits(name: str, role: str, spread: str) -> bool:
-        return bool(0.001 < (_error(file, role, spread, name) / numbers[name].abs()).median() < 2)
+        return bool(0.001 < (_error(file, role, spread, name) / numbers[name].abs())[kept].median() < 2)
 
     def merit(name: str, role: str, spread: str) -> tuple[bool, bool, bool, int, int]:
         y = numbers[name]
@@ -92,7 +94,7 @@ def _estimate_and_error(file: File) -> dict[str, str]:
         return (
             bool(gives_the_rse),
             not named_for_the_design(name),
-            0.005 < (error / y.abs()).median() < 1,
+            0.005 < (error / y.abs())[kept].median() < 1,
             int(same_blanks) + named,
             before if before < 0 else -1000,
         )

@@ -85,7 +85,9 @@ def named_for_the_design(name: str) -> bool:
 def looks_like_weights(values: pd.Series) -> bool:
     """Large enough to expand a sample, and mostly the same as in the row above, since a block shares its weight."""
     is_a_small_code = values.max() <= _MOST_CATEGORIES and (values % 1 == 0).all()
-    return bool(values.min() > 0 and values.nunique() > 1 and not is_a_small_code and (values.diff() == 0).mean() > 0.5)
+    is_a_counter = (values % 1 == 0).all() and (values.diff()[values.diff() != 0].dropna() == 1).mean() > 0.5
+    is_a_code = is_a_small_code or is_a_counter
+    return bool(values.min() > 0 and values.nunique() > 1 and not is_a_code and (values.diff() == 0).mean() > 0.5)
 
 
 def from_the_survey(columns: Mapping[str, pd.Series], responses: Mapping[str, tuple[Floats, Floats]]) -> list[str]:
