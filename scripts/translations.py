@@ -30,6 +30,7 @@ PACKAGE = Path(saelib.__file__).parent
 _MAKES_ERRORS = re.compile(
     r"SaeError|StudyError|problems\.add|\.refuse\(|require_(?:count|choice)|def (?:suggestion|_conclusion)"
 )
+_SHORT_PARTS = ("{0}, table {1}", "'{0}' in {1}", "A model of logs")  # which the search below cannot tell from code
 _NOT_WORDS = re.compile(r"[\\^~=<>|]|\(\?|^[_.]")
 
 
@@ -81,26 +82,27 @@ def _labels_in_the_data() -> Iterator[str]:
 
 def error_texts() -> Texts:
     """Each sentence or phrase in a function that raises an error or words a part of one."""
-    found: Texts = {}
+    found: Texts = {(text, PATTERN if FIELD.search(text) else None): "in several files" for text in _SHORT_PARTS}
     for path in sorted(PACKAGE.rglob("*.py")):
-        source = path.read_text(encoding="utf-8")
-        for function in (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef)):
-            if _MAKES_ERRORS.search(ast.unparse(function)):
-                for text in _phrases_in(function):
-                    found.setdefault(
-                        (text, PATTERN if FIELD.search(text) else None), path.relative_to(PACKAGE).as_posix()
-                    )
+        module = ast.parse(path.read_text(encoding="utf-8"))
+        reads_files = path.is_relative_to(PACKAGE / "tables")  # its errors are made of many small parts
+        functions = (node for node in ast.walk(module) if isinstance(node, ast.FunctionDef))
+        for part in [module] if reads_files else (one for one in functions if _MAKES_ERRORS.search(ast.unparse(one))):
+            for text in _phrases_in(part):
+                found.setdefault((text, PATTERN if FIELD.search(text) else None), path.relative_to(PACKAGE).as_posix())
     return found
 
 
-def _phrases_in(function: ast.FunctionDef) -> Iterator[str]:
+def _phrases_in(function: ast.AST) -> Iterator[str]:
     calls = [node for node in ast.walk(function) if isinstance(node, ast.Call)]
     translated = [call.args[0] for call in calls if ast.unparse(call.func) in ("_", "translatable") and call.args]
     helps = [word.value for call in calls for word in call.keywords if word.arg == "help"]
-    for node in strings_in(function):
-        text = FIELD.sub(r"{\1}", template_of(node)[0])
+    outer = list(strings_in(function))
+    inner = [own for node in outer for value in template_of(node)[1] for own in strings_in(ast.Tuple([value]))]
+    for node in outer + inner:
+        text = re.sub(r"(?<=\.)\{\d+\}(?= [A-Z])", "", FIELD.sub(r"{\1}", template_of(node)[0]))
         for sentence in SENTENCE_END.split(text) if node not in translated + helps else ():
-            sentence = re.sub(r"^[a-z_]+: |(?<=[.?])\{\d+\}$", "", sentence)
+            sentence = re.sub(r"^\(\?i.*|^[a-z_]+: |(?<=[.?])\{\d+\}$", "", sentence)
             if (
                 len(re.findall(r"\b[A-Za-z]{2,}\b", sentence)) > 1
                 and " " in sentence
@@ -132,6 +134,8 @@ def update(code: str, domain: str) -> Catalog:
 def save(found: Catalog, path: Path) -> None:
     for entry in found:
         entry.flags &= {"fuzzy"}
+    found.version = saelib.__version__
+    found.msgid_bugs_address = found.last_translator = found.language_team = "The saelib contributors"
     path.parent.mkdir(exist_ok=True)
     with path.open("wb") as file:
         write_po(file, found, width=120, ignore_obsolete=True, include_lineno=False)

@@ -59,7 +59,7 @@ def _part(text: str, _: Language) -> str:
         return f"{_.marked(count[1])} {noun}"
     if (these := re.fullmatch(r"(rows?|lines?|areas?) (.+)", text)) and (noun := _noun(these[1], _)):
         return f"{noun} {_part(these[2], _)}"
-    if not text.startswith("'") and " " in text and (known := _known(text, _)):
+    if (not text.startswith("'") or "' in " in text) and " " in text and (known := _known(text, _)):
         return known
     if ending := re.fullmatch(r"(.+) and ((?:[\d,]+ more|'[^']*'|[^']+))", text):
         more = re.fullmatch(r"([\d,]+) more", ending[2])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from saelib.messages.errors import SaeError, suggestion
+from saelib.messages.errors import SaeError, listed, suggestion
 from saelib.messages.findings import remark
 from saelib.messages.languages import ENGLISH, Language, edition
 from saelib.models.variances.smoothing import REPLACEMENTS
@@ -91,7 +91,7 @@ def read_request(raw: Mapping[str, Any], folder: Path) -> tuple[Analysis, Reques
     values = _read_values(raw, problems)
     chapter = values.get("chapter")
     if "chapter" not in raw:
-        problems.add(f"The study file needs 'chapter'. {meaning_of('chapter')}")
+        problems.add(f"The study file needs 'chapter'. Choose from {listed(ANALYSES)}.")
     elif chapter is not None and chapter not in ANALYSES:
         problems.add(f"chapter: '{raw['chapter']}' is not known. {suggestion(chapter, ANALYSES)}")
     analysis = ANALYSES[chapter] if chapter in ANALYSES else likeliest_analysis(raw)

@@ -125,12 +125,14 @@ class Table:
 
     def _parse(self, name: str, column: Numerals) -> pd.Series:
         numbers = column.read(self._decimal_mark(name, column))
-        where = f"{self._log.file}: column '{name}' has"
+        file = self._log.file
         if (infinite := np.isinf(numbers)).any():
-            raise SaeError(f"{where} {self._first(column, infinite)}, which is not a finite number. Correct it.")
+            cell = self._first(column, infinite)
+            raise SaeError(f"{file}: column '{name}' has {cell}, which is not a finite number. Correct it.")
         if (percent := column.typed.str.endswith("%")).any():
             if column.stored.notna().any():  # a spreadsheet stores the 12.5% that it shows as 0.125
-                raise SaeError(f"{where} the text {self._first(column, percent)} among numbers. Retype it as a number.")
+                cell = self._first(column, percent)
+                raise SaeError(f"{file}: column '{name}' has the text {cell} among numbers. Retype it as a number.")
             self._log.note("in-percent", column=name)
         if dashes := int(column.typed.isin(DASHES).sum()):
             self._log.note("dashes", column=name, count=dashes, caution=True)
