@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import translatable
 from saelib.models.choosing.cross_validation import cross_validate
 from saelib.studies.inputs.covariates import usable
 from saelib.tables.formulas import formula
@@ -23,6 +24,14 @@ _FIRST_KEYS = (
     "transform", "structure", "nonsampled", "clusters", "cluster_method", "groups", "prior", "benchmark", "sheet",
     "decimal", "encoding", "simulated", "truth",
 )  # fmt: skip
+
+# Stored reports have these captions in their own cells, so the catalogues must keep them.
+_STORED_CAPTIONS = (
+    translatable("The mean of each covariate in each cluster."),
+    translatable("How far each cluster departs from the regression."),
+    translatable("How well separated the clusters are."),
+    translatable("VIF among each response's covariates."),
+)
 
 
 def from_parameters(namespace: Mapping[str, Any]) -> Any:
