@@ -7,7 +7,7 @@ import yaml
 from study_checks import refusal
 from study_files import area_table, household_table, write_study
 
-from saelib import studies
+from saelib import SaeError, studies
 from saelib.studies.draft.from_files import write_draft
 
 AREAS = area_table().assign(code=[str(9901010 + 10 * n) for n in range(30)])
@@ -109,3 +109,13 @@ def test_a_covariate_named_like_an_error_is_judged_by_its_values(tmp_path):
     candidates = studies.load(write_study(tmp_path, table, auxiliary="all")).candidates
     assert {"area_mean", "cv_area_mean"} <= set(candidates)
     assert "se" not in candidates
+
+
+def test_a_column_with_one_cell_of_text_is_still_a_candidate(tmp_path):
+    survey = AREAS.dropna()[["code", "direct", "variance"]].astype(str).reset_index(drop=True)
+    survey.loc[0, "direct"] = "about 900000"
+    path, keys, lines = draft_of(tmp_path, facts=FACTS, survey=survey)
+    assert keys["response"] == ""
+    assert "Candidates: variance and direct" in lines["response"]
+    with pytest.raises(SaeError, match="'about 900000' in line 2"):
+        studies.load(path, response="direct", variance="variance")

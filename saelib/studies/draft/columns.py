@@ -117,8 +117,9 @@ def of_estimates(file: File | None) -> dict[str, Guess]:
         if file and (name := file.named(key)) in counts:
             found[key] = name
     with_blanks_first = sorted(numbers, key=lambda name: not numbers[name].isna().any())
+    candidates = [*with_blanks_first, *(file.mostly_numbers() if file else [])]
     wanted = [] if "response" in found else ["response", *SPREADS[:3]]
-    guesses = {key: _found_or_blank(key, found.get(key), with_blanks_first, file) for key in [*wanted, *found]}
+    guesses = {key: _found_or_blank(key, found.get(key), candidates, file) for key in [*wanted, *found]}
     if not {"blocks", "sample_size"} & set(found):
         guesses["blocks"] = _found_or_blank("blocks", None, [name for name in counts if numbers[name].median() < 100])
     return guesses
