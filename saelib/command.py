@@ -154,7 +154,7 @@ def _exercises(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
 
 def _mark(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     """Gather returned notebooks and projects into one workbook. It runs no student's code."""
-    from saelib.course.marking import write_marks
+    from saelib.course.marking import language_of_marks, write_marks
 
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("--out", type=Path, default=Path("marks.xlsx"), metavar="FILE")
@@ -162,7 +162,7 @@ def _mark(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     parser.add_argument("--language", choices=LANGUAGES, help="by default, that of the hand-outs")
     arguments = parser.parse_args(argv)
     works = write_marks(arguments.folder, arguments.out, arguments.roster, arguments.language)
-    _ = Language(arguments.language or next((work.language for work in works if work.language != "en"), "en"))
+    _ = language_of_marks(works, arguments.language)
     for work in (work for work in works if work.fault):
         print(f"  {work.student}, {work.stem or work.file}: {work.fault}")
     if works:

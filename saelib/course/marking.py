@@ -62,7 +62,7 @@ def write_marks(folder: Path, out: Path, roster: Path | None = None, language: s
         raise SaeError(f"{folder} holds no student's notebook. For projects, give the teacher's --roster.")
     works = _with_missing([_read(path, folder, students) for path in paths], students)
 
-    _ = Language(language or next((work.language for work in works if work.language != "en"), "en"))
+    _ = language_of_marks(works, language)
     works = [work._replace(fault=_.label(work.fault)) for work in works]
     projects["remark"] = projects.remark.map(_.label, na_action="ignore")
     by_class = {stem: [work for work in works if work.stem == stem] for stem in _STEMS}
@@ -72,6 +72,10 @@ def write_marks(folder: Path, out: Path, roster: Path | None = None, language: s
     sheets |= {} if projects.empty else {PROJECT: projects}
     write_workbook({}, {_.label(name): sheet.rename(columns=_.label) for name, sheet in sheets.items()}, out, "")
     return works
+
+
+def language_of_marks(works: list[Work], asked: str | None) -> Language:
+    return Language(asked or next((work.language for work in works if work.language != "en"), "en"))
 
 
 def _is_returned(path: Path) -> bool:

@@ -1,6 +1,5 @@
 """The term project: a simulated province of untidy files for each student, and a score against its hidden truth."""
 
-import json
 import secrets
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,7 @@ from saelib import simulate
 from saelib.course.roster import Student
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language
+from saelib.studies.draft.examples import invented_squares
 from saelib.studies.opening import estimate
 from saelib.tables.codes import code_keys
 from saelib.tables.reading.table import read_table
@@ -45,7 +45,8 @@ def write_project(student: Path, teacher: Path, _: Language) -> None:
     lights = np.exp(2 * areas.paved + rng.normal(0, 0.3, len(areas))).round(3)
     lights = pd.DataFrame({"idkec": areas.code, "cahaya": lights, "provenance": _LABEL})
     lights.sample(frac=1, random_state=rng).to_csv(folder / "lights.csv", index=False)
-    (folder / "kecamatan.geojson").write_text(_squares(areas), encoding="utf-8")
+    squares = invented_squares(areas.code.astype(str), _SIDE, "kode")
+    (folder / "kecamatan.geojson").write_text(squares, encoding="utf-8")
     (student / "project.txt").write_text(_brief(_), encoding="utf-8-sig")
 
     spent = (census.expenditure * census.members).groupby(census.area).sum()
@@ -95,17 +96,6 @@ def _villages(census: pd.DataFrame, areas: pd.DataFrame, rng: np.random.Generato
             "provenance": _LABEL,
         }
     )
-
-
-def _squares(areas: pd.DataFrame) -> str:
-    import shapely
-
-    squares = shapely.box(areas.column / 10, areas.row / 10, (areas.column + 1) / 10, (areas.row + 1) / 10)
-    features = [
-        {"type": "Feature", "properties": {"kode": str(code)}, "geometry": square.__geo_interface__}
-        for code, square in zip(areas.code, squares, strict=True)
-    ]
-    return json.dumps({"type": "FeatureCollection", "attribution": "invented squares", "features": features})
 
 
 def _brief(_: Language) -> str:

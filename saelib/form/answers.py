@@ -10,10 +10,11 @@ from saelib.studies.analyses import ANALYSES, USUAL_ANALYSIS
 from saelib.studies.analyses.base import Analysis
 from saelib.studies.draft.from_files import propose
 from saelib.studies.draft.given_files import GivenFile, open_given, worth_opening
-from saelib.studies.draft.proposal import Entry, Proposal, Role
+from saelib.studies.draft.proposal import COVARIATE_KEYS, Entry, Proposal, Role
 from saelib.studies.inputs.files import locate
 from saelib.studies.settings import FILE_KEYS
 from saelib.studies.study_file import read_study_file
+from saelib.tables.combining import without_its_file
 from saelib.tables.reading.table import matching
 
 READING_KEYS = ("sheet", "decimal", "encoding")
@@ -47,7 +48,7 @@ class FormAnswers:
 
     def add(self, paths: Iterable[Path]) -> None:
         paths = [path.resolve() for path in paths]
-        if study := next((path for path in paths if path.suffix.lower() in (".yml", ".yaml")), None):
+        if study := next(filter(is_a_study_file, paths), None):
             self._open(study)
         named = {entry.file.path for entry in self.proposal.entries}
         for path in (path for path in worth_opening(paths) if path not in named):
@@ -67,7 +68,7 @@ class FormAnswers:
                 self._roles.pop(other.file.path, None)
         entry.role = self._roles[entry.file.path] = role
         for keys in (entry.keys, self._tables.get(entry.file.path, {})):
-            for key in ("auxiliary", "sum", "mean", "share"):
+            for key in COVARIATE_KEYS:
                 keys.pop(key, None)
         if role in (Role.AREAS, Role.VILLAGES, Role.POPULATION):
             entry.keys |= {"auxiliary": "all", "mean": "all" if role == Role.VILLAGES else None}
@@ -117,7 +118,7 @@ class FormAnswers:
             return Role(key)
         if {"sum", "mean", "share"} & set(keys):
             return Role.VILLAGES
-        responses = [name.removesuffix(f" ({file.path.name})") for name in as_list(self.keys.get("response"))]
+        responses = [without_its_file(name, file.path.name) for name in as_list(self.keys.get("response"))]
         has_them = file.table and any(matching(file.table.columns, name) for name in responses)
         return Role.ESTIMATES if has_them else Role.AREAS
 
@@ -128,6 +129,10 @@ def _tables_of(key: str, value: Any) -> Iterator[dict[str, Any]]:
         if not isinstance(keys.get("file"), str):
             raise SaeError(f"{key}: a table needs the name of its file.")
         yield keys
+
+
+def is_a_study_file(path: Path) -> bool:
+    return path.suffix.lower() in (".yml", ".yaml")
 
 
 def as_list(value: Any) -> list[str]:

@@ -17,6 +17,7 @@ from saelib.studies.draft.proposal import Entry, Role
 from saelib.studies.settings import AUTOMATIC, FILE_KEYS, KEYS, SPREADS, TABLE_KEYS, Prompt
 from saelib.studies.study_file import meaning_of
 from saelib.studies.values import OneOf, read_columns, read_text, read_yes_or_no
+from saelib.tables.combining import with_its_file
 from saelib.tables.reading.table import folded
 
 _WORDS = {
@@ -107,7 +108,7 @@ class KeyField:
         of_areas = [folded(name) for entry, names in tables.items() if entry.role.key == "areas" for name in names]
         shared = {name for name in of_areas if of_areas.count(name) > 1} - {folded(str(self._answers.keys.get("time")))}
         names = [
-            f"{name} ({entry.file.path.name})" if entry.role.key == "areas" and folded(name) in shared else name
+            with_its_file(name, entry.file.path.name) if entry.role.key == "areas" and folded(name) in shared else name
             for entry, own in tables.items()
             for name in own
         ]

@@ -10,6 +10,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from saelib.form import controls
+from saelib.form.answers import is_a_study_file
 from saelib.form.controls import paragraph
 from saelib.form.saving import StudyFolder
 from saelib.messages.errors import SaeError
@@ -34,7 +35,7 @@ def file_choice(folder: StudyFolder, on_files: OnFiles, _: Language) -> widgets.
             on_files(partial(kept, {file.name: file.content for file in files}))
 
     def kept(contents: dict[str, bytes]) -> list[Path]:
-        if all(Path(name).suffix.lower() in (".yml", ".yaml") for name in contents):
+        if all(is_a_study_file(Path(name)) for name in contents):
             raise SaeError(_("A copy of a study file cannot find its tables. Pick it where it is, under this box."))
         return folder.keep(contents)
 
@@ -66,7 +67,7 @@ def _contents(folder: Path) -> tuple[list[Path], list[Path]]:
         found = sorted(
             (path for path in folder.iterdir() if path.name[0] not in ".$"), key=lambda path: path.name.casefold()
         )
-    studies = [path for path in found if path.suffix.lower() in (".yml", ".yaml")]
+    studies = [path for path in found if is_a_study_file(path)]
     files = [*studies, *worth_opening(path for path in found if path.suffix.lower() in _SUFFIXES)]
     return [path for path in found if path not in files and _is_a_folder(path)], files
 

@@ -18,6 +18,7 @@ from saelib.studies.inputs.files import text_pieces
 from saelib.studies.values import read_columns
 from saelib.tables.boundaries import codes_on, match_areas
 from saelib.tables.codes import code_keys
+from saelib.tables.combining import without_its_file
 from saelib.tables.reading.table import Table, matching
 
 _ROWS = 4
@@ -54,7 +55,7 @@ def first_rows(table: Table) -> str:
 def values_of(entries: Iterable[Entry], name: str) -> list[str]:
     """A column's distinct values, from the first of these tables that has it."""
     for entry in entries:
-        own = name.removesuffix(f" ({entry.file.path.name})")
+        own = without_its_file(name, entry.file.path.name)
         if entry.file.table and len(text := _text(entry.file.table, own)):
             return [*text.dropna().unique()[:_MOST_VALUES]]
     return []

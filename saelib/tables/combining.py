@@ -126,12 +126,12 @@ class SideBySide:
                         own = any(owner is side for owner, _ in self._owners.get(twin, []))
                         self._owners.setdefault(name if own else twin, []).append((side, name))
         self.columns = list(self._owners)
-        self.qualified = {f"{name} ({side.file})": (side, name) for side in sides for name in side.table.columns}
+        self.qualified = {with_its_file(name, side.file): (side, name) for side in sides for name in side.table.columns}
 
     def name_of(self, side: Side, column: str) -> str:
         """The plain name if only this table has it."""
         owners = [owner for name in matching(self.columns, column) for owner, _ in self._owners[name]]
-        return column if len(owners) == 1 and owners[0] is side else f"{column} ({side.file})"
+        return column if len(owners) == 1 and owners[0] is side else with_its_file(column, side.file)
 
     def sides_of(self, name: str) -> list[tuple[Side, str]]:
         return self._owners.get(name) or [self.qualified[name]]
@@ -176,3 +176,12 @@ class Stacked:
     def numbers(self, name: str) -> pd.Series:
         parts = [table.numbers(column_of(table, name, file)) for file, table in self._tables.items()]
         return pd.concat(parts, ignore_index=True)
+
+
+def with_its_file(column: str, file: str) -> str:
+    """How a study names a column that more than one of its tables has."""
+    return f"{column} ({file})"
+
+
+def without_its_file(name: str, file: str) -> str:
+    return name.removesuffix(with_its_file("", file))

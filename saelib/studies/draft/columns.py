@@ -19,6 +19,7 @@ from saelib.studies.inputs.candidates import (
     made_from,
     named_for_an_error,
     named_for_the_design,
+    spoilt_columns,
 )
 from saelib.studies.inputs.households import rises_with_members
 from saelib.studies.settings import SPREADS
@@ -117,7 +118,8 @@ def of_estimates(file: File | None) -> dict[str, Guess]:
         if file and (name := file.named(key)) in counts:
             found[key] = name
     with_blanks_first = sorted(numbers, key=lambda name: not numbers[name].isna().any())
-    candidates = [*with_blanks_first, *(file.mostly_numbers() if file else [])]
+    spoilt = spoilt_columns(file.table, file.area) if file else []  # choosing one gives an error that names the cell
+    candidates = [*with_blanks_first, *spoilt]
     wanted = [] if "response" in found else ["response", *SPREADS[:3]]
     guesses = {key: _found_or_blank(key, found.get(key), candidates, file) for key in [*wanted, *found]}
     if not {"blocks", "sample_size"} & set(found):

@@ -1,6 +1,7 @@
 """What `saelib new` writes: a commented study file, and small simulated tables that run as they are."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from textwrap import fill
 
@@ -16,7 +17,8 @@ from saelib.studies.study_file import meaning_of
 def write_example(folder: Path, chapter: str, _: Language = ENGLISH) -> Path:
     tables = ANALYSES[chapter].example.tables(simulate.province(side=EXAMPLE_SIDE))
     files = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
-    files |= {"boundaries.geojson": _squares(), "study.yml": _study_file(chapter, _)}
+    codes = [f"A{number + 1:03}" for number in range(EXAMPLE_SIDE**2)]
+    files |= {"boundaries.geojson": invented_squares(codes, EXAMPLE_SIDE, "code"), "study.yml": _study_file(chapter, _)}
     if present := [name for name in files if (folder / name).exists()]:
         raise SaeError(f"{folder} already holds {listed(present)}. Choose a new folder, so that nothing is lost.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -25,13 +27,14 @@ def write_example(folder: Path, chapter: str, _: Language = ENGLISH) -> Path:
     return folder / "study.yml"
 
 
-def _squares() -> str:
+def invented_squares(codes: Iterable[str], side: int, key: str) -> str:
+    """GeoJSON for a simulated province, whose areas run row by row. The property `key` holds their codes."""
     features = []
-    for number in range(EXAMPLE_SIDE**2):
-        row, column = divmod(number, EXAMPLE_SIDE)
+    for number, code in enumerate(codes):
+        row, column = divmod(number, side)
         ring = [[(column + x) / 10, (row + y) / 10] for x, y in [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]]
         geometry = {"type": "Polygon", "coordinates": [ring]}
-        features.append({"type": "Feature", "properties": {"code": f"A{number + 1:03}"}, "geometry": geometry})
+        features.append({"type": "Feature", "properties": {key: code}, "geometry": geometry})
     return json.dumps({"type": "FeatureCollection", "attribution": "invented squares", "features": features})
 
 

@@ -18,6 +18,7 @@ from saelib.studies.draft.proposal import Entry, Proposal, Role
 from saelib.studies.draft.roles import guess_roles
 from saelib.studies.values import read_columns
 from saelib.tables.boundaries import codes_on
+from saelib.tables.combining import with_its_file, without_its_file
 from saelib.tables.reading.table import folded
 from saelib.tables.split_codes import parts_of
 
@@ -113,8 +114,10 @@ class _Draft:
         """A column is named with its file, if another table of areas has one of that name."""
         for key, guess in guesses.items():
             having = [file for file in among if folded(guess.name or "") in map(folded, file.table.columns)]
-            is_shared = len(having) > 1 and among is self.areas and guess.file is not None
-            self.proposal.keys[key] = f"{guess.name} ({guess.file})" if is_shared else guess.name
+            name = guess.name
+            if name and guess.file and len(having) > 1 and among is self.areas:
+                name = with_its_file(name, guess.file)
+            self.proposal.keys[key] = name
             self.proposal.reasons[key] = self.language(guess.reason)
             self.proposal.candidates[key] = list(guess.candidates)
 
@@ -140,7 +143,7 @@ class _Draft:
 
     def _looks_like_a_rate(self) -> bool:
         for file in filter(None, [self.direct, *self.households]):
-            name = str(self.proposal.keys["response"]).removesuffix(f" ({file.path.name})")
+            name = without_its_file(str(self.proposal.keys["response"]), file.path.name)
             if name in file.numbers and (y := file.numbers[name]).min() >= 0:
                 return bool(y.max() <= 1 or (self.direct and y.max() <= 100 and re.fullmatch(_A_RATE, name)))
         return False
@@ -171,7 +174,7 @@ class _Draft:
         if file is not self.direct and file.numbers:
             guess("auxiliary", "all", _("every column of numbers is a covariate"))
         elif file is self.direct and len(file.keys) == len(self.areas[0].keys):
-            roles = {key: str(name).removesuffix(f" ({file.path.name})") for key, name in self.proposal.keys.items()}
+            roles = {key: without_its_file(str(name), file.path.name) for key, name in self.proposal.keys.items()}
             if names := columns.covariates_beside(file, roles):
                 guess("auxiliary", names, _("its columns that are not made from the survey"))
 

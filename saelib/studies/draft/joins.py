@@ -90,12 +90,6 @@ class File:
     def numbers(self) -> dict[str, pd.Series]:
         return numeric_columns(self.table, [*self.area, *YEAR_COLUMNS])
 
-    def mostly_numbers(self) -> list[str]:
-        """Columns that a few cells of text keep out of `numbers`. Choosing one gives an error that names the cell."""
-        texts = readable_text(self.table).drop(columns=[*self.numbers, *self.area], errors="ignore")
-        shares = {str(name): text.dropna().str.fullmatch(r"-?[\d.,]+").mean() for name, text in texts.items()}
-        return [name for name, share in shares.items() if pd.notna(share) and 0.5 < share < 1]
-
     @property
     def keys(self) -> set[str]:
         return set(self.codes.dropna())

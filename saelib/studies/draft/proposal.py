@@ -17,7 +17,7 @@ from saelib.studies.draft.given_files import GivenFile
 from saelib.studies.settings import FILE_KEYS, KEYS
 from saelib.studies.study_file import meaning_of
 
-_COVARIATE_KEYS = ("auxiliary", "sum", "mean", "share")
+COVARIATE_KEYS = ("auxiliary", "sum", "mean", "share")
 _MOST_CANDIDATES = 12
 
 
@@ -69,7 +69,7 @@ class Proposal:
                 keys[key] = tables[0]["file"]
             elif tables:
                 keys[key] = tables if key in ("areas", "households") else tables[0]
-        if not any(entry.keys.get(key) for entry in self.entries for key in _COVARIATE_KEYS):
+        if not any(entry.keys.get(key) for entry in self.entries for key in COVARIATE_KEYS):
             keys.setdefault("auxiliary", [])
         return keys
 

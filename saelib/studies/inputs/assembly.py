@@ -15,7 +15,7 @@ from saelib.studies.settings import COLUMNS, Settings
 from saelib.studies.values import ALL, sources_of
 from saelib.tables.boundaries import codes_on
 from saelib.tables.boundary_files import Layer, files_of, read_layers
-from saelib.tables.combining import SideBySide, Villages, column_of
+from saelib.tables.combining import SideBySide, Villages, column_of, without_its_file
 from saelib.tables.reading.streaming import Digest
 from saelib.tables.reading.table import matching
 from saelib.tables.split_codes import PLUS, parts_of
@@ -127,7 +127,7 @@ def _all_of(
     taken = [own for key in keys for name in settings.columns_named_by(key) for own in (name, *parts_of(name))]
     if asked := settings.benchmark:
         taken += [name for name in (*asked.target, asked.by, asked.headcount) if isinstance(name, str)]
-    taken += [name.removesuffix(f" ({part.name})") for name in taken]
+    taken += [without_its_file(name, part.name) for name in taken]
     if isinstance(part.table, Villages):
         taken += [name for name in part.table.columns if name not in part.table.summaries]
     taken += [*part.pieces, *part.source.where, *REGENCY_COLUMNS]

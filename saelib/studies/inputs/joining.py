@@ -19,7 +19,7 @@ from saelib.studies.inputs.files import (
 )
 from saelib.studies.values import ALL
 from saelib.tables.codes import code_keys, positions
-from saelib.tables.combining import Readable, Side, SideBySide, Stacked, Summary, Villages, column_of
+from saelib.tables.combining import Readable, Side, SideBySide, Stacked, Summary, Villages, column_of, without_its_file
 from saelib.tables.reading.table import folded, matching
 from saelib.tables.split_codes import best_widths, joined_codes
 
@@ -88,7 +88,7 @@ def _sum_villages(part: Part, size: str | None, findings: list[Finding]) -> None
         for name in getattr(source, how)
         if name != ALL
     ]
-    for name in matching(table.columns, (size or "").removesuffix(f" ({part.name})")):
+    for name in matching(table.columns, without_its_file(size or "", part.name)):
         summaries = list(dict.fromkeys([Summary(name, "sum"), *summaries]))
     for how in ("sum", "mean"):
         if ALL in getattr(source, how):

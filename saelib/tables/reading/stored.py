@@ -120,10 +120,6 @@ def read_frame(frame: pd.DataFrame, log: Log) -> Grid:
         raise SaeError(f"{log.file} has more than one column named {listed(map(repr, repeated))}. Rename or drop one.")
     if frame.empty:
         raise SaeError(f"{log.file} is empty.")
-    return _grid_of_frame(frame, log)
-
-
-def _grid_of_frame(frame: pd.DataFrame, log: Log) -> Grid:
     nested = [name for name in frame if frame[name].dtype == object and not frame[name].map(np.isscalar).any()]
     if nested:
         log.note("columns-skipped", names=[*map(str, nested)])
