@@ -88,13 +88,14 @@ def _browser(start: Path, on_files: OnFiles, _: Language) -> widgets.Widget:
         folders, files = _contents(folder)
         drives = [drive for letter in "CDEFGH" if folder.drive and _is_a_folder(drive := Path(f"{letter}:/"))]
         above = [("↑ " + str(path), path) for path in ([folder.parent] if folder.parent != folder else drives)]
-        listing.options = [  # a new list selects its first row by itself, so that row does nothing
-            ("", None),
-            *above,
-            *((f"{path.name}/", path) for path in folders),
-            *((path.name, path) for path in files),
-        ]
-        listing.index = 0
+        with listing.hold_sync():  # or a quick click could fall between the new rows and their selection
+            listing.options = [  # a new list selects its first row by itself, so that row does nothing
+                ("", None),
+                *above,
+                *((f"{path.name}/", path) for path in folders),
+                *((path.name, path) for path in files),
+            ]
+            listing.index = 0
 
     def picked(change: Any) -> None:
         if (path := change.new) is None:
