@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from saelib.messages.errors import SaeError
-from saelib.tables.reading.grid import Grid, Log, trimmed
+from saelib.tables.reading.grid import PADDING, Grid, Log
 
 SEPARATORS = "\t;|,"  # a tie goes to the one that is rarest inside a value
 SAMPLE_CHARACTERS = 200_000
@@ -122,9 +124,6 @@ def _spaces_as_tabs(text: str, separator: str) -> str:
 
 def _split_plain(text: str, separator: str) -> tuple[Any, list[int]]:
     """An Arrow list of fields for each line, and the line numbers. Without quotes, Arrow can split in bulk."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     whole = pa.array([text.replace("\r\n", "\n").replace("\r", "\n")], pa.large_string())
     records = pc.split_pattern(pc.split_pattern(whole, "\n").flatten(), separator)
     return records, list(range(1, len(records) + 1))
@@ -132,8 +131,6 @@ def _split_plain(text: str, separator: str) -> tuple[Any, list[int]]:
 
 def _split_quoted(text: str, separator: str, log: Log) -> tuple[Any, list[int]]:
     """As `_split_plain`, where a quoted field may hold separators and line breaks."""
-    import pyarrow as pa
-
     if '" ' in text:  # padding after a closing quote would otherwise pass for a broken quote
         quoted = r'"(?:[^"]|"")*+"'
         mark = re.escape(separator)
@@ -161,10 +158,8 @@ def _split_quoted(text: str, separator: str, log: Log) -> tuple[Any, list[int]]:
 
 def _to_columns(records: Any) -> tuple[list[pd.Series], np.ndarray]:
     """Turn records of any length into columns padded with blanks, and count the fields of each."""
-    import pyarrow as pa
-
     fields = records.flatten()
     offsets = records.offsets.to_numpy()
     counts = np.diff(offsets)
     columns = [fields.take(pa.array(offsets[:-1] + i, mask=counts <= i)) for i in range(counts.max(initial=0))]
-    return [trimmed(pd.Series(column, dtype="str")) for column in columns], counts
+    return [pd.Series(pc.utf8_trim(column.fill_null(""), PADDING), dtype="str") for column in columns], counts

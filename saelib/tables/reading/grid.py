@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from saelib.messages.errors import listed
 from saelib.messages.findings import Finding, Gravity, finding
+from saelib.tables.checks import Mask
 
 LARGEST_EXACT_INTEGER = 2**53
 UNSAVED_FORMULA = "=?"
@@ -45,6 +48,17 @@ class Grid:
 
 def trimmed(text: pd.Series) -> pd.Series:
     return text.astype("str").fillna("").str.strip(PADDING)
+
+
+def full_matches(text: pd.Series | pd.Index, pattern: str) -> Mask:
+    """As `text.str.fullmatch`, which takes ten times as long over a short column."""
+    return np.asarray(pc.match_substring_regex(pa.array(text), f"^(?:{pattern})$").fill_null(False))
+
+
+def stacked(cells: pd.DataFrame) -> pd.Series:
+    """Every cell, row after row, so that a wide table is worked on in one go."""
+    is_text = all(isinstance(kind, pd.StringDtype) for kind in cells.dtypes)
+    return pd.Series(cells.to_numpy(dtype=object).ravel(), dtype="str" if is_text else object)
 
 
 def stored_numbers(cells: pd.Series) -> pd.Series:

@@ -8,7 +8,7 @@ from statistics import median
 import pandas as pd
 
 from saelib.messages.errors import SaeError
-from saelib.tables.reading.grid import UNSAVED_FORMULA, Grid, Log, as_text, is_filled
+from saelib.tables.reading.grid import UNSAVED_FORMULA, Grid, Log, as_text, is_filled, stacked
 from saelib.tables.reading.numerals import AREA_WORDS, MISSING, names_a_code
 
 EDGE_ROWS = 200  # how far from either end titles, headers and footers are looked for
@@ -34,8 +34,11 @@ def find_table(grid: Grid, log: Log) -> tuple[pd.DataFrame, list[str], str]:
     header, last = _find_header(top, log)
     body = cells.loc[last + 1 :]
     body = body.drop(_repeated_headers(body, top[max(header)], log))
-    body = body.drop(_rules({**top, **_rows(body.tail(EDGE_ROWS))}, last, log))
-    body = body.drop(_footers(_rows(body.tail(EDGE_ROWS)), log))
+    bottom = _rows(body.tail(EDGE_ROWS))
+    if rules := _rules(top | bottom, last, log):
+        body = body.drop(rules)
+        bottom = _rows(body.tail(EDGE_ROWS))
+    body = body.drop(_footers(bottom, log))
     if grid.field_counts is not None and len(body):
         _check_field_counts(grid.field_counts, header, filled.loc[body.index], log)
     has_data = filled.loc[body.index].any()
@@ -49,8 +52,7 @@ def find_table(grid: Grid, log: Log) -> tuple[pd.DataFrame, list[str], str]:
 
 
 def _rows(cells: pd.DataFrame) -> Rows:
-    stacked = pd.Series(cells.to_numpy(dtype=object).ravel(), dtype=object)  # Podes has hundreds of columns
-    text = as_text(stacked).to_numpy(dtype=object).reshape(cells.shape)
+    text = as_text(stacked(cells)).to_numpy(dtype=object).reshape(cells.shape)
     return {row: [" ".join(cell.split()) for cell in line] for row, line in zip(cells.index, text, strict=True)}
 
 
@@ -227,7 +229,7 @@ def _footers(bottom: Rows, log: Log) -> list[int]:
     """Notes under the table. A bare code or name is an area without a sample, and stays."""
     rows = list(bottom.values())
     first = next((i for i, column in enumerate(zip(*rows, strict=True)) if any(column)), 0)
-    coded = first in _numeric_columns([row for row in rows if _count(row) > 1])
+    coded = bool(_numeric_columns([row[first : first + 1] for row in rows if _count(row) > 1]))
     footers: list[int] = []
     undecided: list[int] = []
     for number, row in reversed(bottom.items()):

@@ -2,9 +2,13 @@
 
 import re
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from saelib.tables.reading.grid import as_text, stored_numbers
+from saelib.tables.checks import Mask
+from saelib.tables.reading.grid import as_text, full_matches, stored_numbers
 
 DASHES = {"-", "--", "---", "–", "—", "−"}
 MISSING = {*DASHES, "", ".", "..", "...", "....", "…", "na", "n/a", "n.a", "n.a.", "nan", "<na>", "null", "none", r"\n"}
@@ -25,45 +29,49 @@ class Numerals:
 
     def __init__(self, cells: pd.Series) -> None:
         self.stored = stored_numbers(cells)
-        is_stored = self.stored.notna()
+        is_stored = ~np.isnan(self.stored.to_numpy())
         self.typed = self.bare = as_text(cells.mask(is_stored) if is_stored.any() else cells)
         self.fits = _fits(self.bare)
-        self.is_word = ~(self.fits["."] | self.fits[","]) & (self.typed != "")
+        self.is_word = ~(self.fits["."] | self.fits[","]) & (self.typed != "").to_numpy()
         if self.is_word.any():
-            odd = self.typed[self.is_word]
-            if len(decorated := odd[odd.str.contains(r"\d")]):
-                self.bare = self.typed.mask(cells.index.isin(decorated.index), _undecorated(decorated))
+            decorated = self.is_word & full_matches(self.typed, r"(?s).*\d.*")
+            if decorated.any():
+                self.bare = self.typed.mask(decorated, _undecorated(self.typed[decorated]))
                 self.fits = _fits(self.bare)
-            self.is_word = ~(self.fits["."] | self.fits[","] | self.typed.str.lower().isin(MISSING))
+            self.is_word = ~(self.fits["."] | self.fits[","] | self.typed.str.lower().isin(MISSING).to_numpy())
         self.is_number = self.fits["."] | self.fits[","] | is_stored
 
-    def proof(self) -> dict[str, pd.Series]:
+    def first_row(self, among: Mask) -> object:
+        return self.typed.index[among.argmax()]
+
+    def proof(self) -> dict[str, Mask]:
         """For each decimal mark, the cells that are numbers under it alone."""
         only = {mark: self.fits[mark] & ~self.fits[other] for mark, other in THOUSANDS_MARK.items()}
         return {mark: cells for mark, cells in only.items() if cells.any()}
 
-    def ambiguous(self) -> pd.Series:
+    def ambiguous(self) -> Mask:
         """The cells like 656.725, whose value depends on the decimal mark."""
-        either = self.bare[self.fits["."] & self.fits[","]]
-        return either[either.str.contains("[.,]")]
+        return self.fits["."] & self.fits[","] & full_matches(self.bare, ".*[.,].*")
 
     def mostly_numbers(self) -> bool:
         return bool(self.is_number.any() and self.is_number.sum() >= self.is_word.sum())
 
     def read(self, mark: str) -> pd.Series:
-        digits = self.bare.where(self.fits[mark]).str.replace(THOUSANDS_MARK[mark], "")
+        digits = pc.replace_substring(pa.array(self.bare).filter(self.fits[mark]), THOUSANDS_MARK[mark], "")
         if mark == ",":
-            digits = digits.str.replace(",", ".")
+            digits = pc.replace_substring(digits, ",", ".")
+        numbers = self.stored.to_numpy(copy=True)
         # Arrow parses in bulk and, unlike pandas.to_numeric, rounds correctly.
-        return digits.astype("float64[pyarrow]").astype(float).fillna(self.stored)
+        numbers[self.fits[mark]] = digits.cast(pa.float64())
+        return pd.Series(numbers, self.stored.index)
 
 
-def _fits(text: pd.Series) -> dict[str, pd.Series]:
+def _fits(text: pd.Series) -> dict[str, Mask]:
     """For each decimal mark, the cells that are numbers under it."""
-    digits = text.str.fullmatch("[0-9]+")
-    if (digits | (text == "")).all():
+    digits = np.asarray(pc.ascii_is_decimal(pa.array(text)).fill_null(False))
+    if digits.all() or (digits | (text == "")).all():
         return dict.fromkeys(NUMBER, digits)
-    return {mark: text.str.fullmatch(pattern) for mark, pattern in NUMBER.items()}
+    return {mark: full_matches(text, pattern) for mark, pattern in NUMBER.items()}
 
 
 def _undecorated(text: pd.Series) -> pd.Series:

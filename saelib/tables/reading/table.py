@@ -13,6 +13,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, listed, suggestion
 from saelib.messages.findings import Gravity, warn, worded
+from saelib.tables.checks import Mask
 from saelib.tables.codes import code_key
 from saelib.tables.reading.formats import TEXT, WORKBOOKS, load
 from saelib.tables.reading.grid import LARGEST_EXACT_INTEGER, UNSAVED_FORMULA, Log, as_text, is_filled, stored_numbers
@@ -100,7 +101,7 @@ class Table:
         column = Numerals(cells)
         if column.is_word.any():
             if column.mostly_numbers():
-                row = column.is_word.idxmax()
+                row = column.first_row(column.is_word)
                 self._log.note("stays-text", column=name, cell=_cell(column, row), rows=[row], caution=True)
             return as_text(cells).replace("", None).reset_index(drop=True)
         too_long = pd.api.types.is_integer_dtype(cells) and column.stored.abs().max() >= LARGEST_EXACT_INTEGER
@@ -119,24 +120,24 @@ class Table:
             )
         return cells
 
-    def _first(self, column: Numerals, among: pd.Series) -> str:
-        row = among.idxmax()
+    def _first(self, column: Numerals, among: Mask) -> str:
+        row = column.first_row(among)
         return f"'{_cell(column, row)}' in {self._log.at(row)}"
 
     def _parse(self, name: str, column: Numerals) -> pd.Series:
         numbers = column.read(self._decimal_mark(name, column))
         file = self._log.file
-        if (infinite := np.isinf(numbers)).any():
+        if (infinite := np.isinf(numbers.to_numpy())).any():
             cell = self._first(column, infinite)
             raise SaeError(f"{file}: column '{name}' has {cell}, which is not a finite number. Correct it.")
-        if (percent := column.typed.str.endswith("%")).any():
+        if (percent := column.typed.str.endswith("%").to_numpy()).any():
             if column.stored.notna().any():  # a spreadsheet stores the 12.5% that it shows as 0.125
                 cell = self._first(column, percent)
                 raise SaeError(f"{file}: column '{name}' has the text {cell} among numbers. Retype it as a number.")
             self._log.note("in-percent", column=name)
-        if dashes := int(column.typed.isin(DASHES).sum()):
+        if not column.is_number.all() and (dashes := int(column.typed.isin(DASHES).sum())):
             self._log.note("dashes", column=name, count=dashes, caution=True)
-        return numbers.rename(name).reset_index(drop=True)
+        return pd.Series(numbers.to_numpy(), name=name)
 
     def _decimal_mark(self, name: str, column: Numerals) -> str:
         """The column's own cells decide first, then the setting, then the rest of the file."""
@@ -147,7 +148,7 @@ class Table:
                 f"{self._first(column, proof[','])}. Write all its numbers in one way."
             )
         for mark, cells in proof.items():
-            row = cells.idxmax()
+            row = column.first_row(cells)
             if self._decimal not in (None, mark):
                 cell = _cell(column, row)
                 self._log.note("decimal-overruled", column=name, mark=mark, cell=cell, rows=[row], caution=True)
@@ -159,12 +160,12 @@ class Table:
                     "text-and-numbers", column=name, cell=cell, number=number, rows=[row, other], caution=True
                 )
             return mark
-        if self._decimal or (ambiguous := column.ambiguous()).empty:
+        if self._decimal or not (ambiguous := column.ambiguous()).any():
             return self._decimal or "."
-        row, value = next(iter(ambiguous.items()))
-        written = "." if "." in value else ","
+        row = column.first_row(ambiguous)
+        written = "." if "." in column.bare[row] else ","
         marks = set(self._marks_by_column.get(name) or set().union(*self._marks_by_column.values()))
-        if column.typed[ambiguous.index].str.contains(RUPIAH).any():
+        if column.typed[ambiguous].str.contains(RUPIAH).any():
             marks.add(THOUSANDS_MARK[written])  # rupiah are not written to three decimals
         readings = {mark: f"{column.read(mark)[row]:.15g}" for mark in THOUSANDS_MARK}
         if len(marks) != 1:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from saelib.tables.reading.grid import Log, as_text
+from saelib.tables.reading.grid import Log, as_text, full_matches, stacked
 from saelib.tables.reading.numerals import Numerals, names_a_code
 from saelib.tables.split_codes import PROVINCE_CODE
 
@@ -58,7 +58,7 @@ def total_rows(cells: pd.DataFrame, heading: str, log: Log) -> list[int]:
 
 
 def _has_words(text: pd.Series) -> bool:
-    return bool(text.str.contains("[A-Za-z]{3}").any())
+    return bool(full_matches(text, "(?s).*[A-Za-z]{3}.*").any())
 
 
 def _by_name(text: pd.Series, heading: str) -> Iterator[Suspect]:
@@ -68,7 +68,7 @@ def _by_name(text: pd.Series, heading: str) -> Iterator[Suspect]:
     edges = [names.index[0], names.index[-1]]
 
     def matching(pattern: str) -> list[int]:
-        return names.index[distinct.str.fullmatch(pattern)[positions]].tolist()
+        return names.index[full_matches(distinct, pattern)[positions]].tolist()
 
     def alone_at_edge(rows: list[int]) -> bool:
         return len(rows) == 1 and rows[0] in edges
@@ -105,16 +105,16 @@ def _by_code(name: str, text: pd.Series) -> Iterator[Suspect]:
     if not text[text != ""].is_unique:
         return
     codes = text.str.replace(r"\.0$|\.", "", regex=True)
-    codes = codes[codes.str.fullmatch(r"\d+")]
-    if len(codes) < 3 or not codes.str.fullmatch(rf"{PROVINCE_CODE}\d*|0+").all():
+    codes = codes[full_matches(codes, r"\d+")]
+    if len(codes) < 3 or not full_matches(codes, rf"{PROVINCE_CODE}\d*|0+").all():
         return
     if codes.str.len().max() not in (4, 6, 7, 10):
         return
     parents: list[int] = []
     for length in CODE_LENGTHS:
-        prefixes = codes.str[:length]
-        padded = codes.str.fullmatch(rf"\d{{{length}}}(?:00+)?")
-        parents += codes.index[padded & prefixes.isin(prefixes[~padded].unique())].tolist()
+        if (padded := full_matches(codes, rf"\d{{{length}}}(?:00+)?")).any():
+            prefixes = codes.str[:length]
+            parents += codes.index[padded & prefixes.isin(prefixes[~padded].unique())].tolist()
     # In a run of serial numbers, 1200 follows 1199 and encloses nothing.
     serials = set(codes) if parents else set()
     parents = [row for row in sorted(set(parents)) if str(int(codes[row]) - 1) not in serials or len(codes[row]) == 2]
@@ -129,8 +129,8 @@ def _by_sum(cells: pd.DataFrame, labels: list[pd.Series]) -> Iterator[Suspect]:
         return
     # A sample, parsed in one go, rules out nearly every column: a sum is at least the sum of some of its parts.
     sample = cells.iloc[np.unique(np.linspace(0, len(cells) - 1, SAMPLE_ROWS).round().astype(int))]
-    stacked = Numerals(pd.Series(sample.to_numpy(dtype=object).ravel(), dtype=object))
-    readings = np.array([stacked.read(mark).fillna(0).to_numpy().reshape(sample.shape) for mark in ".,"])
+    together = Numerals(stacked(sample))
+    readings = np.array([together.read(mark).fillna(0).to_numpy().reshape(sample.shape) for mark in ".,"])
     parts: dict[int, list[int]] = {0: [], -1: []}  # for each column that an edge row sums: how many values it sums
     for edge in parts:
         possible = (readings[:, edge] > 10) & (readings.sum(axis=1) <= (2 + SUM_TOLERANCE) * readings[:, edge])
