@@ -1,8 +1,7 @@
 """A region's polygons as plotly wants them."""
 
 import hashlib
-import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from saelib.places.region import Region, area_names
-from saelib.show._text import json_script, plot_text
+from saelib.show._text import plot_text
 from saelib.tables.codes import code_keys
 
 _MOST_VERTICES = 60_000
@@ -19,13 +18,18 @@ _FINEST_DETAILS = (4000, 2000, 1000, 500)  # as parts of the map's width, which 
 
 
 class Drawing(NamedTuple):
-    """GeoJSON, its `bounds` and its `shapes`; and for a page, the `script` that holds it under the name `key`."""
+    """The GeoJSON text of each polygon by its id, their `bounds` and their `shapes`, and a `key` to name them by."""
 
-    geojson: dict[str, Any]
+    features: dict[str, str]
     bounds: Any
     shapes: dict[str, Any]
     key: str
-    script: str
+
+    def geojson(self, ids: Iterable[str | None]) -> str:
+        """As text, since every map repeats it, and writing out its numbers takes longer than the rest of a map."""
+        wanted = set(ids)
+        features = ",".join(text for name, text in self.features.items() if name in wanted)
+        return f'{{"type":"FeatureCollection","features":[{features}]}}'
 
 
 def _coarser(shapes: np.ndarray, tolerance: float) -> np.ndarray:
@@ -38,7 +42,10 @@ def _coarser(shapes: np.ndarray, tolerance: float) -> np.ndarray:
     np.maximum.at(largest, owner, areas)
     kept = areas >= np.minimum(tolerance**2, largest[owner])
     joined = shapely.multipolygons(parts[kept], indices=owner[kept], out=shapes.copy())
-    return np.asarray(shapely.make_valid(shapely.simplify(joined, tolerance), method="structure", keep_collapsed=False))
+    simpler = np.asarray(shapely.simplify(joined, tolerance))
+    faulty = ~shapely.is_valid(simpler)
+    simpler[faulty] = shapely.make_valid(simpler[faulty], method="structure", keep_collapsed=False)
+    return simpler
 
 
 def drawing_of(shapes: Mapping[str, Any]) -> Drawing:
@@ -52,15 +59,12 @@ def drawing_of(shapes: Mapping[str, Any]) -> Drawing:
             polygons = _coarser(polygons, max(east - west, north - south) / detail)
     polygons = shapely.transform(shapely.set_precision(polygons, 1e-4), lambda points: points.round(4))
     geometries = shapely.to_geojson(shapely.orient_polygons(polygons, exterior_cw=True))
-    features = [
-        {"type": "Feature", "id": str(number), "geometry": json.loads(geometries[number])}
+    features = {
+        str(number): f'{{"type":"Feature","id":"{number}","geometry":{geometries[number]}}}'
         for number in np.flatnonzero(~shapely.is_empty(polygons))
-    ]
-    geojson = {"type": "FeatureCollection", "features": features}
-    key = hashlib.sha256(json_script(geojson).encode()).hexdigest()[:12]
-    return Drawing(
-        geojson, bounds, dict(zip(shapes, polygons, strict=True)), key, json_script(geojson, f' data-geometry="{key}"')
-    )
+    }
+    key = hashlib.sha256("".join(features.values()).encode()).hexdigest()[:12]
+    return Drawing(features, bounds, dict(zip(shapes, polygons, strict=True)), key)
 
 
 def drawing(region: Region) -> Drawing:

@@ -163,7 +163,7 @@ def _outline(where: tuple[str, int], colour: str, width: float) -> Spec:
 
 
 def map_panel(region: Region, layer: Spec, title: str = "", *, mark_nonsampled: bool = True) -> Spec:
-    ids = [feature["id"] for feature in drawing(region).geojson["features"]]
+    ids = list(drawing(region).features)
     line = {"line": {"color": "rgba(128,128,128,0.6)", "width": 0.4}}
     ground = {"locations": ids, "z": [0] * len(ids), "colorscale": [[0, theme.FAINT], [1, theme.FAINT]]}
     bar = {

@@ -18,6 +18,7 @@ from saelib.places.region import Region, affixes, language_of, stamp_of
 from saelib.show._alternatives import alternative
 from saelib.show._drawing import drawing
 from saelib.show._text import Html, audiences, json_script, plot_text, stamp_html
+from saelib.tables.reading.grid import LARGEST_EXACT_INTEGER
 
 Spec = dict[str, Any]
 PLOTLY_MIME = "application/vnd.plotly.v1+json"
@@ -47,11 +48,11 @@ def numbers(values: Any, decimals: int | None = None) -> list[Any]:
     """A JSON list, with null for what is missing, rounded to `decimals` or to five significant digits."""
     array = np.asarray(values, dtype=float)
     array = np.array([float(f"{value:.5g}") for value in array.tolist()]) if decimals is None else array.round(decimals)
-    whole = np.isfinite(array) & (array == array.round())
+    whole = (array == array.round()) & (np.abs(array) < LARGEST_EXACT_INTEGER)
     listed = array.astype(object)
-    listed[whole] = [int(value) for value in array[whole].tolist()]
+    listed[whole] = array[whole].astype(np.int64)
     listed[~np.isfinite(array)] = None
-    return list(listed)
+    return list(listed.tolist())
 
 
 def plot_label(region: Region, text: object) -> str:
@@ -106,7 +107,9 @@ def panel(region: Region, traces: list[Spec], title: str = "", height: int = 340
 
 def geometry_script(region: Region) -> tuple[str, str]:
     """A name for the region's polygons, and the script that holds them."""
-    return drawing(region).key, drawing(region).script
+    drawn = drawing(region)
+    geojson = drawn.geojson(drawn.features)
+    return drawn.key, f'<script type="application/json" data-geometry="{drawn.key}">{geojson}</script>'
 
 
 def without_geometry(html: str) -> str:
@@ -136,24 +139,23 @@ class Figure:
         """Each plot as a ``plotly.graph_objects.Figure``, to restyle or to save."""
         from plotly import graph_objects
 
-        return [graph_objects.Figure(self._with_geometry(spec)) for spec in self._panels]
+        return [graph_objects.Figure(json.loads(self._with_geometry(spec))) for spec in self._panels]
 
-    def _with_geometry(self, spec: Spec) -> Spec:
-        if "geo" not in spec["layout"]:
-            return spec
-        geometry = drawing(self._region).geojson
+    def _with_geometry(self, spec: Spec) -> str:
+        """The plot as JSON, in which each layer of a map holds its own polygons."""
+        as_json = partial(json.dumps, separators=(",", ":"))
         traces = []
         for trace in spec["data"]:
-            if "locations" not in trace:
-                traces.append(trace)
-                continue
-            drawn = set(trace["locations"])
-            features = [feature for feature in geometry["features"] if feature["id"] in drawn]
-            traces.append(trace | {"geojson": geometry | {"features": features}})
-        return spec | {"data": traces}
+            text = as_json(trace)
+            if "locations" in trace:
+                text = f'{{"geojson":{drawing(self._region).geojson(trace["locations"])},{text[1:]}'
+            traces.append(text)
+        rest = as_json({key: value for key, value in spec.items() if key != "data"})
+        return f'{{"data":[{",".join(traces)}],{rest[1:]}'
 
     def _ipython_display_(self) -> None:
-        display_for_each(partial(page_html, self), partial(lab_bundles, self))
+        # papermill copies a notebook often, and text copies quickest.
+        display_for_each(partial(page_html, self), partial(lab_bundles, self, packed=bool(audiences())))
 
 
 def region_of(figure: Figure) -> Region:
@@ -182,9 +184,10 @@ def page_html(figure: Figure) -> Html:
     return Html(f'<figure>{geometry}<div class="sae-panels">{plots}</div>{caption}</figure>')
 
 
-def lab_bundles(figure: Figure) -> list[dict[str, Any]]:
-    """What JupyterLab shows: each plot, then the caption."""
-    plots = [{PLOTLY_MIME: figure._with_geometry(spec) | {"config": CONFIG}} for spec in figure._panels]
+def lab_bundles(figure: Figure, *, packed: bool = False) -> list[dict[str, Any]]:
+    """What JupyterLab shows: each plot, then the caption. A `packed` plot stays text."""
+    texts = [figure._with_geometry(spec | {"config": CONFIG}) for spec in figure._panels]
+    plots = [{PLOTLY_MIME: text if packed else json.loads(text)} for text in texts]
     caption = Html(f"<p><small>{escape(figure._caption)}</small></p>")._repr_html_()
     return [*plots, {"text/html": caption}]
 
@@ -195,9 +198,8 @@ def display_for_each(page: Callable[[], Html], notebook: Callable[[], list[dict[
 
     if audiences() != ["page"]:
         for bundle in notebook():
-            if audiences() and PLOTLY_MIME in bundle:  # papermill copies a notebook often, and text copies quickest
-                bundle = {"text/plain": json.dumps(bundle[PLOTLY_MIME], separators=(",", ":"), check_circular=False)}
-                display(bundle, raw=True, metadata={"saelib": "notebook", "packed": PLOTLY_MIME})
+            if isinstance(plot := bundle.get(PLOTLY_MIME), str):
+                display({"text/plain": plot}, raw=True, metadata={"saelib": "notebook", "packed": PLOTLY_MIME})
             else:
                 display(bundle, raw=True, metadata={"saelib": "notebook"})
     if "page" in audiences():

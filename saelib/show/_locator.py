@@ -45,12 +45,13 @@ def locator_map(
     corners = drawing(region).bounds.reshape(2, 2)
     shapes = _drawn(region)
     outlines = {} if regency is None else _dissolved(region, regency)
-    placer = _Placer(float(np.min(_FRAME / (corners[1] - corners[0]))), shapely.union_all([*outlines.values()]))
+    named = outlines if len(outlines) <= _MOST_NAMES else {}
+    placer = _Placer(float(np.min(_FRAME / (corners[1] - corners[0]))), shapely.union_all([*named.values()]))
 
     spots = {str(n): shapes[key] for n, key in enumerate(code_keys(numbered), 1) if key in shapes}
     badges = {text: placer.place(shape, (17, 17), anywhere=True) for text, shape in spots.items()}
     names = {}
-    for name, outline in outlines.items() if len(outlines) <= _MOST_NAMES else ():
+    for name, outline in named.items():
         lines = wrap(re.sub(r"(?i)^kab(upaten |\. ?)", "", name), 14, break_long_words=False) or [""]
         size = (_LETTER * max(map(len, lines)), _LINE * len(lines))
         names["<br>".join(map(plot_text, lines))] = placer.place(outline, size)
@@ -59,10 +60,11 @@ def locator_map(
         return _rings([shapes[key] for key in code_keys(rows.index[wanted]) if key in shapes])
 
     badge = {"size": 16, "color": "white", "line": {"color": _INK, "width": 1}}
+    borders = _rings([*outlines.values()])
     halo = ", ".join(f"{x}px {y}px 1px white" for x in (-1, 1) for y in (-1, 1))
     spec["data"] += [
-        _lines(_rings([*outlines.values()]), "white", 2.4),
-        _lines(_rings([*outlines.values()]), _INK, 0.9),
+        _lines(borders, "white", 2.4),
+        _lines(borders, _INK, 0.9),
         _lines(marked(marks_of(region, rows)["predicted"]), PREDICTED, 1.5),  # again, or borders would hide them
         _lines(marked(~rows.sampled.to_numpy()), NO_SAMPLE, 1.8),
         _lines(placer.leaders, "white", 2),

@@ -86,6 +86,6 @@ def plot_text(text: object) -> str:
     return escape(str(text), quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
-def json_script(value: Any, attributes: str = "") -> str:
+def json_script(value: Any) -> str:
     text = json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False).replace("<", "\\u003c")
-    return f'<script type="application/json"{attributes}>{text}</script>'
+    return f'<script type="application/json">{text}</script>'

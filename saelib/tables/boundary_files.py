@@ -91,6 +91,11 @@ def as_shape(geometry: Any, name: str) -> Any:
     """A GeoJSON geometry as shapely's, without any heights or measures."""
     import shapely
 
+    def polygon(rings: list[Any]) -> Any:
+        """Several times as quick as shapely's `shape`, which goes through the points one by one."""
+        shell, *holes = (shapely.linearrings(np.array(ring)[:, :2]) for ring in rings)
+        return shapely.polygons(shell, holes or None)
+
     def flat(part: Any) -> Any:
         if isinstance(part, dict):
             return part | {key: flat(part[key]) for key in ("coordinates", "geometries") if key in part}
@@ -101,8 +106,12 @@ def as_shape(geometry: Any, name: str) -> Any:
     faults = (shapely.errors.ShapelyError, ValueError, TypeError, KeyError, AttributeError, IndexError)
     try:
         try:
+            if geometry["type"] == "Polygon":
+                return polygon(geometry["coordinates"])
+            if geometry["type"] == "MultiPolygon" and geometry["coordinates"]:
+                return shapely.multipolygons([*map(polygon, geometry["coordinates"])])
             return shapely.force_2d(shapely.geometry.shape(geometry))
-        except faults:  # going through every point is slow, so it is the second try
+        except faults:  # points of unlike lengths, or empty rings
             return shapely.geometry.shape(flat(geometry))
     except faults as error:
         raise SaeError(f"The boundary of {name} is damaged ({error}). Export the file again.") from error

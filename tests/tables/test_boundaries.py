@@ -96,5 +96,5 @@ def test_swapped_axes_and_esri_json_are_named(tmp_path):
 def test_heavy_boundaries_are_drawn_light_and_keep_their_areas():
     shapes = {str(n): shapely.Point(n % 10, n // 10).buffer(0.4, quad_segs=1000) for n in range(100)}
     drawn = drawing_of(shapes)
-    assert len(drawn.script) < 200_000
+    assert len(drawn.geojson(drawn.features)) < 200_000
     np.testing.assert_allclose(shapely.area([*drawn.shapes.values()]), np.pi * 0.4**2, rtol=0.02)

@@ -14,7 +14,7 @@ from saelib.models.choosing.clustering import Clusters
 from saelib.models.core import area_level, mixed
 from saelib.models.core.area_level import Areas
 from saelib.models.core.blocks import Blocks, fit_blocks
-from saelib.models.core.clusters import Assignment, count, memberships
+from saelib.models.core.clusters import Assignment, count, means, memberships
 from saelib.models.inputs.areas import area_data, numbered
 from saelib.models.inputs.rates import normal_response
 from saelib.models.multivariate_fay_herriot import MAX_CLUSTER_EFFECTS
@@ -152,6 +152,13 @@ def _without(areas: Areas, hidden: Mask) -> Areas:
     return areas._replace(y=np.where(hidden, np.nan, areas.y), psi=np.where(hidden, np.nan, areas.psi))
 
 
+def _mean_effects(fit: area_level.Fit, cluster: Assignment, hidden: Mask) -> Floats:
+    """For each hidden area, the mean of γ(y − x'β̂) over the others in its cluster."""
+    effect = np.zeros((len(hidden), 1))
+    effect[~hidden, 0] = fit.sigma2 * fit.weight * fit.residual
+    return means(cluster, ~hidden, effect)[hidden, 0]
+
+
 def _predict_hidden(sample: Areas, groupings: dict[str, Assignment], hidden: Mask) -> dict[tuple[str, str], Floats]:
     # A rare category can vanish with the hidden areas; it is then predicted without its own coefficient.
     sample = sample._replace(x=np.delete(sample.x, dependent_columns(sample.x[~hidden]), axis=1))
@@ -161,8 +168,7 @@ def _predict_hidden(sample: Areas, groupings: dict[str, Assignment], hidden: Mas
     found: dict[tuple[str, str], Floats] = {("none", "synthetic"): synthetic}
     unit = np.sqrt(np.median(1 / fit.weight))
     for name, cluster in groupings.items():
-        means = area_level.cluster_mean_effects(_without(sample, hidden), fit, cluster)[0]
-        found[name, "cluster-mean"] = synthetic + means[hidden]
+        found[name, "cluster-mean"] = synthetic + _mean_effects(fit, cluster, hidden)
         w = np.hstack([sample.x, memberships(cluster)])
         owner = np.repeat([-1, 0], [sample.x.shape[1], count(cluster)])
         blocks = Blocks(w[~hidden, None], owner, kept.y[:, None] / unit, kept.psi[:, None, None] / unit**2)
@@ -181,8 +187,7 @@ def _predict_shrunk(
     found: dict[tuple[str, str], Floats] = {("none", "synthetic"): synthetic}
     for name, (areas, groups, sigma2, _) in grouped.items():
         assert groups is not None
-        means = area_level.cluster_mean_effects(_without(alone.areas, hidden), fit, groups.number)[0]
-        found[name, "cluster-mean"] = synthetic + means[hidden]
+        found[name, "cluster-mean"] = synthetic + _mean_effects(fit, groups.number, hidden)
         found[name, "cluster-effect"] = mixed.regress(_without(areas, hidden), sigma2, groups).synthetic[hidden]
     return found
 

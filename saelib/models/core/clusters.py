@@ -22,8 +22,15 @@ def memberships(cluster: Assignment) -> Floats:
 def sums(cluster: Assignment, values: Floats) -> Floats:
     """Of each column of `values` over each cluster's members."""
     if cluster.ndim == 1:  # there may be thousands, too many for a matrix of memberships
-        return np.column_stack([np.bincount(cluster, column, count(cluster)) for column in values.T])
+        return np.array([np.bincount(cluster, column) for column in values.T], dtype=float).T
     return np.asarray(cluster.T @ values)
+
+
+def means(cluster: Assignment, sampled: Mask, values: Floats) -> Floats:
+    """For each area, the means of the columns of `values` over the sampled members of its clusters."""
+    totals = sums(cluster, np.column_stack([np.ones(len(values)), values]) * sampled[:, None])
+    by_cluster = totals[:, 1:] / np.maximum(totals[:, :1], 1e-300)
+    return by_cluster[cluster] if cluster.ndim == 1 else cluster @ by_cluster
 
 
 def borrowed(
@@ -36,12 +43,10 @@ def borrowed(
     synthetic MSE.
     """
     size = np.maximum(sums(cluster, sampled[:, None] * 1.0), 1e-300)
-    means = sums(cluster, sampled[:, None] * np.column_stack([effect, derivative])) / size
+    own = means(cluster, sampled, np.column_stack([effect, derivative]))
     if cluster.ndim == 1:
-        own = means[cluster]
         if_known = (sums(cluster, (sampled * variance)[:, None]) / size / size)[cluster, 0]
     else:  # the means share their areas, and so are correlated
-        own = cluster @ means
         shares = sampled[:, None] * cluster / size.T
         if_known = ((cluster @ (shares.T * variance @ shares)) * cluster).sum(axis=1)
     through_beta = np.einsum("ij,ij->i", own[:, 1:] @ covariance, own[:, 1:])

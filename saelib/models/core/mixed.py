@@ -34,6 +34,15 @@ class Regression(NamedTuple):
     synthetic_variance: Floats
 
 
+class _WeightedSums(NamedTuple):
+    """What depends on σ² alone. With W = diag 1/(σ² + ψ) and memberships Z: [X y]'W[X y], [X y]'WZ, Z'WZ, −log |W|."""
+
+    products: Floats
+    by_group: Floats
+    precision: Floats  # only its diagonal, unless groups share areas
+    log_determinant: float
+
+
 class Mixed:
     """A sample, ready to be fitted at many variances. An area with no sample simply has no weight."""
 
@@ -52,23 +61,36 @@ class Mixed:
         self._first_fit = np.zeros(x.shape[1])
         self._first_fit[areas.free] = np.linalg.lstsq(x[:, areas.free], y)[0]
         self._rows = np.ascontiguousarray(np.vstack([x.T, y - x @ self._first_fit]))
+        self._latest: dict[float, _WeightedSums] = {}
+
+    def _sums_at(self, sigma2: float) -> _WeightedSums:
+        """The latest are kept, since a search for the variances tries several τ² and λ at one σ²."""
+        if sigma2 not in self._latest:
+            weight = 1 / (sigma2 + self._psi)
+            weighted = self._rows * weight
+            sums = precision = np.empty(0)
+            if self._memberships is not None:
+                sums = weighted @ self._memberships
+                precision = (self._memberships.T * weight) @ self._memberships
+            elif self._group is not None:
+                sums = np.add.reduceat(weighted, self._starts, axis=1)
+                precision = np.add.reduceat(weight, self._starts)
+            products = weighted @ self._rows.T
+            self._latest = {sigma2: _WeightedSums(products, sums, precision, -float(np.log(weight).sum()))}
+        return self._latest[sigma2]
 
     def _products(self, sigma2: float, tau2: float, penalty: Floats | float) -> tuple[Floats, float, Floats, Floats]:
         """[X y]'V⁻¹[X y] with the penalty, log |V|, and each sampled group's weighted sums and error variance."""
-        weight = 1 / (sigma2 + self._psi)
-        weighted = self._rows * weight
-        products = weighted @ self._rows.T
-        log_determinant = -float(np.log(weight).sum())
-        sums = error = np.empty(0)
+        products, sums, precision, log_determinant = self._sums_at(sigma2)
+        products = products.copy()
+        error = np.empty(0)
         if self._memberships is not None:  # the groups then share areas, so their errors are a matrix
-            sums = weighted @ self._memberships
-            scaled_precision = np.eye(sums.shape[1]) + tau2 * (self._memberships.T * weight) @ self._memberships
+            scaled_precision = np.eye(len(precision)) + tau2 * precision
             error = tau2 * np.linalg.inv(scaled_precision)
             products -= sums @ error @ sums.T
             log_determinant += float(np.linalg.slogdet(scaled_precision)[1])
         elif self._group is not None:
-            sums = np.add.reduceat(weighted, self._starts, axis=1)
-            error = tau2 / (1 + tau2 * np.add.reduceat(weight, self._starts))
+            error = tau2 / (1 + tau2 * precision)
             products -= (sums * error) @ sums.T
             log_determinant += float(np.log(tau2 / error).sum())
         products.flat[: -1 : len(products) + 1] += penalty
@@ -189,7 +211,8 @@ def maximise(log_posterior: Callable[[Floats], float], start: Floats, areas: int
 
     def loss_and_gradient(logs: Floats) -> tuple[float, Floats]:
         here = log_posterior(logs)
-        gradient = np.array([log_posterior(logs + step) - here for step in steps]) / 1e-6
+        # σ² comes first among the variances. Stepping it last lets the other steps reuse the sums of `here`.
+        gradient = np.array([log_posterior(logs + step) - here for step in steps[::-1]])[::-1] / 1e-6
         return (at_start - here) / areas, -gradient / areas
 
     options = {"ftol": 1e-11, "gtol": 1e-4 / areas}

@@ -17,6 +17,7 @@ import re
 import secrets
 from collections.abc import Callable, Iterable, Mapping, Set
 from copy import deepcopy
+from functools import cache
 from html import escape
 from pathlib import Path
 
@@ -49,13 +50,18 @@ def notebook_of(cells: Iterable[NotebookNode]) -> NotebookNode:
 
 
 def read_cells(path: Path, chapter: str | None = None) -> list[NotebookNode]:
-    from jupytext.myst import myst_to_notebook
-
     book = path.parent.parent if path.parent.name in ("parts", "annexes") else path.parent
     text = path.read_text(encoding="utf-8")
     while _INCLUDE.search(text):
         text = _INCLUDE.sub(lambda found: (book / found[1]).read_text(encoding="utf-8"), text)
-    return list(myst_to_notebook(text.replace("{{chapter}}", chapter or path.stem)).cells)
+    return deepcopy(_parsed(text.replace("{{chapter}}", chapter or path.stem)))
+
+
+@cache  # a page is read again for each language, and a class for each batch of students
+def _parsed(text: str) -> list[NotebookNode]:
+    from jupytext.myst import myst_to_notebook
+
+    return list(myst_to_notebook(text).cells)
 
 
 def without(cells: Iterable[NotebookNode], unwanted: Set[str]) -> list[NotebookNode]:

@@ -1,11 +1,14 @@
 """plotly.js for a page. Starting all its fifty kinds of plot would freeze a phone, and saelib draws six."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 _USED = {"bar", "box", "heatmap", "choropleth", "scattergeo"}  # scatter is built in
 _STARTED = re.compile(r"(?<=\.register\(\[)(?:[\w$]+\(\),?){40,}(?=\]\))")
+_START_OF_A_MODULE = re.compile(r"var ([\w$]++)=[\w$]++\(")
+_HANDED_ON = re.compile(r"var [^;]*;[\w$]+\.exports=([\w$]+)\(\)")
 # Leaving out a module that is needed would break every figure, so that is done only to the version that the tests draw.
 _TESTED = "plotly.js v4.1.1"
 _MODULE = r"(?=var [\w$]+=W\()"  # W and Ea are that version's wrappers of modules
@@ -13,10 +16,10 @@ _DEFINED = r"[ ,]([\w$]++)=(?:W|Ea)\("
 _CALLED = r"(?<![\w$])([\w$]++)\(\)"
 
 
-def _kind(script: str, module: str) -> str:
+def _kind(script: str, starts: Mapping[str, int], module: str) -> str:
     """Each started module only hands on another, which names its kind of plot."""
-    handed_on = re.search(rf"var {re.escape(module)}=[^;]*;[\w$]+\.exports=([\w$]+)\(\)", script)
-    start = script.find(f"var {handed_on[1]}=") if handed_on else -1
+    handed_on = _HANDED_ON.match(script, starts.get(module, 0))
+    start = starts.get(handed_on[1], -1) if handed_on else -1
     named = re.compile(r'moduleType:"\w+",name:"(\w+)"').search(script, start) if start >= 0 else None
     return named[1] if named else ""
 
@@ -41,7 +44,8 @@ def plotly_script() -> str:
 
     script = (Path(plotly.__file__).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     if started := _STARTED.search(script, script.rfind(".register([")):
-        kept = [call for call in started[0].split(",") if _kind(script, call.removesuffix("()")) in _USED]
+        starts = {found[1]: found.start() for found in reversed([*_START_OF_A_MODULE.finditer(script)])}
+        kept = [call for call in started[0].split(",") if _kind(script, starts, call.removesuffix("()")) in _USED]
         if len(kept) == len(_USED):
             script = script[: started.start()] + ",".join(kept) + script[started.end() :]
             return _without_unused_modules(script) if script.startswith(f"/**\n* {_TESTED}\n") else script

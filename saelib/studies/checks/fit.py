@@ -77,11 +77,14 @@ def _extrapolated(study: Study, response: str, model: Model) -> pd.Index:
     slopes = of_response(model.coefficients, response)
     p_values = slopes.p_value.groupby(slopes.index.str.removesuffix(" (area mean)")).min()
     used = [name for name in study.candidates if name in p_values.index and name != LOG_SIZE]
-    x = study.areas.set_index(study.settings.area)[used]
+    x = study.areas[used].to_numpy(dtype=float)
     seen = x[of_response(study.direct.estimates, response).sampled.to_numpy()]
-    matters = (p_values[used] < LEVEL) | (not study.plan.shrink)
-    margin = (seen.max() - seen.min()) * np.where(matters, MARGIN, 1)
-    return x.index[((x < seen.min() - margin) | (x > seen.max() + margin)).any(axis=1)]
+    lowest = np.fmin.reduce(seen)
+    highest = np.fmax.reduce(seen)
+    matters = (p_values[used].to_numpy() < LEVEL) | (not study.plan.shrink)
+    margin = (highest - lowest) * np.where(matters, MARGIN, 1)
+    beyond = ((x < lowest - margin) | (x > highest + margin)).any(axis=1)
+    return pd.Index(study.areas[study.settings.area])[beyond]
 
 
 def _drift(study: Study, response: str, table: pd.DataFrame) -> list[Finding]:
