@@ -10,9 +10,11 @@ book: $(READY)
 form: $(READY)
 	$(BIN)/saelib form
 
-# The browser tests read the built book.
-test: book
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+# The tests of the site build the book. They start first, and the other tests run meanwhile.
+# Compiling spares each kernel half a second where Python is told not to keep bytecode.
+test: $(READY)
+	$(BIN)/python -m compileall -q saelib scripts
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .

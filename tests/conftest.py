@@ -21,9 +21,16 @@ def browser():
     program = next(filter(None, map(shutil.which, names)), None)
     if program is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium: install it, or set SAELIB_BROWSER")
+    offline = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"]
     with sync_playwright() as playwright:
-        options = ["--disable-background-networking", "--disable-gpu"]
+        options = ["--disable-background-networking", "--disable-gpu", *offline]
         yield playwright.chromium.launch(executable_path=program, args=options)
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One for a file's tests. It keeps plotly and MathJax compiled, as a reader's does."""
+    return browser.new_page()
 
 
 @pytest.fixture(scope="session")

@@ -2,10 +2,10 @@
 
 import nbformat
 import pytest
+from notebooks import one_by_one
 
 from saelib import SaeError
 from saelib.course import build, staging
-from saelib.report.parallel import _attempt
 from saelib.studies.cases import BOOK
 
 
@@ -15,13 +15,14 @@ def test_a_second_build_runs_only_what_changed_and_a_failure_names_its_cell(tmp_
         text = f"{front}# {name}\n\n```{{code-cell}} python\n{code}\n```\n"
         (tmp_path / "book" / f"{name}.md").write_text(text, encoding="utf-8")
 
-    def one_by_one(jobs, _):
+    def noting_each(jobs, task):
         ran.append(sorted(name for batch in jobs for name in batch.split(", ") if name not in ("en", "id")))
-        return {name: failure for name, job in jobs.items() if (failure := _attempt(job))}
+        return one_by_one(jobs, task)
 
     (tmp_path / "book").mkdir()
     ran = []
-    for name, value in {"BOOK": tmp_path / "book", "run_all": one_by_one, "_sphinx": lambda *_: None}.items():
+    patches = {"BOOK": tmp_path / "book", "run_all": noting_each, "_sphinx": lambda *_: None, "_MOST_KERNELS": 1}
+    for name, value in patches.items():
         monkeypatch.setattr(build, name, value)
     monkeypatch.setattr(staging, "BOOK", tmp_path / "book")
     write("one", "1 + 1")

@@ -11,7 +11,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from notebooks import run_in
+from notebooks import one_by_one, run_in
 from translation_checks import english_in
 
 from saelib import SaeError
@@ -41,12 +41,6 @@ def handouts(tmp_path_factory, kernel):
         for folder, seed in zip(folders, SEEDS, strict=True):
             write_handouts(folder, seed)
     return folders
-
-
-def one_by_one(jobs, task):
-    for job in jobs.values():
-        job()
-    return {}
 
 
 def cells_of(path):

@@ -7,13 +7,13 @@ import nbformat
 import openpyxl
 import pandas as pd
 import pytest
+from notebooks import run_in
 
 from saelib import SaeError
 from saelib.command import main
 from saelib.course.exercises import CLASSES, exercise_cells
 from saelib.course.marking import write_marks
 from saelib.course.roster import read_roster
-from saelib.report.notebooks.kernel import Kernel
 from saelib.studies.cases import ROOT
 
 NAMES = ["Siti Nur'aini", "Budi <b>$x$", "Dewi", "Con"]
@@ -27,7 +27,7 @@ def made(tmp_path_factory):
     return folder
 
 
-def answered(made, folder):
+def answered(made, folder, kernel):
     """1a right, 1b wrong, the rest left alone, and one explanation."""
     path = made / "student" / folder / "1-primer.ipynb"
     right = pd.read_csv(made / "teacher" / folder / "1-primer-answers.csv").query("right").value.iloc[0]
@@ -35,9 +35,7 @@ def answered(made, folder):
     for cell in notebook.cells:
         cell.source = cell.source.replace('"1a", ...', f'"1a", {right}').replace('"1b", ...', '"1b", 987')
     next(c for c in notebook.cells if "Your explanation" in c.source).source += " =Four times as many."
-    with Kernel() as kernel:
-        start = nbformat.v4.new_code_cell(f"import os\nos.chdir({str(path.parent)!r})")
-        notebook.cells = kernel.execute([start, *notebook.cells], "a student's notebook")[1:]
+    notebook.cells = run_in(kernel, path.parent, notebook.cells)[2:-1]
     return notebook
 
 
@@ -54,8 +52,8 @@ def test_each_student_has_their_own_name_seed_and_answers(made):
     assert len(answers) == len(NAMES)
 
 
-def test_marks_come_from_what_was_saved_and_every_student_has_a_row(made, tmp_path):
-    returned, notebook = tmp_path / "returned", answered(made, "Siti-Nur-aini")
+def test_marks_come_from_what_was_saved_and_every_student_has_a_row(made, tmp_path, kernel):
+    returned, notebook = tmp_path / "returned", answered(made, "Siti-Nur-aini", kernel)
     for folder in ("Dewi", "Con-1"):
         (returned / folder).mkdir(parents=True)
     notebook.cells.append(nbformat.v4.new_code_cell(f"open({str(tmp_path / 'ran')!r}, 'w')"))

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import yaml
 from bs4 import BeautifulSoup
-from pages import choose, drawn, opened, shown
+from pages import PHONE, choose, drawn, opened, scrolled_to, shown
 from translation_checks import english_in, numbers_in
 
 import saelib
@@ -53,8 +53,8 @@ def address(site):
 
 
 @pytest.mark.parametrize("name", [*PAGES, "id/index", "id/jambi", "id/which-method", "id/study-files"])
-def test_a_page_works_under_a_sub_path_at_phone_width(browser, address, name):
-    with opened(browser, f"{address}{name}.html", address, viewport={"width": 390, "height": 800}) as page:
+def test_a_page_works_under_a_sub_path_at_phone_width(tab, address, name):
+    with opened(tab, f"{address}{name}.html", address, viewport=PHONE) as page:
         formulas = page.locator("article .math").count()
         page.wait_for_function(f"document.querySelectorAll('article .math mjx-container').length >= {formulas}")
         misdrawn = "plots => plots.flatMap((p) => p._fullData.filter((t) => t.type !== p.data[t.index].type)).length"
@@ -63,6 +63,13 @@ def test_a_page_works_under_a_sub_path_at_phone_width(browser, address, name):
         assert page.locator("[data-mml-node=merror]").count() == 0
         assert page.locator(".sae-plot").count() == page.locator(".sae-plot.js-plotly-plot").count()
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_page_that_reaches_outside_or_throws_is_caught(tab, address, site):
+    for fault, script in {"outside request": "fetch('../../elsewhere')", "is not defined": "missing()"}.items():
+        (site / "_static" / "faulty.html").write_text(f"<script>{script}</script>", encoding="utf-8")
+        with pytest.raises(AssertionError, match=fault), opened(tab, f"{address}_static/faulty.html", address):
+            tab.wait_for_load_state("networkidle")
 
 
 def test_no_link_is_dead_and_no_page_is_large(site):
@@ -107,9 +114,9 @@ def test_a_chapter_opens_on_a_picture_and_its_questions_can_be_told_from_their_m
         assert any(abs(value - answer) > 2 * question["tolerance"] for _, value in mistakes)
 
 
-def test_a_question_is_checked_by_the_page_itself(browser, site):
+def test_a_question_is_checked_by_the_page_itself(tab, site):
     """Expected, by hand: 0.75 × 1,000,000 + 0.25 × 800,000."""
-    with opened(browser, (site / "south-sulawesi.html").as_uri(), site.as_uri(), draw_all=False) as page:
+    with opened(tab, (site / "south-sulawesi.html").as_uri(), site.as_uri(), draw_all=False) as page:
         question = page.locator(".sae-question").nth(1)
         replies = {
             "Rp 950,000": "Right.",
@@ -165,9 +172,10 @@ def test_downloads_say_that_they_are_simulated(site, name):
     assert "What is real here" in notebook.read_text(encoding="utf-8")
 
 
-def walk(browser, site, name, names, steps):
+def walk(tab, site, name, names, steps):
     """From a copied folder, take each (label, option, library's estimates) step and check table, chart and map."""
-    with opened(browser, (site / f"{name}.html").as_uri(), site.as_uri()) as page:
+    with opened(tab, (site / f"{name}.html").as_uri(), site.as_uri(), draw_all=False) as page:
+        scrolled_to(page.locator(".sae-explorer").first)
         before = None
         for label, option, estimates in steps:
             if label:
@@ -186,11 +194,12 @@ def walk(browser, site, name, names, steps):
         return before
 
 
-def test_the_controls_for_rates_give_the_librarys_estimates_with_their_points(browser, site):
+def test_the_controls_for_rates_give_the_librarys_estimates_with_their_points(tab, site):
     study = studies.case("rates")
     (download,) = site.glob("_downloads/*/rates-simulated-estimates.csv")
     written = pd.read_csv(download).drop_duplicates("label", keep=False).set_index("label")
-    with opened(browser, (site / "rates.html").as_uri(), site.as_uri()) as page:
+    with opened(tab, (site / "rates.html").as_uri(), site.as_uri(), draw_all=False) as page:
+        scrolled_to(page.locator(".sae-explorer").first)
         table = shown(page)["table"]
         for name, row in written.iterrows():
             assert table[name][0] == f"{row.estimate:.1f}%"
@@ -200,7 +209,7 @@ def test_the_controls_for_rates_give_the_librarys_estimates_with_their_points(br
         assert shown(page)["table"][zero][0] == "0.0%" != table[zero][0]
 
 
-def test_jambi_controls(browser, site):
+def test_jambi_controls(tab, site):
     study = studies.case("jambi")
     data, options = study.area_table(), {**study.columns(), "transform": "log"}
     selection = saelib.select_variables(saelib.formula("expenditure", study.covariates), data, **options)
@@ -220,10 +229,10 @@ def test_jambi_controls(browser, site):
         ("Method", "Robust model", fit("cluster-mean", "k-medoids", 4, robust=True)),
         ("Method", "Direct", saelib.direct(study.households, "expenditure", area="code", weight="weight").estimates),
     ]
-    walk(browser, site, "jambi", study.region.names, steps)
+    walk(tab, site, "jambi", study.region.names, steps)
 
 
-def test_south_sulawesi_controls(browser, site):
+def test_south_sulawesi_controls(tab, site):
     study = studies.case("south-sulawesi")
     data, model = study.area_table(), saelib.formula("direct", study.covariates)
     fit = partial(saelib.fay_herriot, model, data, **study.columns())
@@ -234,10 +243,10 @@ def test_south_sulawesi_controls(browser, site):
         ("Area variance σ²", "1/4 of the estimate", fit(area_variance=fit().variance_components["area"] / 4).estimates),
         ("Variance method", "Spatial, by REML", spatial.estimates),
     ]
-    walk(browser, site, "south-sulawesi", study.region.names, steps)
+    walk(tab, site, "south-sulawesi", study.region.names, steps)
 
 
-def test_central_java_controls(browser, site):
+def test_central_java_controls(tab, site):
     study = studies.case("central-java")
     data, responses = study.area_table(), ["food", "non-food"]
     chosen = [
@@ -263,20 +272,20 @@ def test_central_java_controls(browser, site):
         ("Areas with no sample", "Synthetic", separate().estimates),
         ("Method", "Direct", study.direct.estimates.loc["non-food"]),
     ]
-    walk(browser, site, "central-java", study.region.names, steps)
+    walk(tab, site, "central-java", study.region.names, steps)
 
 
-def test_garut_controls(browser, site):
+def test_garut_controls(tab, site):
     study = studies.case("garut")
     arguments = saelib.formula("expenditure", study.covariates), study.households
     census = {"area": "code", "population": study.population, "count": "households"}
     linear = saelib.unit_eblup(*arguments, **census).estimates
     steps = [(None, None, saelib.ebp(*arguments, **census).estimates), ("Method", "EBLUP", linear)]
-    last = walk(browser, site, "garut", study.region.names, [*steps, ("Sub-district", "Leles", linear)])
+    last = walk(tab, site, "garut", study.region.names, [*steps, ("Sub-district", "Leles", linear)])
     assert last["first"] == "Leles"
 
 
-def test_banyuwangi_controls(browser, site):
+def test_banyuwangi_controls(tab, site):
     study = studies.case("banyuwangi")
     data = study.area_table()
     screening = saelib.correlations(data, "expenditure", study.covariates)
@@ -290,10 +299,10 @@ def test_banyuwangi_controls(browser, site):
         ("Method", "Empirical Bayes", empirical),
         ("Sub-district", "Siliragung", empirical),
     ]
-    assert walk(browser, site, "banyuwangi", study.region.names, steps)["first"] == "Siliragung"
+    assert walk(tab, site, "banyuwangi", study.region.names, steps)["first"] == "Siliragung"
 
 
-def test_the_primers_picture_follows_its_slider_and_its_button(browser, site):
+def test_the_primers_picture_follows_its_slider_and_its_button(tab, site):
     places = simulate.areas(30, coefficients={"Intercept": 1_500_000, "farm_share": -900_000}, area_sd=80_000)
 
     def weighted_means(size, seed):
@@ -301,7 +310,7 @@ def test_the_primers_picture_follows_its_slider_and_its_button(browser, site):
         totals = (sample.expenditure * sample.weight).groupby(sample.area).sum()
         return pytest.approx(list(totals / sample.groupby("area").weight.sum()), abs=0.5)
 
-    with opened(browser, (site / "primer.html").as_uri(), site.as_uri()) as page:
+    with opened(tab, (site / "primer.html").as_uri(), site.as_uri()) as page:
 
         def series():
             traces = page.locator(".sae-explorer .js-plotly-plot").evaluate("plot => plot.data")
@@ -315,9 +324,9 @@ def test_the_primers_picture_follows_its_slider_and_its_button(browser, site):
 
 
 @pytest.mark.parametrize("name", ["south-sulawesi", "jambi", "central-java"])
-def test_turning_up_what_a_method_uses_lowers_its_error(browser, site, name):
-    with opened(browser, (site / f"{name}.html").as_uri(), site.as_uri()) as page:
-        dial, shares = page.locator(".sae-explorer").last, []
+def test_turning_up_what_a_method_uses_lowers_its_error(tab, site, name):
+    with opened(tab, (site / f"{name}.html").as_uri(), site.as_uri(), draw_all=False) as page:
+        dial, shares = scrolled_to(page.locator(".sae-explorer").last), []
         for position in range(4):
             dial.locator("input[type=range]").fill(str(position))
             drawn(page)
@@ -326,8 +335,8 @@ def test_turning_up_what_a_method_uses_lowers_its_error(browser, site, name):
         assert shares == sorted(shares, reverse=True) and shares[0] > 0.98 and shares[-1] < 0.8
 
 
-def test_figures_wait_until_they_are_in_view_and_say_what_they_show(browser, site):
-    with opened(browser, (site / "jambi.html").as_uri(), site.as_uri(), draw_all=False) as page:
+def test_figures_wait_until_they_are_in_view_and_say_what_they_show(tab, site):
+    with opened(tab, (site / "jambi.html").as_uri(), site.as_uri(), draw_all=False) as page:
         first = page.locator(".sae-plot").first
         first.locator(".choroplethlayer path").first.wait_for()
         assert page.locator(".js-plotly-plot").count() < 4
@@ -337,8 +346,8 @@ def test_figures_wait_until_they_are_in_view_and_say_what_they_show(browser, sit
         assert list(pd.read_csv(download).estimate) == pytest.approx(list(published.estimate))
 
 
-def test_the_front_page_is_light_and_its_maps_share_a_scale(browser, site):
-    with opened(browser, (site / "index.html").as_uri(), site.as_uri()) as page:
+def test_the_front_page_is_light_and_its_maps_share_a_scale(tab, site):
+    with opened(tab, (site / "index.html").as_uri(), site.as_uri()) as page:
         scale = "plot => [plot.data[1].zmin, plot.data[1].zmax]"
         before = page.locator(".js-plotly-plot").evaluate(scale)
         choose(page, "Jambi's sub-districts, from", "The survey alone")
@@ -351,7 +360,7 @@ def test_the_front_page_is_light_and_its_maps_share_a_scale(browser, site):
     assert sum(len(gzip.compress((site / name).read_bytes())) for name in {"index.html", *files}) < 1_000_000
 
 
-def test_the_closing_chapters_controls_show_the_simulation(browser, site):
+def test_the_closing_chapters_controls_show_the_simulation(tab, site):
     def error_of_direct(scenario, blocks):
         province = simulate.province(scenario)
         truth = province.areas.set_index("area").truth
@@ -359,7 +368,7 @@ def test_the_closing_chapters_controls_show_the_simulation(browser, site):
         squares = [((s.groupby("area").expenditure.mean() / truth - 1) ** 2).mean() for s in surveys]
         return f"{pd.Series(squares).mean() ** 0.5:.1%}"
 
-    with opened(browser, (site / "which-method.html").as_uri(), site.as_uri()) as page:
+    with opened(tab, (site / "which-method.html").as_uri(), site.as_uri()) as page:
         cell = page.locator(".sae-explorer tbody tr").first.locator("td").nth(1)
         assert cell.inner_text() == error_of_direct("model holds", 2)
         choose(page, "Scenario", "skew and outliers")
@@ -368,9 +377,9 @@ def test_the_closing_chapters_controls_show_the_simulation(browser, site):
         assert cell.inner_text() == error_of_direct("skew and outliers", 8)
 
 
-def test_the_front_pages_control_redraws_its_map(browser, site):
+def test_the_front_pages_control_redraws_its_map(tab, site):
     study = studies.case("jambi")
-    with opened(browser, (site / "index.html").as_uri(), site.as_uri()) as page:
+    with opened(tab, (site / "index.html").as_uri(), site.as_uri()) as page:
         assert shown(page)["map"]["Jujuhan Ilir"] > 0
         choose(page, "Jambi's sub-districts, from", "The survey alone")
         now = shown(page)["map"]
@@ -378,8 +387,8 @@ def test_the_front_pages_control_redraws_its_map(browser, site):
         assert now["Bangko"] == round(study.direct.estimates.estimate["150202"])
 
 
-def test_maps_are_not_flooded_and_tables_can_be_searched_and_printed(browser, site):
-    with opened(browser, (site / "jambi.html").as_uri(), site.as_uri()) as page:
+def test_maps_are_not_flooded_and_tables_can_be_searched_and_printed(tab, site):
+    with opened(tab, (site / "jambi.html").as_uri(), site.as_uri()) as page:
         # A ring that runs the wrong way fills the whole world, and so the whole frame.
         widths = page.locator(".sae-explorer .choroplethlayer .trace").nth(1).locator("path")
         widths = widths.evaluate_all("paths => paths.map((path) => path.getBoundingClientRect().width)")
@@ -397,8 +406,8 @@ def test_maps_are_not_flooded_and_tables_can_be_searched_and_printed(browser, si
         assert not page.locator(".bd-sidebar-primary").is_visible()
 
 
-def test_the_search_works_from_a_copied_folder(browser, site):
-    with opened(browser, f"{(site / 'search.html').as_uri()}?q=kecamatan", site.as_uri()) as page:
+def test_the_search_works_from_a_copied_folder(tab, site):
+    with opened(tab, f"{(site / 'search.html').as_uri()}?q=kecamatan", site.as_uri()) as page:
         assert page.locator("#search-results a", has_text="Glossary").first.inner_text().startswith("Glossary")
 
 
@@ -454,9 +463,8 @@ def test_twins_link_to_each_other_and_weigh_about_the_same(site, name):
     assert 1 / 1.1 < indonesian.stat().st_size / english.stat().st_size < 1.1
 
 
-def test_the_indonesian_controls_questions_and_search_work_offline_on_a_phone(browser, site):
-    phone = {"viewport": {"width": 390, "height": 800}}
-    with opened(browser, (site / "id" / "south-sulawesi.html").as_uri(), site.as_uri(), **phone) as page:
+def test_the_indonesian_controls_questions_and_search_work_offline_on_a_phone(tab, site):
+    with opened(tab, (site / "id" / "south-sulawesi.html").as_uri(), site.as_uri(), viewport=PHONE) as page:
         page.locator(".sae-explorer input[type=range]").first.fill("0")
         assert re.search(r"\b0%", page.locator(".sae-explorer .sae-above").first.inner_text())
         assert re.search(r"Rp[\d.]{7}", page.locator(".sae-explorer tbody").first.inner_text())
@@ -464,6 +472,6 @@ def test_the_indonesian_controls_questions_and_search_work_offline_on_a_phone(br
         question.locator("input").fill("Rp950.000")
         question.get_by_role("button").click()
         assert question.locator("output").inner_text() == "Benar."
-    with opened(browser, f"{(site / 'id' / 'search.html').as_uri()}?q=penyusutan", site.as_uri(), **phone) as page:
+    with opened(tab, f"{(site / 'id' / 'search.html').as_uri()}?q=penyusutan", site.as_uri(), viewport=PHONE) as page:
         assert page.locator("#search-results a", has_text="Sulawesi Selatan").first.get_attribute("href")
     assert "id/your-province.html" in (site / "panduan.html").read_text(encoding="utf-8")

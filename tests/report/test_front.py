@@ -97,8 +97,8 @@ def test_the_front_speaks_to_the_reader_and_not_to_the_operator(mistyped):
     assert not re.search(r"study file|area_size|sample_size|smooth|checked|[Nn]ame an? ", text)
 
 
-def test_the_results_print_on_two_pages_and_the_map_saves(mistyped, browser, tmp_path):
-    with opened(browser, (mistyped[0] / "report.html").as_uri()) as page:
+def test_the_results_print_on_two_pages_and_the_map_saves(mistyped, tab, tmp_path):
+    with opened(tab, (mistyped[0] / "report.html").as_uri()) as page:
         assert {"West", "=Middle", "East", "1"} <= set(page.locator("#front .scattergeo text").all_text_contents())
         with page.expect_download() as saved:
             page.locator(".sae-save").first.click()

@@ -2,41 +2,25 @@
 
 import hashlib
 import re
-import shlex
-import shutil
-from pathlib import Path
 
 import nbformat
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from bs4 import BeautifulSoup
 from notebooks import run_in
-from pages import choose, opened, shown
-from study_files import PAPERS, area_table, household_table, squares, write_study
+from pages import choose, opened, shown, words
+from study_files import area_table, household_table, squares, write_study
 
 import saelib
-from saelib import simulate, studies
+from saelib import studies
 from saelib.command import main
 from saelib.report import rerun
 from saelib.report.folders import OUTPUTS
 from saelib.report.notebooks.kernel import Kernel
-from saelib.studies.cases import BOOK, DATA
 
 ODD_NAMES = ["<b>A&B</b>", "{{x}}", "$a$", "=1+1", "</script>*é*%{y}"]
 ODD_COLUMNS = {"doctors": "Jumlah Penduduk (Ribu)", "farm_share": "% miskin", "direct": "col.grad"}
-
-
-def prose(folder):
-    return BeautifulSoup((folder / "report.html").read_text(encoding="utf-8"), "html.parser").select_one("main")
-
-
-def words(folder):
-    page = prose(folder)
-    for hidden in page.select("script, .code"):
-        hidden.decompose()
-    return " ".join(page.get_text(" ").split())
 
 
 @pytest.fixture(scope="module")
@@ -108,8 +92,8 @@ def test_names_stay_text_in_the_spreadsheets(odd):
     assert pd.read_csv(odd / "out" / "estimates.csv").label[3] == "'=1+1"
 
 
-def test_the_report_stands_alone_and_names_stay_text_in_it(odd, browser):
-    with opened(browser, (odd / "out" / "report.html").as_uri()) as page:
+def test_the_report_stands_alone_and_names_stay_text_in_it(odd, tab):
+    with opened(tab, (odd / "out" / "report.html").as_uri()) as page:
         assert page.locator("h1").inner_text() == "<i>Far</i> & $wide$: small area estimates"
         before = shown(page)
         assert set(ODD_NAMES) <= set(before["table"])
@@ -117,43 +101,6 @@ def test_the_report_stands_alone_and_names_stay_text_in_it(odd, browser):
         assert "<b>A&B</b> and {{x}}" in page.locator("main").inner_text()
         choose(page, "Method", "Direct")
         assert shown(page)["table"]["$a$"] != before["table"]["$a$"]
-
-
-def test_every_chapter_copes_with_bare_data_and_one_failure_stops_nothing(tmp_path, capsys):
-    """No boundaries, no labels, no useful covariate, and benchmarking; with and without non-sampled areas."""
-    rng = np.random.default_rng(0)
-    paths = []
-    for chapter, missing in zip(PAPERS, [1, 0, 1, 2, 0], strict=True):
-        areas = area_table(24, missing).assign(noise=np.arange(24) % 2, official=[9e5] * 12 + [1.1e6] * 12)
-        areas = areas.assign(half=["west"] * 12 + ["east"] * 12, other=areas.direct / 2 + rng.normal(0, 2e5, 24))
-        benchmark = {"target": "official", "by": "half", "size": "people"}
-        settings, files = {"auxiliary": ["noise"], "benchmark": benchmark, "label": None}, {}
-        if chapter == "central-java":
-            settings |= {"response": ["direct", "other"], "variance": ["variance", "variance"]}
-            benchmark["target"] = ["official", "official"]
-        if chapter == "garut":
-            households = household_table(areas).merge(areas[["code", "noise"]])
-            files = {"h.csv": households, "p.csv": areas[["code", "noise", "people"]]}
-            settings |= {"households": "h.csv", "population": "p.csv", "count": "people", "poverty_line": 600000}
-            settings |= {"response": "expenditure", "variance": None}
-        paths.append(write_study(tmp_path / f"bare-{len(paths)}", areas, files, chapter=chapter, **settings))
-    broken = write_study(tmp_path / "broken", response="nothing")
-
-    assert main(["run", str(broken), *map(str, paths), "--out", str(tmp_path / "out")]) == 1
-    printed = capsys.readouterr()
-    assert f"5 of 6 studies ran.\nFailed: {broken}" in printed.out, printed.err
-    for path in paths:
-        out = tmp_path / "out" / path.parent.name
-        written = pd.read_csv(out / "estimates.csv").iloc[:24]
-        people = np.arange(24) + 50
-        assert np.average(written.estimate[:12], weights=people[:12]) == pytest.approx(9e5, rel=1e-12)
-        text = words(out)
-        assert "benchmarked to the official figure" in text
-        assert "Brown's test" in text
-        assert ("hides some sampled areas" in text) == (not written.sampled.all())
-        assert not re.search(r"\bnan\b|\binf\b|[Ss]imulated|paper|Jambi|Garut|Banyuwangi|Sulawesi|Java\b|\$", text)
-    report = (tmp_path / "out" / "bare-3" / "report.html").read_text(encoding="utf-8").split("</main>")[0]
-    assert not any(f"{value:.0f}" in re.findall(r"\d+", report) for value in households.expenditure.nlargest(5))
 
 
 def test_a_share_that_is_zero_in_some_areas(tmp_path):
@@ -164,33 +111,6 @@ def test_a_share_that_is_zero_in_some_areas(tmp_path):
     result = studies.estimate(write_study(tmp_path, areas, {"h.csv": records}, **settings))
     assert "logs are impossible" in result.study.plan.scale
     assert np.isfinite(result.estimates[["estimate", "mse", "rse"]]).all(axis=None)
-
-
-def test_the_commands_on_the_page_for_study_files_run(tmp_path, monkeypatch):
-    page = (BOOK / "study-files.md").read_text(encoding="utf-8")
-    commands = [line for block in re.findall(r"```bash\n(.*?)```", page, re.DOTALL) for line in block.splitlines()]
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(DATA / "received", tmp_path / "data" / "received")
-    for command in commands:
-        assert main(shlex.split(command)[1:]) == 0
-        if "--from" in command:
-            draft, better = Path("received/study.yml"), re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[1]
-            edited = re.sub(r"    mean: all.*\n", better, draft.read_text(encoding="utf-8"))
-            draft.write_text(edited, encoding="utf-8")
-    assert len(commands) == 8
-    assert "susenas.csv: 33 of 33 rows matched a row of podes.csv" in words(tmp_path / "received" / "results")
-    assert re.search(
-        r"unbiased log, shrunk slopes[a-z ]*\) with cluster effects", words(tmp_path / "my-study" / "logs")
-    )
-    assert "Simulated data" in words(tmp_path / "all-results" / "second-study")
-
-    areas = simulate.direct_estimates(simulate.areas(20), std_error=90_000)
-    columns = {"area": "Kode", "direct": "Pengeluaran", "doctors": "Jumlah Penduduk (Ribu)", "farm_share": "% tani"}
-    areas.rename(columns=columns).assign(Kecamatan=areas.area, SE=90_000, Blok=4).to_excel(
-        "kecamatan.xlsx", index=False
-    )
-    Path("own.yml").write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0], encoding="utf-8")
-    assert studies.load("own.yml").covariates == ["Jumlah Penduduk (Ribu)", "% tani"]
 
 
 def test_the_users_start_up_files_and_modules_change_nothing(tmp_path, monkeypatch):
@@ -208,11 +128,12 @@ def test_the_users_start_up_files_and_modules_change_nothing(tmp_path, monkeypat
     assert studies.from_parameters({"chapter": "jambi", "decimal": re, "source": [1]}).settings.title == "Jambi"
 
 
-def test_wildcards_expand_in_any_part_of_a_path(tmp_path, capsys):
-    for name in ("a", "b"):
-        write_study(tmp_path / name, response="nothing")
+def test_wildcards_expand_in_any_part_of_a_path_and_a_failure_stops_no_other_worker(tmp_path, capsys):
+    for name, response in {"a": "nothing", "b": "nothing", "c": "direct"}.items():
+        write_study(tmp_path / name, response=response)
     assert main(["run", str(tmp_path / "*" / "study.yml"), "--no-report", "--out", str(tmp_path / "out")]) == 1
-    assert "0 of 2 studies ran" in capsys.readouterr().out
+    assert "1 of 3 studies ran" in capsys.readouterr().out
+    assert len(pd.read_csv(tmp_path / "out" / "c" / "estimates.csv")) == 30
 
 
 def test_a_kernel_that_dies_as_it_starts_is_started_once_more():

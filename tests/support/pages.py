@@ -4,39 +4,55 @@ import re
 from contextlib import contextmanager
 from html import unescape
 
+from bs4 import BeautifulSoup
+
+DESKTOP = {"width": 1280, "height": 720}
+PHONE = {"width": 390, "height": 800}
+
 
 @contextmanager
-def opened(browser, url, within=None, *, draw_all=True, **options):
-    """Yields the page once it is drawn. Fails on a console error, or on a request outside `within`."""
-    context = browser.new_context(**options)
-    page, faults = context.new_page(), []
+def opened(tab, url, within=None, *, draw_all=True, viewport=DESKTOP):
+    """Yields the tab once the page is drawn. Fails on a console error, or on a request outside `within`."""
+    faults = []
 
-    def only_inside(route):
-        if route.request.url.startswith(within or url):
-            route.continue_()
-        else:
-            faults.append(f"outside request: {route.request.url}")
-            route.abort()
+    def only_inside(request):
+        if not request.url.startswith((within or url, "data:", "blob:")):
+            faults.append(f"outside request: {request.url}")
 
-    context.route("**/*", only_inside)
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.set_default_timeout(120_000)
+    listeners = {
+        "request": only_inside,
+        "console": lambda message: message.type == "error" and faults.append(message.text),
+        "pageerror": lambda error: faults.append(str(error)),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    tab.set_default_timeout(120_000)
+    tab.set_viewport_size(viewport)
+    tab.emulate_media(media="null")
     try:
-        page.goto(url)
-        if page.locator(".sae").count():
-            page.wait_for_selector("html[data-saelib-ready]", state="attached")
+        tab.goto(url)
+        if tab.locator(".sae").count():
+            drawn(tab)
             if draw_all:  # figures wait until they are in view, or are to be printed
-                page.evaluate("dispatchEvent(new Event('beforeprint')); dispatchEvent(new Event('afterprint'))")
-                drawn(page)
-        yield page
+                tab.evaluate("dispatchEvent(new Event('beforeprint')); dispatchEvent(new Event('afterprint'))")
+                drawn(tab)
+        yield tab
     finally:
-        context.close()
-    assert faults == []
+        for event, listener in listeners.items():
+            tab.remove_listener(event, listener)
+    assert faults == [], faults
+
+
+def scrolled_to(explorer):
+    """Controls start when they come into view."""
+    explorer.scroll_into_view_if_needed()
+    explorer.locator(".js-plotly-plot, tbody tr").first.wait_for(state="attached")
+    drawn(explorer.page)
+    return explorer
 
 
 def drawn(page):
-    page.wait_for_selector("html[data-saelib-ready]", state="attached")
+    page.wait_for_function("document.documentElement.hasAttribute('data-saelib-ready')")
 
 
 def choose(page, label, text):
@@ -74,3 +90,11 @@ def table_rows(part):
     header = [cell.get_text() for cell in part.select("thead th")]
     lines = [str(row).split("<tr")[1] for row in part.select("tbody tr")]
     return [dict(zip(header, map(unescape, re.findall(r"<td[^>]*>([^<]*)", line)), strict=False)) for line in lines]
+
+
+def words(folder):
+    """What the report in this folder says, outside its code."""
+    page = BeautifulSoup((folder / "report.html").read_text(encoding="utf-8"), "html.parser").select_one("main")
+    for hidden in page.select("script, .code"):
+        hidden.decompose()
+    return " ".join(page.get_text(" ").split())
