@@ -11,6 +11,10 @@ os.environ.update(ONE_THREAD)  # the tests run side by side on small matrices
 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
+def pytest_collection_finish():
+    gc.freeze()  # what has been imported is never garbage
+
+
 @pytest.fixture(scope="module")
 def browser():
     from playwright.sync_api import sync_playwright
@@ -56,7 +60,7 @@ def reports_in_one_kernel(report_kernel):
     from nbformat.v4 import new_code_cell
 
     def emptied(_audiences):
-        reset = f"%reset -f\nimport os\nos.environ[{HANDOVER_VARIABLE!r}] = {str(report_kernel._handover)!r}"
+        reset = f"%reset -sf\nimport os\nos.environ[{HANDOVER_VARIABLE!r}] = {str(report_kernel._handover)!r}"
         report_kernel.execute([new_code_cell(reset)], "emptying")
         return nullcontext(report_kernel)
 

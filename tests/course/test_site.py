@@ -6,7 +6,7 @@ import re
 import shutil
 import sys
 import threading
-from functools import partial
+from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
@@ -26,12 +26,17 @@ from saelib.studies.cases import ROOT
 pytestmark = pytest.mark.filterwarnings("ignore::saelib.SaeWarning")
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
+ROWS = re.compile(r"<tbody><tr[^>]*><td.*?</tbody>", re.DOTALL)
 
 
+@cache
 def parsed(path):
     """Without the rows of tables, which hold no links or prose. They are left open, and would nest thousands deep."""
-    html = re.sub(r"<tbody><tr[^>]*><td.*?</tbody>", "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
-    return BeautifulSoup(html, "html.parser")
+    return BeautifulSoup(ROWS.sub("", path.read_text(encoding="utf-8")), "html.parser")
+
+
+def article_in(path):
+    return re.search(r"<article.*</article>", path.read_text(encoding="utf-8"), re.DOTALL)[0]
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +144,7 @@ def test_the_library_page_shows_nothing_private_or_garbled(site):
 
 def sentences_of(path):
     """The prose of a page, computed or typed. A formula or a name in code counts as one word."""
-    article = parsed(path).article
+    article = BeautifulSoup(ROWS.sub("", article_in(path)), "html.parser").article
     for tag in article.select("table, dl, .sae-note"):
         tag.decompose()
     for tag in article.select(".math, code"):
@@ -414,7 +419,7 @@ def test_the_search_works_from_a_copied_folder(tab, site):
 def shown_text(path):
     """All that a page says outside its code: its prose and tables, and its figures and controls at every setting."""
     article = BeautifulSoup(
-        path.read_text(encoding="utf-8").replace("<td>", "</td><td>").replace("<tr>", "</tr><tr>"), "html.parser"
+        article_in(path).replace("<td>", "</td><td>").replace("<tr>", "</tr><tr>"), "html.parser"
     ).article
     return [*texts_in(article)]
 

@@ -10,7 +10,7 @@ def run_in(kernel, folder, *notebooks, after="None", parameters=None):
     cells = [nbformat.v4.new_code_cell(f"import os\nos.chdir({str(folder)!r})")]
     for notebook in notebooks:
         own = notebook if isinstance(notebook, list) else nbformat.read(notebook, as_version=4).cells
-        cells += [nbformat.v4.new_code_cell("%reset -f"), *own]
+        cells += [nbformat.v4.new_code_cell("%reset -sf"), *own]
     return kernel.execute([*cells, nbformat.v4.new_code_cell(after)], "stored notebooks", parameters)
 
 

@@ -132,7 +132,7 @@ def cluster_areas(
     split = _splitter(method, z[used], distance, tried[-1], seed)
     splits = {number: split(number) for number in progress(tried, "Clustering")}
     widths = {number: partition.silhouettes(distance, found.labels) for number, found in splits.items()}
-    by_k = pd.Series({number: width.mean() for number, width in widths.items()}, name="silhouette").rename_axis("k")
+    by_k = pd.Series([width.mean() for width in widths.values()], pd.Index(tried, name="k"), name="silhouette")
     best = int(by_k.idxmax())
 
     to_centres = cdist(z, splits[best].centres)
@@ -147,16 +147,18 @@ def cluster_areas(
         memberships = pd.DataFrame(shares, table.labels, pd.RangeIndex(1, len(by_size) + 1, name="cluster"))
     silhouettes = np.full(len(z), np.nan)
     silhouettes[used] = widths[best]
-    cluster = pd.Series(numbered, table.labels, name="cluster")
+    numbers = pd.Index(np.arange(1, numbered.max() + 1), name="cluster")
+    members = [np.flatnonzero(numbered == number) for number in numbers]
+    medoids = table.labels[[rows[own_distance[rows].argmin()] for rows in members]]
     return Clusters(
         method=method,
-        k=int(numbered.max()),
-        labels=cluster,
+        k=len(numbers),
+        labels=pd.Series(numbered, table.labels, name="cluster"),
         cost=float(own_distance.sum()),
         silhouettes=pd.Series(silhouettes, table.labels, name="silhouette"),
         silhouette_by_k=by_k,
-        medoids=pd.Series(own_distance, table.labels, name="area").groupby(cluster).idxmin(),
-        profiles=pd.DataFrame(values, table.labels, names).groupby(cluster).mean(),
+        medoids=pd.Series(medoids, numbers, name="area"),
+        profiles=pd.DataFrame(np.array([values[rows].mean(axis=0) for rows in members]), numbers, names),
         **noted(notes),
         _memberships=memberships,
     )

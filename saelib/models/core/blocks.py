@@ -77,8 +77,8 @@ def _evaluate(blocks: Blocks, basis: Floats, theta: Floats) -> BlockFit:
     """The restricted likelihood, its score ½(y'PVₖPy − tr PVₖ) and its information ½ tr(PVₖPVₗ)."""
     w = blocks.w
     owner = blocks.owner
-    y = np.nan_to_num(blocks.y)[:, :, None]
-    sigma = np.tensordot(theta[: len(basis)], basis, 1)
+    y = np.where(np.isnan(blocks.y), 0, blocks.y)[:, :, None]
+    sigma = np.einsum("k,kab->ab", theta[: len(basis)], basis)
     tau = theta[len(basis) :]
     v_inverse, log_determinant = _masked_inverse(blocks, sigma)
     vw = v_inverse @ w
@@ -87,8 +87,9 @@ def _evaluate(blocks: Blocks, basis: Floats, theta: Floats) -> BlockFit:
     # Scaling Z by √τ, instead of dividing by τ, lets τ reach zero.
     random = owner >= 0
     scale = np.sqrt(np.maximum(np.append(tau, 1.0), 0))[owner]
-    penalised = gram * np.outer(scale, scale) + np.diag(random + blocks.penalty)
-    covariance = np.linalg.inv(penalised) * np.outer(scale, scale)
+    scales = np.outer(scale, scale)
+    penalised = gram * scales + np.diag(random + blocks.penalty)
+    covariance = np.linalg.inv(penalised) * scales
     effects = covariance @ _cross(vw, y)[:, 0]
     residual = y - _times(w, effects[:, None])
     p_y = v_inverse @ residual
@@ -121,7 +122,7 @@ def _evaluate(blocks: Blocks, basis: Floats, theta: Floats) -> BlockFit:
 
     restricted = -(deviance + np.linalg.slogdet(penalised)[1]) / 2
     constant = np.isfinite(blocks.y).sum() * np.log(2 * np.pi)
-    full = -(deviance + np.linalg.slogdet(penalised[np.ix_(random, random)])[1] + constant) / 2
+    full = -(deviance + np.linalg.slogdet(penalised[random][:, random])[1] + constant) / 2
     return BlockFit(
         sigma=sigma,
         tau=tau,

@@ -114,15 +114,21 @@ class ByArea(NamedTuple):
     log_determinant: float
     degrees: float
 
-    def solve(self, ratio: float, penalty: Floats | float = 0.0) -> _Solution:
-        """Generalised least squares at one ratio σᵥ²/σₑ². The `penalty` on shrunk slopes is in units of 1/σₑ²."""
+    def _regress(self, ratio: float, penalty: Floats | float = 0.0) -> tuple[Floats, Floats, Floats, float]:
+        """Each area's weight, (X'V⁻¹X)⁻¹, β and the weighted sum of squared residuals."""
         weight = self.effective_n / (1 + self.effective_n * ratio)
         products = self.within + (self.means.T * weight) @ self.means
-        penalty = penalty + np.zeros(len(products) - 1)
-        inverse = np.linalg.inv(products[:-1, :-1] + np.diag(penalty))
+        products.flat[: -1 : len(products) + 1] += penalty  # along the diagonal, for the columns of x
+        inverse = np.linalg.inv(products[:-1, :-1])
         beta = inverse @ products[:-1, -1]
-        contrast = np.append(-beta, 1)
-        squares = float(contrast @ self.within @ contrast + weight @ (self.means @ contrast) ** 2 + penalty @ beta**2)
+        contrast = np.concatenate([-beta, [1]])
+        squares = contrast @ self.within @ contrast + weight @ (self.means @ contrast) ** 2 + beta @ (penalty * beta)
+        return weight, inverse, beta, float(squares)
+
+    def solve(self, ratio: float, penalty: Floats | float = 0.0) -> _Solution:
+        """Generalised least squares at one ratio σᵥ²/σₑ². The `penalty` on shrunk slopes is in units of 1/σₑ²."""
+        weight, inverse, beta, squares = self._regress(ratio, penalty)
+        penalty = penalty + np.zeros(len(beta))
         degrees = int(self.n.sum() - (penalty == 0).sum())
         log_determinant = self.log_determinant + float(np.log1p(self.effective_n * ratio).sum())
         of_slopes = np.linalg.slogdet(inverse)[1] + np.log(penalty[penalty > 0]).sum()
@@ -133,10 +139,11 @@ class ByArea(NamedTuple):
         """REML for σᵥ²/σₑ². A refit saves time by looking `near` the earlier ratio first."""
         x_mean = self.means[:, :-1]
         y_mean = self.means[:, -1]
+        degrees = int(self.n.sum()) - x_mean.shape[1]
 
         @cache
         def score(ratio: float) -> float:
-            weight, inverse, beta, squares, degrees, *_ = self.solve(ratio)
+            weight, inverse, beta, squares = self._regress(ratio)
             leverage = np.einsum("ij,ij->i", x_mean @ inverse, x_mean)
             return float(weight**2 @ (degrees * (y_mean - x_mean @ beta) ** 2 / squares + leverage) - weight.sum())
 

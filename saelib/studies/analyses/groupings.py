@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeWarning
@@ -75,11 +76,14 @@ class Groupings(Mapping[str, Clusters | str]):
             return grouping.memberships
         return self.labels(algorithm, k)
 
+    @cached_property
+    def _values(self) -> Floats:
+        return np.asarray(self._areas[list(self._columns)].to_numpy(dtype=float))
+
     def __getitem__(self, name: str) -> Clusters | str:
         if name not in self._made:
             method, k = self._recipes[name]
-            values = self._areas[list(self._columns)].to_numpy(dtype=float)
-            self._made[name] = _clustering(values, tuple(self._areas.index.tolist()), self._columns, method, k)
+            self._made[name] = _clustering(self._values, tuple(self._areas.index.tolist()), self._columns, method, k)
         return self._made[name]
 
     def __contains__(self, name: object) -> bool:

@@ -75,13 +75,13 @@ def _extrapolated(study: Study, response: str, model: Model) -> pd.Index:
     shrunk, an area must be a whole range away on a covariate that is not clearly of use.
     """
     slopes = of_response(model.coefficients, response)
-    p_values = slopes.p_value.groupby(slopes.index.str.removesuffix(" (area mean)")).min()
-    used = [name for name in study.candidates if name in p_values.index and name != LOG_SIZE]
+    terms = np.array([term.removesuffix(" (area mean)") for term in slopes.index.tolist()])
+    used = [name for name in study.candidates if name in terms and name != LOG_SIZE]
     x = study.areas[used].to_numpy(dtype=float)
     seen = x[of_response(study.direct.estimates, response).sampled.to_numpy()]
     lowest = np.fmin.reduce(seen)
     highest = np.fmax.reduce(seen)
-    matters = (p_values[used].to_numpy() < LEVEL) | (not study.plan.shrink)
+    matters = np.isin(used, terms[slopes.p_value.to_numpy() < LEVEL]) | (not study.plan.shrink)
     margin = (highest - lowest) * np.where(matters, MARGIN, 1)
     beyond = ((x < lowest - margin) | (x > highest + margin)).any(axis=1)
     return pd.Index(study.areas[study.settings.area])[beyond]

@@ -20,6 +20,7 @@ NUMBER = {
     for mark, other in THOUSANDS_MARK.items()
 }
 RUPIAH = r"(?i:Rp\.?|IDR) ?"
+_MAY_BE_DECORATED = rf"[^A-Za-z]*(?:{RUPIAH})?[^A-Za-z]*\d(?:[^A-Za-z]|[eE])*"
 AREA_WORDS = r"prov(?:insi|ince)?|kab(?:upaten)?|kabkot|kec(?:amatan)?|desa|kelurahan|wilayah|area|regency|district"
 CODE_NAME = rf"(?i)^(?:kode|kd|id[ _]?(?:{AREA_WORDS}))|(?:^|[ _.])(?:kode|p?code|id)(?:$|[ _.])"
 
@@ -34,7 +35,7 @@ class Numerals:
         self.fits = _fits(self.bare)
         self.is_word = ~(self.fits["."] | self.fits[","]) & (self.typed != "").to_numpy()
         if self.is_word.any():
-            decorated = self.is_word & full_matches(self.typed, r"(?s).*\d.*")
+            decorated = self.is_word & full_matches(self.typed, _MAY_BE_DECORATED)
             if decorated.any():
                 self.bare = self.typed.mask(decorated, _undecorated(self.typed[decorated]))
                 self.fits = _fits(self.bare)
