@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from saelib.tables.checks import Mask
-from saelib.tables.reading.grid import as_text, full_matches, stored_numbers
+from saelib.tables.reading.grid import as_text, full_matches, stored_numbers, trimmed
 
 DASHES = {"-", "--", "---", "–", "—", "−"}
 MISSING = {*DASHES, "", ".", "..", "...", "....", "…", "na", "n/a", "n.a", "n.a.", "nan", "<na>", "null", "none", r"\n"}
@@ -31,7 +31,7 @@ class Numerals:
     def __init__(self, cells: pd.Series) -> None:
         self.stored = stored_numbers(cells)
         is_stored = ~np.isnan(self.stored.to_numpy())
-        self.typed = self.bare = as_text(cells.mask(is_stored) if is_stored.any() else cells)
+        self.typed = self.bare = trimmed(cells.mask(is_stored)) if is_stored.any() else as_text(cells)
         self.fits = _fits(self.bare)
         self.is_word = ~(self.fits["."] | self.fits[","]) & (self.typed != "").to_numpy()
         if self.is_word.any():
