@@ -72,8 +72,9 @@ def test_a_page_works_under_a_sub_path_at_phone_width(tab, address, name):
 
 def test_a_page_that_reaches_outside_or_throws_is_caught(tab, address, site):
     for fault, script in {"outside request": "fetch('../../elsewhere')", "is not defined": "missing()"}.items():
-        (site / "_static" / "faulty.html").write_text(f"<script>{script}</script>", encoding="utf-8")
-        with pytest.raises(AssertionError, match=fault), opened(tab, f"{address}_static/faulty.html", address):
+        name = f"_static/{fault.replace(' ', '-')}.html"  # a name of its own, or the browser may reuse the last page
+        (site / name).write_text(f"<script>{script}</script>", encoding="utf-8")
+        with pytest.raises(AssertionError, match=fault), opened(tab, address + name, address):
             tab.wait_for_load_state("networkidle")
 
 

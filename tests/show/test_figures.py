@@ -1,6 +1,7 @@
 """Figures are valid plotly, and carry their stamp."""
 
 import numpy as np
+import shapely
 
 import saelib
 from saelib import show, studies
@@ -21,6 +22,20 @@ def test_figures_are_valid_plotly():
         show.comparison(region, study.cross_validation([])),
     ]  # fmt: skip
     assert all("Simulated" in plot.layout.title.text for figure in figures for plot in figure.to_plotly())
+
+
+def test_each_layer_of_a_map_holds_the_polygons_that_it_colours():
+    """Expected: the case's own boundaries, which a drawing may move by a fraction of a pixel."""
+    study = studies.case("jambi")
+    [plot] = show.estimate_map(study.region, study.direct).to_plotly()
+    layers = [trace for trace in plot.data if trace.type == "choropleth" and len(trace.locations)]
+    assert len({tuple(layer.locations) for layer in layers}) > 1
+    boundaries = list(study.region.shapes.values())
+    for layer in layers:
+        polygons = {feature["id"]: shapely.geometry.shape(feature["geometry"]) for feature in layer.geojson["features"]}
+        assert polygons.keys() == set(layer.locations)
+        for name, polygon in polygons.items():
+            assert polygon.symmetric_difference(boundaries[int(name)]).area < 0.02 * polygon.area
 
 
 def test_a_colour_scale_always_has_two_or_three_ticks_inside_it():

@@ -25,7 +25,7 @@ def test_the_sheet_says_what_was_benchmarked_and_the_interval_allows_for_the_mov
     studies.estimate(areas=AREAS, area_size="people", benchmark={"target": "official", "by": "regency"}, **KEYS).write(
         tmp_path
     )
-    sheet = pd.read_excel(tmp_path / "estimates.xlsx", sheet_name="regencies").set_index("regency")
+    sheet = pd.read_excel(tmp_path / "estimates.xlsx", "regencies", engine="openpyxl").set_index("regency")
     assert_allclose(sheet[["estimate", "official"]], [[1.1e6] * 2, [9e5] * 2])
     assert_allclose(sheet.mse, (plain.rse * plain.estimate / 100) ** 2 + (sheet.estimate - plain.estimate) ** 2)
     assert_allclose(sheet.direct, plain.direct)
@@ -38,7 +38,7 @@ def test_every_year_meets_its_own_figure_and_changes_follow(tmp_path):
     result.write(tmp_path)
     table = result.estimates
     assert_allclose([mean_of(table[table.time == year].head(12)) for year in (2023, 2024)], [9e5, 9.9e5])
-    sheets = pd.read_excel(tmp_path / "estimates.xlsx", sheet_name=None)
+    sheets = pd.read_excel(tmp_path / "estimates.xlsx", sheet_name=None, engine="openpyxl")
     assert_allclose(sheets["changes"].estimate, table.estimate[24:].to_numpy() - table.estimate[:24])
     assert (sheets["changes"].mse.to_numpy() > result.model.change(2023, 2024).mse).all()
     assert_allclose(sheets["regencies"].estimate, [1.1e6, 9e5, 1.21e6, 9.9e5])

@@ -12,7 +12,7 @@ import saelib
 from saelib.messages.errors import SaeError
 from saelib.show._drawing import drawing_of
 from saelib.tables.boundaries import match_areas
-from saelib.tables.boundary_files import read_layers
+from saelib.tables.boundary_files import as_shape, read_layers
 
 CODES = ["6301010", "6301020", "6302010"]
 SQUARE = [[105, -1], [106, -1], [106, 0], [105, 0], [105, -1]]
@@ -35,6 +35,26 @@ def layer(geometries, **properties):
 
 def polygon(ring=SQUARE):
     return {"type": "Polygon", "coordinates": [ring]}
+
+
+HOLE = [[105.2, -0.8], [105.2, -0.2], [105.8, -0.2], [105.2, -0.8]]
+ISLAND = [[107, -1], [108, -1], [108, 0], [107, -1]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "coordinates"),
+    [
+        ("Polygon", [SQUARE, HOLE]),
+        ("Polygon", [SQUARE[:-1]]),
+        ("Polygon", [[[*point, 12.5] for point in SQUARE]]),
+        ("Polygon", []),
+        ("MultiPolygon", [[SQUARE, HOLE], [ISLAND]]),
+        ("MultiPolygon", []),
+    ],
+)
+def test_a_geometry_is_read_as_shapely_reads_it(kind, coordinates):
+    geometry = {"type": kind, "coordinates": coordinates}
+    assert as_shape(geometry, "an area").wkt == shapely.force_2d(shapely.geometry.shape(geometry)).wkt
 
 
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.geojson", "a.zip"])
