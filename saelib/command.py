@@ -16,7 +16,7 @@ from typing import Any
 from saelib._version import __version__
 from saelib.environment import OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
 from saelib.messages.error_wording import translated_error
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.languages import LANGUAGES, Language
 from saelib.report.parallel import run_all, tolerant_console
 
@@ -43,7 +43,7 @@ def _new(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     elif arguments.chapter:
         study = write_example(arguments.folder, arguments.chapter, _)
     else:
-        raise SaeError(f"Add --from and your files, or --chapter and one of {listed(CHAPTERS)}.")
+        raise SaeError("Add --from and your files, or --chapter and one of {chapters}.", chapters=CHAPTERS)
     step = _("Check the lines marked as guesses, and then run") if arguments.files else _("Try it with")
     print(
         _("Wrote {path}.", path=str(study)), f'{step}:\n  saelib run "{study}" --out "{arguments.folder / "results"}"'
@@ -63,7 +63,7 @@ def _form(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     arguments = parser.parse_args(argv)
     files = _expanded(arguments.files)
     if missing := [path for path in files if not path.exists()]:
-        raise SaeError(f"{missing[0]} was not found. Check its name and its folder.")
+        raise SaeError("{missing} was not found. Check its name and its folder.", missing=missing[0])
     serve(files, arguments.language, open_browser=not arguments.no_browser)
     return 0
 

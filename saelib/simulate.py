@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 from saelib.tables.checks import Columns, Floats, require_choice, require_count
 
 __all__ = ["SCENARIOS", "Covariate", "Province", "areas", "direct_estimates", "households", "province", "survey"]
@@ -74,7 +75,9 @@ def areas(
     columns = {}
     for name, spec in (_COVARIATES if covariates is None else covariates).items():
         if spec.urban**2 + spec.size**2 > 1 or min(spec.mean, spec.sd) <= 0:
-            raise SaeError(f"Covariate '{name}' needs a mean and sd above zero, and squared loadings of 1 at most.")
+            raise SaeError(
+                "Covariate '{name}' needs a mean and sd above zero, and squared loadings of 1 at most.", name=name
+            )
         own = np.sqrt(1 - spec.urban**2 - spec.size**2) * rng.standard_normal(len(names))
         rank = special.ndtr(spec.urban * urban + spec.size * size + own)
         values = special.gammaincinv((spec.mean / spec.sd) ** 2, rank) * spec.sd**2 / spec.mean
@@ -122,7 +125,7 @@ def households(
     if not (block_sd >= 0 and 0 <= tail < 1):
         raise SaeError("block_sd must be zero or more, and tail at least 0 and below 1.")
     rng = _generator(seed, 3)
-    truth = Columns.of_rows(areas).positive("truth", "Log-normal expenditure")
+    truth = Columns.of_rows(areas).positive("truth", Message("Log-normal expenditure"))
     area = np.repeat(np.arange(len(areas)), _one_each("size", size, len(areas)).astype(int))
     psu = np.cumsum((np.arange(len(area)) - np.searchsorted(area, area)) % _BLOCK == 0)
     weight = rng.lognormal(0, 0.25, len(area) + 1)[psu]
@@ -138,7 +141,9 @@ def households(
 def _one_each(name: str, values: ArrayLike, areas: int) -> Floats:
     array = np.asarray(values, dtype=float)
     if array.shape not in [(), (areas,)] or (array < 0).any():
-        raise SaeError(f"{name} must be one number or one for each of the {areas} areas, and not negative.")
+        raise SaeError(
+            "{name} must be one number or one for each of the {areas} areas, and not negative.", name=name, areas=areas
+        )
     return np.broadcast_to(array, areas)
 
 
@@ -203,7 +208,11 @@ def survey(province: Province, *, blocks: int = 3, nonsampled: int = 8, seed: in
     m = len(province.areas)
     available = len(province.census) // (3 * _BLOCK * m)
     if not 1 <= blocks <= available or not 0 <= nonsampled < m:
-        raise SaeError(f"Take from 1 to {available} blocks an area, and leave fewer than {m} areas without a sample.")
+        raise SaeError(
+            "Take from 1 to {available} blocks an area, and leave fewer than {m} areas without a sample.",
+            available=available,
+            m=m,
+        )
     visited = np.sort(rng.permutation(m)[nonsampled:])
     block = (visited[:, None] * available + rng.random((len(visited), available)).argsort(axis=1)[:, :blocks]).ravel()
     rows = block[:, None] * 3 * _BLOCK + rng.random((len(block), 3 * _BLOCK)).argsort(axis=1)[:, :_BLOCK]

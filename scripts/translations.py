@@ -1,4 +1,4 @@
-"""Bring the catalogues of the book and of the errors up to date: python -m scripts.translations
+"""Bring the book's catalogue up to date: python -m scripts.translations
 
 New text gets an empty entry. Changed text gets its old translation, marked fuzzy, which is not used until a person
 has checked it and removed that mark.
@@ -19,19 +19,12 @@ from saelib import simulate
 from saelib.course.exercises import CLASSES, exercise_cells
 from saelib.course.staging import notebook_sources, plain_sources, translated_file
 from saelib.messages.catalogues import FIELD, PATTERN, catalogue, catalogue_file
-from saelib.messages.error_wording import SENTENCE_END
 from saelib.messages.languages import LANGUAGES
 from saelib.report.notebooks.cells import read_cells, tags
 from saelib.report.notebooks.translation import sentences_in, strings_in, template_of, translated_cells
 from saelib.studies.cases import BOOK, DATA
 
 Texts = dict[tuple[str, str | None], str]  # by message and context, the file that has it first
-PACKAGE = Path(saelib.__file__).parent
-_MAKES_ERRORS = re.compile(
-    r"SaeError|StudyError|problems\.add|\.refuse\(|require_(?:count|choice)|def (?:suggestion|_conclusion)"
-)
-_SHORT_PARTS = ("{0}, table {1}", "'{0}' in {1}", "A model of logs")  # which the search below cannot tell from code
-_NOT_WORDS = re.compile(r"[\\^~=<>|]|\(\?|^[_.]")
 
 
 def book_texts() -> Texts:
@@ -80,46 +73,11 @@ def _labels_in_the_data() -> Iterator[str]:
         yield from pd.read_csv(path).quantity
 
 
-def error_texts() -> Texts:
-    """Each sentence or phrase in a function that raises an error or words a part of one."""
-    found: Texts = {(text, PATTERN if FIELD.search(text) else None): "in several files" for text in _SHORT_PARTS}
-    for path in sorted(PACKAGE.rglob("*.py")):
-        module = ast.parse(path.read_text(encoding="utf-8"))
-        reads_files = path.is_relative_to(PACKAGE / "tables")  # its errors are made of many small parts
-        functions = (node for node in ast.walk(module) if isinstance(node, ast.FunctionDef))
-        for part in [module] if reads_files else (one for one in functions if _MAKES_ERRORS.search(ast.unparse(one))):
-            for text in _phrases_in(part):
-                found.setdefault((text, PATTERN if FIELD.search(text) else None), path.relative_to(PACKAGE).as_posix())
-    return found
-
-
-def _phrases_in(function: ast.AST) -> Iterator[str]:
-    calls = [node for node in ast.walk(function) if isinstance(node, ast.Call)]
-    translated = [call.args[0] for call in calls if ast.unparse(call.func) in ("_", "translatable") and call.args]
-    helps = [word.value for call in calls for word in call.keywords if word.arg == "help"]
-    outer = list(strings_in(function))
-    inner = [own for node in outer for value in template_of(node)[1] for own in strings_in(ast.Tuple([value]))]
-    for node in outer + inner:
-        text = re.sub(r"(?<=\.)\{\d+\}(?= [A-Z])", "", FIELD.sub(r"{\1}", template_of(node)[0]))
-        for sentence in SENTENCE_END.split(text) if node not in translated + helps else ():
-            sentence = re.sub(r"^\(\?i.*|^[a-z_]+: |(?<=[.?])\{\d+\}$", "", sentence)
-            if (
-                len(re.findall(r"\b[A-Za-z]{2,}\b", sentence)) > 1
-                and " " in sentence
-                and (sentence[-1] in ".?" or not _NOT_WORDS.search(sentence))
-            ):
-                numbers = {old: str(new) for new, old in enumerate(FIELD.findall(sentence))}
-                yield FIELD.sub(lambda field, numbers=numbers: f"{{{numbers[field[1]]}}}", sentence)  # type: ignore[misc]
-
-
-TEXTS = {"book": book_texts, "errors": error_texts}
-
-
-def update(code: str, domain: str) -> Catalog:
+def update(code: str) -> Catalog:
     template = Catalog()
-    for (text, context), where in TEXTS[domain]().items():
+    for (text, context), where in book_texts().items():
         template.add(text, context=context, locations=[(where, 0)]).flags.clear()
-    path = catalogue_file(code, domain)
+    path = catalogue_file(code, "book")
     found = Catalog(
         locale=code, project="saelib", fuzzy=False, header_comment="# A language model wrote this translation."
     )
@@ -143,9 +101,8 @@ def save(found: Catalog, path: Path) -> None:
 
 def main() -> None:
     for code in LANGUAGES[1:]:
-        for domain in TEXTS:
-            waiting = sum(bool(entry.id) and (entry.fuzzy or not entry.string) for entry in update(code, domain))
-            print(f"{catalogue_file(code, domain)}: {waiting} to translate")
+        waiting = sum(bool(entry.id) and (entry.fuzzy or not entry.string) for entry in update(code))
+        print(f"{catalogue_file(code, 'book')}: {waiting} to translate")
 
 
 if __name__ == "__main__":

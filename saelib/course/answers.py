@@ -94,7 +94,8 @@ class Answers:
             self._questions = json.loads(Path(path).read_text(encoding="utf-8"))
         except (OSError, ValueError) as error:
             raise SaeError(
-                f"Cannot read {path}. Keep the notebook in the folder that it came in, with all the files beside it."
+                "Cannot read {path}. Keep the notebook in the folder that it came in, with all the files beside it.",
+                path=path,
             ) from error
 
     def check(self, question: str, value: Any, *after_commas: Any) -> None:

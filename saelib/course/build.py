@@ -16,7 +16,7 @@ from saelib.course.editions import executed_editions
 from saelib.course.exercises import book_cells
 from saelib.course.staging import notebook_sources, stage_edition
 from saelib.messages.errors import SaeError
-from saelib.messages.languages import ENGLISH, LANGUAGES
+from saelib.messages.languages import ENGLISH, LANGUAGES, join_messages
 from saelib.report.notebooks.cells import read_cells, tags, without, write
 from saelib.report.notebooks.chapters import book_cells_of, with_every_key
 from saelib.report.notebooks.kernel import Kernel
@@ -40,7 +40,7 @@ def build(out: Path, languages: Sequence[str] = LANGUAGES) -> Path:
     out = out.resolve()
     cache = out / "executed"
     if not (out / _MARKER).exists() and any((out / name).exists() for name in ("stage", "executed", "html")):
-        raise SaeError(f"{out} already has folders that a build would replace. Choose another with --out.")
+        raise SaeError("{out} already has folders that a build would replace. Choose another with --out.", out=out)
     cache.mkdir(parents=True, exist_ok=True)
     (out / _MARKER).touch()
 
@@ -52,7 +52,7 @@ def build(out: Path, languages: Sequence[str] = LANGUAGES) -> Path:
     print(f"{len(waiting)} of {len(folders)} notebooks to run", flush=True)
     jobs = {", ".join(batch): partial(_execute_all, batch, languages) for batch in _batches(waiting)}
     if failures := run_all(jobs, "Running notebooks"):
-        raise SaeError("\n\n".join(failures.values()))
+        raise SaeError(join_messages("\n\n", failures.values()))
 
     print("Building pages", flush=True)
     for folder in ("html", "doctrees") if waiting else ():  # Sphinx would keep the downloads of earlier runs
@@ -60,7 +60,7 @@ def build(out: Path, languages: Sequence[str] = LANGUAGES) -> Path:
     for code in languages:
         stage_edition(code, [folder / code for folder in folders.values()], out / "stage" / code)
     if failures := run_all({code: partial(_sphinx, code, languages, out) for code in languages}, "Building pages"):
-        raise SaeError("\n\n".join(failures.values()))
+        raise SaeError(join_messages("\n\n", failures.values()))
     return _site_of(languages[0], out) / "index.html"
 
 

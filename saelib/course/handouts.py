@@ -17,8 +17,9 @@ from saelib.course.answers import Expected, sealed
 from saelib.course.exercises import CLASSES, body, exercise_cells, stem_of
 from saelib.course.project import PROJECT, write_project
 from saelib.course.roster import Student
-from saelib.messages.errors import SaeError, literal
-from saelib.messages.languages import Language, translatable
+from saelib.messages.english import literal
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Language, join_messages, translatable
 from saelib.report.folders import scratch_in
 from saelib.report.notebooks.cells import for_notebook, tagged, tags, write
 from saelib.report.notebooks.kernel import Kernel
@@ -43,7 +44,7 @@ def write_handouts(
 ) -> None:
     """Write out/student and out/teacher, both or neither. With `students`, each has a folder in both."""
     if out.exists() and not out.is_dir():
-        raise SaeError(f"{out} is a file. Give --out a folder.")
+        raise SaeError("{out} is a file. Give --out a folder.", out=out)
     _require_free(out)
     _ = Language(language)
     with scratch_in(out) as stage:
@@ -61,7 +62,7 @@ def write_handouts(
             own, teacher = _folders_of(student, stage)
             jobs[f"{PROJECT} {student.name}"] = partial(write_project, own, teacher, _)
         if failures := run_all(jobs, _("Working out the answers")):
-            raise SaeError("\n\n".join(failures.values()))
+            raise SaeError(join_messages("\n\n", failures.values()))
         if students:
             rows = [(student.name, student.seed, student.folder) for student in students]
             write_csv(pd.DataFrame(rows, columns=["name", "seed", "folder"]), stage / "teacher" / ROSTER)
@@ -81,7 +82,7 @@ def _folders_of(student: Student, stage: Path) -> list[Path]:
 def _require_free(out: Path) -> None:
     for folder in _FOLDERS:
         if (out / folder).exists():
-            raise SaeError(f"{out / folder} already exists, and may hold someone's work. Choose another --out.")
+            raise SaeError("{out} already exists, and may hold someone's work. Choose another --out.", out=out / folder)
 
 
 def _files(name: str, source: list[NotebookNode]) -> dict[str, str]:

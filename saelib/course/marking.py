@@ -47,11 +47,11 @@ def write_marks(folder: Path, out: Path, roster: Path | None = None, language: s
     The workbook is in the `language` of the hand-outs, unless another is given.
     """
     if not folder.is_dir():
-        raise SaeError(f"{folder} is not a folder. Give the folder that holds the returned notebooks.")
+        raise SaeError("{folder} is not a folder. Give the folder that holds the returned notebooks.", folder=folder)
     if out.suffix.casefold() != ".xlsx":
-        raise SaeError(f"--out must be a workbook, such as marks.xlsx, not {out.name}.")
+        raise SaeError("--out must be a workbook, such as marks.xlsx, not {file}.", file=out.name)
     if out.exists():
-        raise SaeError(f"{out} already exists, and may hold your marks. Choose another --out.")
+        raise SaeError("{out} already exists, and may hold your marks. Choose another --out.", out=out)
     teachers = [place / "teacher" for place in (folder, folder.resolve().parent)]
     roster = roster or next((path / ROSTER for path in teachers if (path / ROSTER).is_file()), None)
     students = read_roster(roster) if roster else []
@@ -59,7 +59,9 @@ def write_marks(folder: Path, out: Path, roster: Path | None = None, language: s
     teacher = roster.parent if roster else next((path for path in teachers if path.is_dir()), folder)
     projects = project_marks(folder, teacher, students)
     if not paths and projects.empty:
-        raise SaeError(f"{folder} holds no student's notebook. For projects, give the teacher's --roster.")
+        raise SaeError(
+            "{folder} holds no student's notebook. For projects, give the teacher's --roster.", folder=folder
+        )
     works = _with_missing([_read(path, folder, students) for path in paths], students)
 
     _ = language_of_marks(works, language)

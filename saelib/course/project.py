@@ -182,7 +182,7 @@ def _returned(path: Path) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore"):
         table = read_table(path)
     if not {"area", "estimate", "lower", "upper"} <= set(table):
-        raise SaeError(f"{path.name} is not a table of estimates.")
+        raise SaeError("{file} is not a table of estimates.", file=path.name)
     numbers = (
         table[["estimate", "lower", "upper"]].apply(pd.to_numeric, errors="coerce").set_axis(code_keys(table.area))
     )

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.tables.reading.table import folded, open_list
 
 _NAME_COLUMNS = ("name", "nama", "student", "mahasiswa", "nama mahasiswa", "nama siswa", "nama lengkap", "full name")
@@ -36,12 +36,19 @@ def read_roster(path: Path, seed: int = 0) -> list[Student]:
     seeds = column(("seed",))
     if names is None:
         raise SaeError(
-            f"{path.name} needs a column headed name or nama. It has {listed(table.columns)}. "
-            "If a name holds a comma, save the list from Excel."
+            "{file} needs a column headed name or nama. It has {columns}. If a name holds a comma, save the list from "
+            "Excel.",
+            file=path.name,
+            columns=table.columns,
         )
     text = table.text(names)
     if blank := [row for row, missing in zip(table.rows, text.isna(), strict=True) if missing]:
-        raise SaeError(f"Column '{names}' of {path.name} has no name in row {listed(blank)}. Fill it in, or remove it.")
+        raise SaeError(
+            "Column '{names}' of {file} has no name in row {blank}. Fill it in, or remove it.",
+            names=names,
+            file=path.name,
+            blank=blank,
+        )
     if numbers:
         text = text + (" (" + table.text(numbers) + ")").fillna("")
     labels = [" ".join(name.split()) for name in text]
@@ -49,10 +56,14 @@ def read_roster(path: Path, seed: int = 0) -> list[Student]:
     if seeds:
         given = table.numbers(seeds)
         if not (given % 1 == 0).all():
-            raise SaeError(f"Column '{seeds}' of {path.name} needs a whole number for every student.")
+            raise SaeError(
+                "Column '{seeds}' of {file} needs a whole number for every student.", seeds=seeds, file=path.name
+            )
         own = [int(value) for value in given]
     students = [*map(Student, labels, own)]
     folders = Counter(student.folder.casefold() for student in students)
     if twins := [student.name for student in students if folders[student.folder.casefold()] > 1]:
-        raise SaeError(f"{path.name} repeats {listed(dict.fromkeys(twins))}. Add a column headed id or nim.")
+        raise SaeError(
+            "{file} repeats {twins}. Add a column headed id or nim.", file=path.name, twins=dict.fromkeys(twins)
+        )
     return students

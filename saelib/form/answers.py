@@ -127,7 +127,7 @@ def _tables_of(key: str, value: Any) -> Iterator[dict[str, Any]]:
     for table in value if isinstance(value, list) else [value]:
         keys = dict(table) if isinstance(table, dict) else {"file": table}
         if not isinstance(keys.get("file"), str):
-            raise SaeError(f"{key}: a table needs the name of its file.")
+            raise SaeError("{key}: a table needs the name of its file.", key=key)
         yield keys
 
 

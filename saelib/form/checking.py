@@ -5,16 +5,13 @@ from collections.abc import Mapping
 from html import escape
 from typing import Any, NamedTuple
 
-from saelib.messages.error_wording import translated_error
 from saelib.messages.errors import SaeError
-from saelib.messages.languages import Language, translatable
+from saelib.messages.languages import Language, Message, translatable
 from saelib.report import wording
+from saelib.studies.checks.keys import NEEDS_ERRORS, NEEDS_KEY
 from saelib.studies.opening import estimate
-from saelib.studies.problems import StudyError
+from saelib.studies.problems import StudyError, key_of
 from saelib.studies.settings import KEYS
-
-_NAMES_ITS_KEY = r"(\w+): |The study file needs (?:'|exactly one of )(\w+)|'(\w+)'? (?:is not a key|can only)"
-
 
 _NEEDED = {
     "areas": translatable("This needs a table that lists every area. Add one, or say that a file holds other facts."),
@@ -45,14 +42,14 @@ class Checked(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def problem(message: str, _: Language) -> Remark:
-    match = re.match(_NAMES_ITS_KEY, message)
-    key = next(filter(None, match.groups())) if match else None
-    if key in _NEEDED and message.startswith("The study file needs"):
-        return Remark(key, _(_NEEDED[key]), is_problem=True)
-    if key in KEYS and message.startswith(f"The study file needs '{key}'"):
-        return Remark(key, _("Please fill this in: {field}.", field=_(KEYS[key].prompt.label or key)), is_problem=True)
-    return Remark(key, translated_error(message, _), is_problem=True)
+def problem(message: Message, _: Language) -> Remark:
+    """A missing key is asked for in the form's own words."""
+    key = key_of(message)
+    if message.template in (NEEDS_KEY, NEEDS_ERRORS) and key in KEYS:
+        label = _(KEYS[key].prompt.label or key)
+        text = _(_NEEDED[key]) if key in _NEEDED else _("Please fill this in: {field}.", field=label)
+        return Remark(key, text, is_problem=True)
+    return Remark(key, message.worded(_), is_problem=True)
 
 
 def question(text: str) -> Remark:
@@ -66,7 +63,9 @@ def check(keys: Mapping[str, Any], _: Language) -> Checked:
     try:
         result = estimate(**{**keys, "language": _.code})
     except SaeError as error:
-        return Checked([problem(one, _) for one in (error.problems if isinstance(error, StudyError) else [str(error)])])
+        return Checked(
+            [problem(one, _) for one in (error.messages if isinstance(error, StudyError) else [error.message])]
+        )
     study = result.study
     sampled = int(study.table[study.response].count())
     summary = _(

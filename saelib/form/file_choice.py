@@ -36,7 +36,7 @@ def file_choice(folder: StudyFolder, on_files: OnFiles, _: Language) -> widgets.
 
     def kept(contents: dict[str, bytes]) -> list[Path]:
         if all(is_a_study_file(Path(name)) for name in contents):
-            raise SaeError(_("A copy of a study file cannot find its tables. Pick it where it is, under this box."))
+            raise SaeError("A copy of a study file cannot find its tables. Pick it where it is, under this box.")
         return folder.keep(contents)
 
     upload.observe(uploaded, "value")

@@ -15,6 +15,7 @@ from saelib.form.controls import paragraph
 from saelib.form.fields import prompt_of
 from saelib.form.running import Finished, Run
 from saelib.form.saving import StudyFolder
+from saelib.messages.languages import Message
 
 
 class LastStep:
@@ -127,7 +128,7 @@ class LastStep:
             self._status.value = paragraph(_("Stopped. Earlier outputs are as they were."), "sae-question")
             return
         if not finished.succeeded:
-            self._on_remarks([problem(line[2:], _) for line in lines if line.startswith("- ")])
+            self._on_remarks([problem(Message(line[2:]), _) for line in lines if line.startswith("- ")])
             self._status.value = paragraph(_("The run failed."), "sae-problem") + f"<pre>{escape(finished.said)}</pre>"
             return
         if any(entry.file.is_sample for entry in self._answers.proposal.entries):

@@ -1,4 +1,4 @@
-"""The gettext catalogues of a language: saelib's own words, and in folders of their own the book's and the errors'."""
+"""The gettext catalogues of a language: saelib's own words, and in a folder of its own the book's."""
 
 import re
 from functools import cache
@@ -43,7 +43,7 @@ def catalogue_file(code: str, domain: str = "") -> Path:
 
 @cache
 def catalogue(code: str, domain: str = "") -> Catalogue:
-    """The `domain` is "book", "errors" or nothing. An entry that is marked fuzzy is not used."""
+    """The `domain` is "book", or nothing. An entry that is marked fuzzy is not used."""
     if not (path := catalogue_file(code, domain)).exists():
         return Catalogue({}, [])
     from babel.messages.pofile import read_po

@@ -2,14 +2,15 @@
 
 import re
 import string
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
+from numbers import Real
 from typing import Any
 
 from saelib.messages.catalogues import FIELD, LOCALES, catalogue
-from saelib.messages.errors import counted, listed
+from saelib.messages.english import counted, listed
 
 LANGUAGES = ("en", *sorted(path.stem for path in LOCALES.glob("*.po")))
 _edition: list[str] = []
@@ -108,8 +109,11 @@ class Language(string.Formatter):
         return super().convert_field(value, conversion)
 
     def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, Message):
+            return value.worded(self)
         if isinstance(value, tuple):
-            return self.listed(value, int(format_spec or 10)) or self(translatable("none"))
+            items = [item.worded(self) if isinstance(item, Message) else item for item in value]
+            return self.listed(items, int(format_spec or 10)) or self(translatable("none"))
         if format_spec.startswith("#"):
             return self.counted(round(value), format_spec[1:])
         text = format(value, format_spec)
@@ -117,6 +121,54 @@ class Language(string.Formatter):
 
 
 ENGLISH = Language()
+
+
+@dataclass(frozen=True, init=False)
+class Message:
+    """An English template and its fields, for code that does not know the reader's language. It is worded when shown.
+
+    The formats are those of `Language`. A field may be another message, or any collection, which becomes a list in
+    prose. The text of a message with no fields is not a template, so it may hold braces.
+    """
+
+    template: str
+    fields: Mapping[str, Any]
+
+    def __init__(self, template: str, /, **fields: Any) -> None:
+        object.__setattr__(self, "template", template)
+        object.__setattr__(self, "fields", {name: _as_field(value) for name, value in fields.items()})
+
+    def worded(self, _: Language) -> str:
+        if not self.fields:
+            return catalogue(_.code).messages.get(self.template, self.template)
+        return _(self.template, **self.fields).rstrip(" ")  # its last field may be a sentence, or nothing
+
+    def __str__(self) -> str:
+        return self.worded(ENGLISH)
+
+
+Text = str | Message  # the user's own words, such as a file's name, or ours
+
+
+def _as_field(value: Any) -> Any:
+    """Only plain values are kept, so that a message can be sent to another process."""
+    if isinstance(value, Message | Real):
+        return value
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(item if isinstance(item, Message) else str(item) for item in value)
+    return str(value)
+
+
+def naming(noun: str, items: Iterable[object], limit: int = 10) -> Message:
+    """Such as "row 3", or "areas A and B"."""
+    items = tuple(items)
+    return Message("{noun!l} {items:{limit}}", noun=noun + "s" * (len(items) > 1), items=items, limit=limit)
+
+
+def join_messages(separator: str, parts: Iterable[Text]) -> Message:
+    """One message of several. A part that is empty is left out."""
+    fields = {f"part{number}": part for number, part in enumerate(parts) if part}
+    return Message(separator.join(f"{{{name}}}" for name in fields), **fields)
 
 
 def name_of(code: str) -> str:

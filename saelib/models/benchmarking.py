@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import caution, warn
+from saelib.messages.languages import Message
 from saelib.models.core.intervals import Z_95
 from saelib.models.results import RateModel, Result, estimates_table, findings_of, noted
 from saelib.tables.checks import Columns, require_choice
@@ -65,14 +66,14 @@ def benchmark(
         require_choice("response", response, old.index.unique("response"))
         old = old.loc[response]
     table = Columns.of_areas(data, area)
-    require_match(table.labels, old.index, "the data", "the estimates")
-    rows = aligned(pd.Series(np.arange(len(data)), table.labels), old.index, "the data").to_numpy()
+    require_match(table.labels, old.index, Message("the data"), Message("the estimates"))
+    rows = aligned(pd.Series(np.arange(len(data)), table.labels), old.index, Message("the data")).to_numpy()
     if (blank := old.estimate.isna()).any():
-        raise SaeError(f"There is no estimate for {listed(old.index[blank])}, so no total can be met. Fit a model.")
+        raise SaeError("There is no estimate for {old}, so no total can be met. Fit a model.", old=old.index[blank])
     group, names = group_rows(pd.Series(["all areas"] * len(data)) if by is None else table.complete(by))
     official = _targets(table, target, group, names)[group[rows]]
     group = group[rows]
-    weight = table.positive(size, "A size")[rows]
+    weight = table.positive(size, Message("A size"))[rows]
     estimate = old.estimate.to_numpy()
     current = (np.bincount(group, weight * estimate) / np.bincount(group, weight))[group]
 
@@ -114,7 +115,9 @@ def moved(old: pd.DataFrame, estimates: np.ndarray | pd.Series, whole: int | Non
 
 def require_rates(official: np.ndarray, whole: int) -> None:
     if ((official <= 0) | (official >= whole)).any():
-        raise SaeError(f"The official rate must lie between 0 and {whole}, in the same unit as the estimates.")
+        raise SaeError(
+            "The official rate must lie between 0 and {whole}, in the same unit as the estimates.", whole=whole
+        )
 
 
 def _by_odds(rate: np.ndarray, official: np.ndarray, weight: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -135,13 +138,17 @@ def _targets(table: Columns, target: Any, group: np.ndarray, names: pd.Index) ->
     if isinstance(target, str):
         stated = pd.Series(table.numbers(target, allow_missing=True)).groupby(group)
         if (unclear := stated.nunique() != 1).any():
-            raise SaeError(f"Column '{target}' must hold one official mean for {listed(names[unclear.to_numpy()])}.")
+            raise SaeError(
+                "Column '{target}' must hold one official mean for {names}.",
+                target=target,
+                names=names[unclear.to_numpy()],
+            )
         return stated.first().to_numpy()
     if not isinstance(target, Mapping | pd.Series):
         if len(names) > 1:
             raise SaeError("With by, give a target for each group: a mapping, or the name of a column.")
         target = {names[0]: target}
     given = pd.Series(target)
-    require_unique(given.index, "The target")
-    values = Columns(given.to_frame("target"), given.index, "group", "the benchmark").numbers("target")
-    return values[require_match(names, given.index, "the data", "the targets")]
+    require_unique(given.index, Message("The target"))
+    values = Columns(given.to_frame("target"), given.index, "group", Message("the benchmark")).numbers("target")
+    return values[require_match(names, given.index, Message("the data"), Message("the targets"))]

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import Message, translatable
 from saelib.models.core.intervals import rate_interval
 from saelib.models.core.unit_level import area_sums
 from saelib.models.results import Result, estimates_table, noted
@@ -82,7 +83,7 @@ def direct(
     if not responses or len(set(responses)) < len(responses):
         raise SaeError("y must be a column name, or a list of different column names.")
     values = np.column_stack([table.numbers(name, allow_missing=True) for name in responses])
-    w = np.ones(len(data)) if weight is None else table.positive(weight, "A survey weight")
+    w = np.ones(len(data)) if weight is None else table.positive(weight, Message("A survey weight"))
     group, codes = table.groups(area)
     m = len(codes)
     codes = codes.rename("area")
@@ -109,7 +110,9 @@ def direct(
         squares = area_sums(group, shares**2, m)
         expected = squares - 2 * area_sums(group, shares**3, m) + squares**2
         if weight is not None:
-            remedy = "This variance needs expansion weights. For rescaled weights, also give psu or strata."
+            remedy = translatable(
+                "This variance needs expansion weights. For rescaled weights, also give psu or strata."
+            )
             table.refuse(w < 1, weight, "is below 1", remedy)
             covariance = _products(group, z * np.sqrt(1 - 1 / w)[:, None], m)
             shortfall = _bessel(n)
@@ -201,8 +204,8 @@ class _Design(NamedTuple):
         if (lonely := size == 1).any():
             if lonely_psu == "fail":
                 raise SaeError(
-                    f"Stratum {listed(names[lonely])} has a single PSU. Merge it with a similar stratum, or set "
-                    "lonely_psu='adjust'."
+                    "Stratum {names} has a single PSU. Merge it with a similar stratum, or set lonely_psu='adjust'.",
+                    names=names[lonely],
                 )
             notes.append(warn(caution(f"lonely-psu-{lonely_psu}", strata=names[lonely])))
         factor = np.where(lonely, lonely_psu == "adjust", _bessel(size))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import caution, warn
+from saelib.messages.languages import Message
 from saelib.models.core import best_predictor
 from saelib.models.core.distributions import Distributions, histograms
 from saelib.models.core.household_errors import winsorised
@@ -170,11 +171,13 @@ def _check_indicator(indicator: str, poverty_line: object, quantile: object) -> 
         if poverty_line is not None:
             raise SaeError("poverty_line goes with indicator='headcount', 'poverty_gap' or 'poverty_severity'.")
     elif not all(isinstance(line, int | float | np.number) and 0 < float(line) < np.inf for line in lines):
-        raise SaeError(f"indicator='{indicator}' needs a poverty_line above zero, in the unit of the response.")
+        raise SaeError(
+            "indicator='{indicator}' needs a poverty_line above zero, in the unit of the response.", indicator=indicator
+        )
     if (indicator == "quantile") != (quantile is not None):
         raise SaeError("indicator='quantile' and the argument quantile go together.")
     if quantile is not None and not (isinstance(quantile, float) and 0.01 <= quantile <= 0.99):
-        raise SaeError(f"quantile must be a share from 0.01 to 0.99, not {quantile!r}.")
+        raise SaeError("quantile must be a share from 0.01 to 0.99, not {quantile}.", quantile=repr(quantile))
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,7 +245,7 @@ class _Predictor:
         listed = self.units.census.listed
         if not isinstance(line, pd.Series):
             return np.full(len(listed), float(line or 1))
-        lines = aligned(line, self.units.codes[listed], "the poverty lines").to_numpy(dtype=float)
+        lines = aligned(line, self.units.codes[listed], Message("the poverty lines")).to_numpy(dtype=float)
         return np.append(lines, np.full((~listed).sum(), lines.mean()))
 
     def _bounds(self, name: str, line: float | pd.Series | None) -> tuple[Floats, Floats] | None:

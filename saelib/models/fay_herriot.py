@@ -8,6 +8,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import caution, warn
+from saelib.messages.languages import Message
 from saelib.models.core import area_level, mixed, resampling
 from saelib.models.core.intervals import half_width
 from saelib.models.hierarchical_bayes import posterior
@@ -113,7 +114,7 @@ def fay_herriot(
     sample = prepared.sample
     if area_variance is None:
         if method == "adjusted":
-            prepared.require_spare_areas(3 + (mse == "jackknife"), "The adjusted likelihood")
+            prepared.require_spare_areas(3 + (mse == "jackknife"), Message("The adjusted likelihood"))
         fit = area_level.fit_model(sample, method)
         sigma2_variance, sigma2_bias = area_level.sigma2_error(sample, fit, method)
         if fit.sigma2 == 0:
@@ -161,12 +162,13 @@ def fay_herriot(
 
 def _require_removable(prepared: AreaData) -> None:
     """The jackknife cannot refit without an area that alone determines a coefficient."""
-    prepared.require_spare_areas(2, "The jackknife")
+    prepared.require_spare_areas(2, Message("The jackknife"))
     x = prepared.areas.x
     sampled = prepared.areas.sampled
     alone = sampled & ((x**2).sum(axis=1) > 1 - 1e-9)
     if alone.any():
         raise SaeError(
-            f"The jackknife cannot leave out {prepared.table.naming(alone)}: a coefficient rests on it alone. "
-            "Merge that category or drop that covariate, or use mse='bootstrap'."
+            "The jackknife cannot leave out {where}: a coefficient rests on it alone. Merge that category or drop "
+            "that covariate, or use mse='bootstrap'.",
+            where=prepared.table.naming(alone),
         )

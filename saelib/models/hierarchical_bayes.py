@@ -8,6 +8,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import caution, warn
+from saelib.messages.languages import Message
 from saelib.models.core import area_level, bayes, mixed
 from saelib.models.core.area_level import Areas
 from saelib.models.core.clusters import Assignment
@@ -161,7 +162,7 @@ def posterior(
 
 def _require_finite_mean(prepared: AreaData, prior: bayes.Prior) -> None:
     """With fewer areas than this, the posterior mean of σ² is infinite."""
-    prepared.require_spare_areas(3 if prior.b else 5, "Hierarchical Bayes")
+    prepared.require_spare_areas(3 if prior.b else 5, Message("Hierarchical Bayes"))
 
 
 def _checked_prior(prior: tuple[float, float] | str | None) -> bayes.Prior:
@@ -175,7 +176,8 @@ def _checked_prior(prior: tuple[float, float] | str | None) -> bayes.Prior:
         a = b = 0.0
     if not (0 < a < np.inf and 0 < b < np.inf):
         raise SaeError(
-            f"prior must be None, 'cautious' or two numbers above zero, such as (0.001, 0.001), not {prior!r}."
+            "prior must be None, 'cautious' or two numbers above zero, such as (0.001, 0.001), not {prior}.",
+            prior=repr(prior),
         )
     return bayes.Prior(a, b)
 

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.english import listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import Message, translatable
 from saelib.models.core import area_level
 from saelib.models.core.blocks import BlockFit, Blocks, block_cluster_means, fit_blocks, predict_blocks, shared_root
 from saelib.models.core.clusters import Assignment, count, memberships
@@ -71,10 +73,10 @@ def multivariate_fay_herriot(
         for formula, column in zip(formulas, variance, strict=True)
     ]
     for part in parts if method == "adjusted" else ():
-        part.require_spare_areas(2 + len(parts), "The adjusted likelihood")
+        part.require_spare_areas(2 + len(parts), Message("The adjusted likelihood"))
     responses = [part.response for part in parts]
     if len(set(responses)) < len(responses):
-        raise SaeError(f"Each formula needs a different response, but they are {listed(responses)}.")
+        raise SaeError("Each formula needs a different response, but they are {responses}.", responses=responses)
 
     if isinstance(clusters, Mapping):
         for name in clusters:
@@ -85,7 +87,7 @@ def multivariate_fay_herriot(
     else:
         sources = [clusters] * len(parts)
     if len(sources) != len(parts):
-        raise SaeError(f"Give clusters once, or once for each of {listed(responses)}.")
+        raise SaeError("Give clusters once, or once for each of {responses}.", responses=responses)
     found = [shared.cluster_numbers(part, nonsampled, source) for part, source in zip(parts, sources, strict=True)]
     description = max((part.description for part in parts), key=len)
     if len({part.ranked for part in parts}) > 1:
@@ -107,7 +109,9 @@ def _covariances(parts: list[AreaData], columns: Mapping[tuple[str, str], str]) 
     responses = [part.response for part in parts]
     table = parts[0].table
     if not isinstance(columns, Mapping) or any(isinstance(pair, str) or len(set(pair)) != 2 for pair in columns):
-        raise SaeError(f"Give covariance as a dict like {{{tuple(responses[:2])}: 'column'}}.")
+        raise SaeError(
+            "Give covariance as a dict like {{{responses}: 'column'}}.", responses=repr(tuple(responses[:2]))
+        )
     found: dict[tuple[int, int], Floats] = {}
     for pair, column in columns.items():
         for name in pair:
@@ -116,7 +120,7 @@ def _covariances(parts: list[AreaData], columns: Mapping[tuple[str, str], str]) 
         values = table.numbers(column, allow_missing=True)
         limit = np.sqrt(parts[a].variance * parts[b].variance)
         table.refuse(np.isnan(values) & ~np.isnan(limit), column, "is missing", "Fill it in, with 0 if there is none.")
-        remedy = "If you smoothed the variances, rescale the covariances with them."
+        remedy = translatable("If you smoothed the variances, rescale the covariances with them.")
         table.refuse(np.abs(values) > limit * (1 + 1e-6), column, "implies a correlation beyond ±1", remedy)
         # The correlation carries over to the scale that is modelled.
         found[a, b] = np.clip(values / limit, -1, 1) * np.sqrt(parts[a].areas.psi * parts[b].areas.psi)
@@ -128,7 +132,9 @@ def _blocks(
 ) -> Blocks:
     table = parts[0].table
     if sum(map(count, grouping)) > MAX_CLUSTER_EFFECTS:
-        raise SaeError(f"At most {MAX_CLUSTER_EFFECTS:,} cluster effects can be fitted. Use a coarser grouping.")
+        raise SaeError(
+            "At most {most:,} cluster effects can be fitted. Use a coarser grouping.", most=MAX_CLUSTER_EFFECTS
+        )
     pieces = [part.areas.x for part in parts] + [memberships(cluster) for cluster in grouping]
     piece = np.repeat(np.arange(len(pieces)), [matrix.shape[1] for matrix in pieces])
     w = np.hstack(pieces)[:, None, :] * (piece % len(parts) == np.arange(len(parts))[:, None])
@@ -137,7 +143,9 @@ def _blocks(
         psi[:, a, b] = psi[:, b, a] = values
     psi = np.nan_to_num(psi) / np.outer(scale, scale)
     if len(parts) > 2 and (impossible := np.linalg.eigvalsh(psi)[:, 0] < -1e-9).any():
-        raise SaeError(f"The sampling covariances of {table.naming(impossible)} contradict each other. Check them.")
+        raise SaeError(
+            "The sampling covariances of {where} contradict each other. Check them.", where=table.naming(impossible)
+        )
     y = np.column_stack([part.areas.y for part in parts]) / scale
     penalty = np.zeros(len(piece))
     for d, part in enumerate(parts):

@@ -10,6 +10,7 @@ from scipy import special
 
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import Message, translatable
 from saelib.models.core import mixed
 from saelib.models.core import rates as core
 from saelib.models.core.propagation import Normal
@@ -116,7 +117,7 @@ def _binomial(
     prepared = area_data(formula, with_response(table, formula, start.y, start.psi), VARIANCE, shrink=shrink)
     if prepared.names[0] != "Intercept":
         raise SaeError("A model of rates needs a formula with an intercept.")
-    prepared.require_spare_areas(3, "A model of rates")
+    prepared.require_spare_areas(3, Message("A model of rates"))
     cluster, notes = cluster_numbers(prepared, nonsampled, clusters)
     areas = prepared.areas
     if not shrink:  # the columns are orthonormal, so their standard deviation is 1/√m
@@ -155,12 +156,14 @@ def _binomial(
 
 def population_of(table: Columns, area_size: str, sizes: Floats, households: Floats | None) -> tuple[Floats, Floats]:
     """Each area's households, and how many of them were sampled. Failing a count, that is guessed from n*."""
-    population = table.positive(area_size, "An area's size")
+    population = table.positive(area_size, Message("An area's size"))
     seen = np.minimum(sizing.USUAL_DESIGN_EFFECT * sizes, population / 2) if households is None else households
-    remedy = "It must count all the area's households, sampled or not."
+    remedy = translatable("It must count all the area's households, sampled or not.")
     table.refuse(seen > population, area_size, "is smaller than the sample", remedy)
     if np.nanmedian(seen / population) > 0.9:
-        raise SaeError(f"Column '{area_size}' is hardly larger than the sample. {remedy}")
+        raise SaeError(
+            "Column '{area_size}' is hardly larger than the sample. {remedy}", area_size=area_size, remedy=remedy
+        )
     return population, np.nan_to_num(seen)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import Message
 from saelib.models.core import area_level, bayes, mixed, robust
 from saelib.models.core.clusters import Assignment
 from saelib.models.inputs.areas import AreaData
@@ -29,7 +30,7 @@ def robust_model(
     prepared: AreaData, cluster: Assignment | None, nonsampled: str, title: str, notes: list[Finding]
 ) -> RobustModel:
     """The variances of shrunk slopes and of cluster effects take their most probable values under normal effects."""
-    prepared.require_spare_areas(5, "The robust model")
+    prepared.require_spare_areas(5, Message("The robust model"))
     areas = prepared.areas
     groups = None
     if nonsampled == "cluster-effect":

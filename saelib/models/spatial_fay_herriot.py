@@ -9,6 +9,7 @@ from scipy import sparse, special
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import Message
 from saelib.models.choosing.diagnostics import HypothesisTest
 from saelib.models.core import area_level
 from saelib.models.core.intervals import half_width
@@ -50,9 +51,11 @@ def spatial_fay_herriot(
     """
     table = Columns.of_areas(data, area)
     if len(data) > MAX_SPATIAL_AREAS:
-        raise SaeError(f"The spatial model takes at most {MAX_SPATIAL_AREAS:,} areas. Fit one province at a time.")
+        raise SaeError(
+            "The spatial model takes at most {most:,} areas. Fit one province at a time.", most=MAX_SPATIAL_AREAS
+        )
     prepared = shared.area_data(formula, table, variance, transform, shrink)
-    prepared.require_spare_areas(3, "The spatial model")
+    prepared.require_spare_areas(3, Message("The spatial model"))
     w = _weights(table.labels, neighbours, strict=True).toarray()
     notes = _unmatched_polygons(table.labels, neighbours)
     if (islands := w.sum(axis=1) == 0).any():
@@ -134,7 +137,7 @@ def _weights(areas: pd.Index, neighbours: Neighbours, *, strict: bool) -> sparse
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise SaeError("Give neighbours as pairs of area codes, or as boundaries from read_boundaries.")
     if strict:
-        require_match(pd.Index(pairs.ravel()).unique(), areas, "the neighbours", "the data")
+        require_match(pd.Index(pairs.ravel()).unique(), areas, Message("the neighbours"), Message("the data"))
     ends = positions(pairs.ravel(), areas).reshape(-1, 2)
     ends = ends[(ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1])]
     if not len(ends):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import literal
+from saelib.messages.english import literal
 from saelib.messages.findings import Finding, worded
 from saelib.messages.languages import Language, capitalised, edition
 from saelib.tables.codes import code_key, code_keys

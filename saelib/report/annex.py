@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from saelib.messages.error_wording import translated_error
-from saelib.messages.errors import SaeError, literal
+from saelib.messages.english import literal
+from saelib.messages.errors import SaeError
 from saelib.models.choosing.clustering import Clusters
-from saelib.models.choosing.cross_validation import CrossValidation, compared_in
+from saelib.models.choosing.cross_validation import CrossValidation, compared_in, conclusion_of
 from saelib.models.choosing.diagnostics import anderson_darling, brown_test
 from saelib.models.results import Model, Result, fitting_of, of_response
 from saelib.models.robust_fay_herriot import RobustModel
@@ -45,8 +45,10 @@ def require_chapter(result: Estimates, chapter: str) -> None:
     fitted = result.study.settings.chapter
     if fitted != chapter:
         raise SaeError(
-            f"These parameters call for the chapter {fitted}, and this notebook shows {chapter}. Put them in a study "
-            "file, and `saelib lab` writes the notebook for it."
+            "These parameters call for the chapter {fitted}, and this notebook shows {chapter}. Put them in a study "
+            "file, and `saelib lab` writes the notebook for it.",
+            fitted=fitted,
+            chapter=chapter,
         )
 
 
@@ -133,7 +135,7 @@ def advice(study: Study, validation: CrossValidation, decision: Decision | None 
         name, rule = better.difference.idxmin()
         keys = _keys_for(compared_in(validation).get(name, name), rule)
         step = _("The settings for that are *{keys}*.", keys=literal(keys))
-    return say(f"{literal(translated_error(validation.conclusion, _))} {step}")
+    return say(f"{literal(conclusion_of(validation.table).worded(_))} {step}")
 
 
 def groups_used(result: Estimates) -> list[Html | Figure]:
@@ -225,7 +227,7 @@ def _grouping(study: Study, steps: list[Any]) -> str:
     """What was decided about groups of areas, with the evidence beside it if the study did not leave it to that."""
     _ = language_of(study.region)
     reasons = [reason_for(study.region, step) for step in steps if isinstance(step, Decision)]
-    found = [translated_error(step.conclusion, _) for step in steps if isinstance(step, CrossValidation)]
+    found = [conclusion_of(step.table).worded(_) for step in steps if isinstance(step, CrossValidation)]
     sentences: list[str] = []
     for texts in [reasons] if reasons and study.plan.nonsampled == "auto" else [reasons, found]:
         if len(set(texts)) > 1:

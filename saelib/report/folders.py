@@ -30,7 +30,9 @@ def scratch_in(out: Path) -> Iterator[Path]:
         out.mkdir(parents=True, exist_ok=True)
         scratch.mkdir()
     except OSError as error:
-        raise SaeError(f"Cannot write into {out}: {error.strerror}. Choose another output folder.") from error
+        raise SaeError(
+            "Cannot write into {out}: {strerror}. Choose another output folder.", out=out, strerror=error.strerror
+        ) from error
     try:
         yield scratch
     finally:
@@ -40,9 +42,13 @@ def scratch_in(out: Path) -> Iterator[Path]:
 def _require_harmless(out: Path, names: Sequence[str], inputs: Sequence[Path]) -> None:
     for target in (out / name for name in names):
         if target.is_dir():
-            raise SaeError(f"{target} is a folder, where an output should go. Choose another output folder.")
+            raise SaeError(
+                "{target} is a folder, where an output should go. Choose another output folder.", target=target
+            )
         if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
-            raise SaeError(f"{target.name} is an input, and the run would overwrite it. Choose another output folder.")
+            raise SaeError(
+                "{file} is an input, and the run would overwrite it. Choose another output folder.", file=target.name
+            )
 
 
 def _replace_all(ready: Path, out: Path, names: Sequence[str]) -> None:
@@ -54,7 +60,9 @@ def _replace_all(ready: Path, out: Path, names: Sequence[str]) -> None:
             source.replace(target)
         moves = []
     except OSError as error:
-        raise SaeError(f"Cannot replace {source.name}: {error.strerror}. Close it, and run again.") from error
+        raise SaeError(
+            "Cannot replace {file}: {strerror}. Close it, and run again.", file=source.name, strerror=error.strerror
+        ) from error
     finally:
         for source, target in reversed(moves):
             if not source.exists():

@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 
 from saelib.environment import OBJECTS_BETWEEN_COLLECTIONS
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import Text
 
 
 def tolerant_console() -> None:
@@ -26,17 +27,17 @@ def _start_worker() -> None:
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
-def _attempt(job: Callable[[], None]) -> str | None:
+def _attempt(job: Callable[[], None]) -> Text | None:
     try:
         job()
     except SaeError as error:
-        return str(error)
+        return error.message
     except Exception as error:  # a fault of ours, or of the disk, must not lose the other jobs
         return f"{type(error).__name__}: {error}"
     return None
 
 
-def run_all(jobs: Mapping[str, Callable[[], None]], task: str) -> dict[str, str]:
+def run_all(jobs: Mapping[str, Callable[[], None]], task: str) -> dict[str, Text]:
     """Returns why each failed job failed. Jobs must be picklable, since processes are spawned, as on Windows."""
     if len(jobs) <= 1:
         outcomes = {name: _attempt(job) for name, job in jobs.items()}

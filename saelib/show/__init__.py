@@ -1,6 +1,6 @@
 """Figures, tables, prose and controls for notebooks. Each shows itself, and none needs a network."""
 
-from saelib.messages.errors import literal
+from saelib.messages.english import literal
 from saelib.messages.languages import set_language
 from saelib.places.region import Region
 from saelib.show._changes import change_map, path

@@ -304,7 +304,12 @@ class _Loader:
             return source.frame.reset_index(drop=True)
         by_area = source.frame.groupby(group_rows(source.frame[settings.area])[0])
         if by_area.ngroups > MAX_AREAS:
-            self.problems.add(f"{source.name} has {by_area.ngroups:,} areas; a study takes {MAX_AREAS:,}.")
+            self.problems.add(
+                "{file} has {ngroups:,} areas; a study takes {most:,}.",
+                file=source.name,
+                ngroups=by_area.ngroups,
+                most=MAX_AREAS,
+            )
             self.problems.stop()
         areas = by_area.first()
         for size in (settings.area_size, settings.benchmark and settings.benchmark.size):

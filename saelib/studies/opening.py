@@ -162,8 +162,9 @@ def _opened(given: str | Path | Study | None, keys: dict[str, Any]) -> Study:
         return given if raw == given.raw else _load(raw, given.folder)
     if not isinstance(given, str | os.PathLike):
         raise SaeError(
-            f"estimate takes a study file or a Study first, not a {type(given).__name__}. Give a table by its key, as "
-            "in estimate(areas=table, area=..., response=...)."
+            "estimate takes a study file or a Study first, not a {kind}. Give a table by its key, as in "
+            "estimate(areas=table, area=..., response=...).",
+            kind=type(given).__name__,
         )
     path = Path(given)
     return load(path / "study.yml" if path.is_dir() else path, **keys)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from saelib.messages.languages import LANGUAGES
+from saelib.messages.languages import LANGUAGES, Message
 from saelib.models.choosing.clustering import ALGORITHMS
 from saelib.models.core.transforms import TRANSFORMS
 from saelib.models.direct import LONELY_PSU_POLICIES
@@ -49,7 +49,7 @@ class Column(NamedTuple):
     tables: tuple[str, ...] = ()
     kind: str = "text"
     may_be_blank: bool = False
-    positive: str = ""
+    positive: Message | None = None
     may_be_covariate: bool = False
     may_be_response: bool = False
 
@@ -247,7 +247,7 @@ class Settings:
         "If the response is a total, the column that it grows with, such as the population. It is modelled per unit of "
         "that, and given back as a total. none says that it is no total.",
         example="population",
-        column=Column(("areas",), "numbers", positive="A total's base", may_be_covariate=True),
+        column=Column(("areas",), "numbers", positive=Message("A total's base"), may_be_covariate=True),
         prompt=Prompt(
             "What the total grows with",
             "survey",
@@ -294,7 +294,7 @@ class Settings:
         read_or_none(read_text),
         "The households' column of survey weights, or none.",
         example="weight",
-        column=Column(("households",), "numbers", positive="A survey weight"),
+        column=Column(("households",), "numbers", positive=Message("A survey weight")),
         prompt=Prompt(
             "Survey weight",
             "survey",
@@ -367,7 +367,9 @@ class Settings:
         "The column of household size, in the survey and any census. Estimates then count people, as BPS's do. With "
         "none they count rows.",
         example="members",
-        column=Column(("households", "population"), "numbers", positive="A household's size", may_be_covariate=True),
+        column=Column(
+            ("households", "population"), "numbers", positive=Message("A household's size"), may_be_covariate=True
+        ),
         prompt=Prompt(
             "Size of the household",
             "survey",
@@ -380,7 +382,7 @@ class Settings:
         read_text,
         "The column of all households in each area, or of all people if people were sampled. It weights the regencies' "
         "means and any benchmark, and sharpens the interval of a rate.",
-        column=Column(("areas",), "numbers", positive="An area's size", may_be_covariate=True),
+        column=Column(("areas",), "numbers", positive=Message("An area's size"), may_be_covariate=True),
         prompt=Prompt("Size of each area", "areas"),
     )
     design_effect: float | None = _key(

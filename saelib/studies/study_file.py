@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
 from saelib.messages.findings import remark
-from saelib.messages.languages import ENGLISH, Language, edition
+from saelib.messages.languages import ENGLISH, Language, Message, edition
 from saelib.models.variances.smoothing import REPLACEMENTS
 from saelib.studies.analyses import ANALYSES, USUAL_ANALYSIS, keys_of
 from saelib.studies.analyses.base import Analysis
@@ -31,23 +31,29 @@ class _TextLoader(yaml.BaseLoader):
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         keys = [key.value for key, _ in node.value]
         if repeated := [key for key in keys if isinstance(key, str) and keys.count(key) > 1]:
-            raise SaeError(f"The study file sets '{repeated[0]}' more than once. Keep one.")
+            raise SaeError("The study file sets '{repeated}' more than once. Keep one.", repeated=repeated[0])
         return super().construct_mapping(node, deep)
 
 
 def read_study_file(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_STUDY_BYTES, "It cannot be a study file; `saelib new` makes one.")
+    text = read_text(path, MAX_STUDY_BYTES, Message("It cannot be a study file; `saelib new` makes one."))
     try:
         raw = yaml.load(text.replace("\xa0", " ").expandtabs(2), _TextLoader)
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
+        where = Message(" at line {line}", line=mark.line + 1) if mark else ""
+        cause = getattr(error, "problem", None) or Message("it is not plain text")
         raise SaeError(
-            f"{path.name} cannot be read{f' at line {mark.line + 1}' if mark else ''} "
-            f"({getattr(error, 'problem', None) or 'it is not plain text'}). Write each setting as key: value, and put "
-            "'single quotes' round a value with %, #, :, brackets or backslashes."
+            "{file} cannot be read{where} ({cause}). Write each setting as key: value, and put 'single quotes' round "
+            "a value with %, #, :, brackets or backslashes.",
+            file=path.name,
+            where=where,
+            cause=cause,
         ) from error
     if not isinstance(raw, dict):
-        raise SaeError(f"{path.name} is not a study file, which has lines like key: value. `saelib new` makes one.")
+        raise SaeError(
+            "{file} is not a study file, which has lines like key: value. `saelib new` makes one.", file=path.name
+        )
     return tidy_keys(raw)
 
 
@@ -73,7 +79,7 @@ def _plain(value: Any, name: str) -> Any:
     if isinstance(value, pd.DataFrame):
         return Frame(value.copy(deep=False), name)
     if isinstance(value, pd.Series) and value.dtype.kind == "f":
-        raise SaeError(f"Give the column's name, as in '{value.name}', and not the column itself.")
+        raise SaeError("Give the column's name, as in '{file}', and not the column itself.", file=value.name)
     if isinstance(value, set | frozenset):
         return sorted(value)
     if isinstance(value, pd.Index | pd.Series | np.ndarray):
@@ -91,9 +97,9 @@ def read_request(raw: Mapping[str, Any], folder: Path) -> tuple[Analysis, Reques
     values = _read_values(raw, problems)
     chapter = values.get("chapter")
     if "chapter" not in raw:
-        problems.add(f"The study file needs 'chapter'. Choose from {listed(ANALYSES)}.")
+        problems.add("The study file needs 'chapter'. Choose from {analyses}.", analyses=ANALYSES)
     elif chapter is not None and chapter not in ANALYSES:
-        problems.add(f"chapter: '{raw['chapter']}' is not known. {suggestion(chapter, ANALYSES)}")
+        problems.add("chapter: '{raw}' is not known. {hint}", raw=raw["chapter"], hint=suggestion(chapter, ANALYSES))
     analysis = ANALYSES[chapter] if chapter in ANALYSES else likeliest_analysis(raw)
     return analysis, _request_for(analysis, raw, values, folder, problems)
 
@@ -113,7 +119,7 @@ def _read_values(raw: Mapping[str, Any], problems: Problems) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in raw.items():
         if key not in KEYS:
-            problems.add(f"'{key}' is not a key of a study file. {suggestion(key, KEYS)}")
+            problems.add("'{key}' is not a key of a study file. {hint}", key=key, hint=suggestion(key, KEYS))
             continue
         with problems.collect(key):
             values[key] = KEYS[key].read(value)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
 from saelib.models.benchmarking import BENCHMARK_METHODS
 from saelib.models.variances.pooling import MANY
 from saelib.tables.split_codes import PLUS
@@ -84,7 +84,9 @@ class OneOf:
     def __call__(self, value: Any) -> str:
         text = read_text(value).casefold()
         if text not in self.choices:
-            raise SaeError(f"'{read_text(value)}' is not known. {suggestion(text, self.choices)}")
+            raise SaeError(
+                "'{value}' is not known. {hint}", value=read_text(value), hint=suggestion(text, self.choices)
+            )
         return text
 
 
@@ -96,14 +98,21 @@ def _number_or_text(value: Any) -> float | str:
         return text
     whole, _, fraction = text.partition(".")
     if len(fraction) == 3 and fraction.isdigit() and 0 < len(whole) <= 3 and not whole.startswith("0"):
-        raise SaeError(f"'{text}' could be two numbers. Write {whole}{fraction} or {text}0.")
+        raise SaeError(
+            "'{text}' could be two numbers. Write {whole}{fraction} or {text}0.",
+            text=text,
+            whole=whole,
+            fraction=fraction,
+        )
     return number if math.isfinite(number) else text
 
 
 def read_positive(value: Any) -> float:
     number = _number_or_text(value)
     if isinstance(number, str) or number <= 0:
-        raise SaeError(f"'{value}' is not a number above zero. Write it with no thousands marks, as in 450000.")
+        raise SaeError(
+            "'{value}' is not a number above zero. Write it with no thousands marks, as in 450000.", value=value
+        )
     return number
 
 
@@ -121,7 +130,7 @@ def read_blocks(value: Any) -> float | str:
     """A column, or a number, which is infinite for many."""
     blocks = math.inf if read_text(value).casefold() == MANY else _number_or_text(value)
     if not isinstance(blocks, str) and blocks < 1:
-        raise SaeError(f"'{value}' is too few. Give a column, a number of 1 or more, or {MANY}.")
+        raise SaeError("'{value}' is too few. Give a column, a number of 1 or more, or {many}.", value=value, many=MANY)
     return blocks
 
 
@@ -137,18 +146,18 @@ def read_prior(value: Any) -> tuple[float, float] | None:
 def read_clusters(value: Any) -> int | str:
     text = read_text(value)
     if text.lstrip("-").isdecimal() and not 2 <= int(text) <= 50:
-        raise SaeError(f"{text} is out of range. Ask for 2 to 50 clusters.")
+        raise SaeError("{text} is out of range. Ask for 2 to 50 clusters.", text=text)
     return int(text) if text.isdecimal() else "auto" if text.casefold() == "auto" else text
 
 
 def _record(kind: Any, readers: Mapping[str, Callable[[Any], Any]], value: Any) -> Any:
     if not isinstance(value, dict):
-        raise SaeError(f"expected indented keys: {listed(kind._fields)}.")
+        raise SaeError("expected indented keys: {fields}.", fields=kind._fields)
     for key in value:
         if key not in kind._fields:
-            raise SaeError(f"'{key}' is not one of its keys. {suggestion(key, kind._fields)}")
+            raise SaeError("'{key}' is not one of its keys. {hint}", key=key, hint=suggestion(key, kind._fields))
     if missing := [key for key in kind._fields if key not in value and key not in kind._field_defaults]:
-        raise SaeError(f"it also needs {listed(missing)}.")
+        raise SaeError("it also needs {missing}.", missing=missing)
     return kind(**{key: readers.get(key, read_text)(item) for key, item in value.items()})
 
 

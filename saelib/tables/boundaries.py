@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
+from saelib.messages.languages import Message, Text
 from saelib.tables.boundary_files import as_shape
 from saelib.tables.codes import code_keys
 from saelib.tables.split_codes import LEVELS, PLUS, best_widths, joined_codes, parts_of
@@ -62,7 +63,7 @@ def _candidates(properties: pd.DataFrame, wanted: set[str], code: str | None) ->
     found = [by_folded.get(part, by_folded.get(part.casefold())) for part in parts]
     if None in found:
         part = parts[found.index(None)]
-        raise SaeError(f"The boundaries have no property '{part}'. {suggestion(part, properties)}")
+        raise SaeError("The boundaries have no property '{part}'. {hint}", part=part, hint=suggestion(part, properties))
     pieces = [properties[name] for name in found]
     return {code: code_keys(joined_codes(pieces, best_widths([pieces], wanted)).fillna(""))}
 
@@ -73,17 +74,27 @@ def _best_property(collection: Mapping[str, Any], wanted: set[str], code: str | 
     counters = [name for name in keys if code is None and _counts_rows(name, keys[name])]
     matches = {name: len(wanted.intersection(values)) for name, values in keys.items() if name not in counters}
     if not any(matches.values()):
-        examples = listed((f"{name} = {values[0]}" for name, values in keys.items()), limit=8) or "no properties"
+        examples: list[Text] = [f"{name} = {values[0]}" for name, values in keys.items()]
+        examples = examples or [Message("no properties")]
         tempting = [name for name in counters if wanted.intersection(keys[name])]
-        hint = f" {tempting[0]} only numbers the rows; if it really is the code, set boundary_code." if tempting else ""
+        hint = (
+            Message(" {name} only numbers the rows; if it really is the code, set boundary_code.", name=tempting[0])
+            if tempting
+            else ""
+        )
         raise SaeError(
-            f"No property of the boundaries holds the area codes. The table has {listed(sorted(wanted), limit=3)}; "
-            f"the first polygon has {examples}.{hint} Use one coding (BPS or Kemendagri) in both. If the code is split "
-            "over several properties, list them as boundary_code."
+            "No property of the boundaries holds the area codes. The table has {wanted:3}; the first polygon has "
+            "{examples:8}.{hint} Use one coding (BPS or Kemendagri) in both. If the code is split over several "
+            "properties, list them as boundary_code.",
+            wanted=sorted(wanted),
+            examples=examples,
+            hint=hint,
         )
     best = [name for name in matches if matches[name] == max(matches.values())]
     if any(keys[name] != keys[best[0]] for name in best):
-        raise SaeError(f"The boundaries' properties {listed(best)} match equally many areas. Set boundary_code to one.")
+        raise SaeError(
+            "The boundaries' properties {best} match equally many areas. Set boundary_code to one.", best=best
+        )
     return matches[best[0]], best[0], keys[best[0]]
 
 

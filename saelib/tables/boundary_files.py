@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 from saelib.tables.reading.grid import Log
 from saelib.tables.reading.r_objects import R_SUFFIXES, RObject, columns_of, objects_in
 from saelib.tables.text_files import read_text
@@ -34,7 +35,11 @@ def read_boundaries(path: str | Path) -> dict[str, Any]:
     """
     layers = read_layers(Path(path))
     if len(layers) > 1:
-        raise SaeError(f"{Path(path).name} has the layers {listed(layer['name'] for layer in layers)}. Export one.")
+        raise SaeError(
+            "{file} has the layers {names}. Export one.",
+            file=Path(path).name,
+            names=[layer["name"] for layer in layers],
+        )
     for feature in layers[0]["features"]:
         if hasattr(feature.get("geometry"), "__geo_interface__"):
             feature["geometry"] = feature["geometry"].__geo_interface__
@@ -44,14 +49,20 @@ def read_boundaries(path: str | Path) -> dict[str, Any]:
 def read_layers(path: Path) -> list[Layer]:
     suffix = path.suffix.lower()
     if suffix in (".kml", ".kmz", ".gdb", ".rar", ".7z", ".dbf", ".shx"):
-        raise SaeError(f"{path.name} is not a kind of boundary file that saelib reads. It reads {listed(SUFFIXES)}.")
+        raise SaeError(
+            "{file} is not a kind of boundary file that saelib reads. It reads {suffixes}.",
+            file=path.name,
+            suffixes=SUFFIXES,
+        )
     if suffix not in (".zip", *_SIGNATURES, *R_SUFFIXES):
         return [_read_json(path)]
     if not path.is_file():
-        raise SaeError(f"{path.name} was not found. Check its name and its folder.")
+        raise SaeError("{file} was not found. Check its name and its folder.", file=path.name)
     layers = {".zip": _read_zip, **dict.fromkeys(R_SUFFIXES, _read_r)}.get(suffix, _read_with_gdal)(path)
     if not layers:
-        raise SaeError(f"{path.name} holds no polygons. Give the boundaries of the areas, not points or lines.")
+        raise SaeError(
+            "{file} holds no polygons. Give the boundaries of the areas, not points or lines.", file=path.name
+        )
     return layers
 
 
@@ -64,19 +75,26 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _read_json(path: Path) -> Layer:
-    text = read_text(path, MAX_GEOJSON_BYTES, "Save the boundaries as a shapefile, or simplify them.")
+    text = read_text(path, MAX_GEOJSON_BYTES, Message("Save the boundaries as a shapefile, or simplify them."))
     try:
         collection = json.loads(text)
     except ValueError as error:
-        raise SaeError(f"{path.name} is not GeoJSON ({error}). Boundaries may be {listed(SUFFIXES)}.") from error
+        raise SaeError(
+            "{file} is not GeoJSON ({error}). Boundaries may be {suffixes}.",
+            file=path.name,
+            error=error,
+            suffixes=SUFFIXES,
+        ) from error
     collection = collection if isinstance(collection, dict) else {}
     if collection.get("type") == "Topology":
-        raise SaeError(f"{path.name} is TopoJSON. Export it as GeoJSON or a shapefile, as QGIS can.")
+        raise SaeError("{file} is TopoJSON. Export it as GeoJSON or a shapefile, as QGIS can.", file=path.name)
     features = collection.get("features")
     if not features or not isinstance(features, list) or not all(isinstance(item, dict) for item in features):
-        raise SaeError(f"{path.name} is not a GeoJSON FeatureCollection with a feature for each area.")
+        raise SaeError("{file} is not a GeoJSON FeatureCollection with a feature for each area.", file=path.name)
     if "attributes" in features[0] and "properties" not in features[0]:
-        raise SaeError(f"{path.name} is Esri JSON, not GeoJSON. Download it again with f=geojson, or as a shapefile.")
+        raise SaeError(
+            "{file} is Esri JSON, not GeoJSON. Download it again with f=geojson, or as a shapefile.", file=path.name
+        )
     named = collection.pop("crs", None)
     system = (named.get("properties") or {}).get("name") if isinstance(named, dict) else None
     if isinstance(system, str) and not system.endswith(("CRS84", "4326")):
@@ -114,7 +132,9 @@ def as_shape(geometry: Any, name: str) -> Any:
         except faults:  # points of unlike lengths, or empty rings
             return shapely.geometry.shape(flat(geometry))
     except faults as error:
-        raise SaeError(f"The boundary of {name} is damaged ({error}). Export the file again.") from error
+        raise SaeError(
+            "The boundary of {name} is damaged ({error}). Export the file again.", name=name, error=error
+        ) from error
 
 
 def _read_zip(path: Path) -> list[Layer]:
@@ -126,7 +146,11 @@ def _read_zip(path: Path) -> list[Layer]:
                 if member.filename.lower().endswith((*_SHAPEFILE_PARTS, ".gpkg")) and "__MACOSX" not in member.filename
             ]
             if sum(member.file_size for member in members) > MAX_SHAPEFILE_BYTES:
-                raise SaeError(f"{path.name} holds over {MAX_SHAPEFILE_BYTES / 1024**3:g} GB. Cut it to your province.")
+                raise SaeError(
+                    "{file} holds over {most:g} GB. Cut it to your province.",
+                    file=path.name,
+                    most=MAX_SHAPEFILE_BYTES / 1024**3,
+                )
             folders: dict[PurePosixPath, Path] = {}
             for member in members:
                 name = PurePosixPath(member.filename.replace("\\", "/"))
@@ -136,10 +160,12 @@ def _read_zip(path: Path) -> list[Layer]:
                 with archive.open(member) as packed, target.open("wb") as unpacked:
                     shutil.copyfileobj(packed, unpacked)
             if not (files := [file for file in sorted(Path(folder).glob("*/*")) if file.suffix in _SIGNATURES]):
-                raise SaeError(f"{path.name} holds no shapefile (.shp) and no GeoPackage.")
+                raise SaeError("{file} holds no shapefile (.shp) and no GeoPackage.", file=path.name)
             return [layer for file in files for layer in _read_with_gdal(file)]
     except (zipfile.BadZipFile, RuntimeError, EOFError) as error:
-        raise SaeError(f"{path.name} is damaged or has a password. Unzip it, and name the .shp file.") from error
+        raise SaeError(
+            "{file} is damaged or has a password. Unzip it, and name the .shp file.", file=path.name
+        ) from error
 
 
 def _read_with_gdal(path: Path) -> list[Layer]:
@@ -150,10 +176,16 @@ def _read_with_gdal(path: Path) -> list[Layer]:
     layers = []
     with path.open("rb") as file:
         if not file.read(16).startswith(_SIGNATURES[suffix]):
-            raise SaeError(f"{path.name} is damaged, or is not a {suffix} file. Export it again.")
+            raise SaeError(
+                "{file} is damaged, or is not a {suffix} file. Export it again.", file=path.name, suffix=suffix
+            )
     present = {part.suffix.lower() for part in files_of(path)}
     if suffix == ".shp" and (absent := [path.stem + part for part in (".shx", ".dbf") if part not in present]):
-        raise SaeError(f"{path.name} needs {listed(absent)} beside it. A shapefile is several files: copy them all.")
+        raise SaeError(
+            "{file} needs {absent} beside it. A shapefile is several files: copy them all.",
+            file=path.name,
+            absent=absent,
+        )
     try:
         with warnings.catch_warnings(), _plainly_named(path) as plain:
             warnings.simplefilter("ignore")  # of dropped measures and mended rings
@@ -163,7 +195,7 @@ def _read_with_gdal(path: Path) -> list[Layer]:
                 if kind
             ]
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeDecodeError) as error:
-        raise SaeError(f"{path.name} is damaged. Open it in QGIS and export it again.") from error
+        raise SaeError("{file} is damaged. Open it in QGIS and export it again.", file=path.name) from error
     for name, (about, _, packed, columns) in tables:
         shapes = shapely.from_wkb(packed, on_invalid="fix")
         if (shapely.area(shapes) > 0).any():
@@ -213,9 +245,13 @@ def _read_r(path: Path) -> list[Layer]:
     try:
         objects = {name: value for name, value in objects_in(path).items() if value.is_a("sf")}
     except Exception as error:  # the parser has no exceptions of its own
-        raise SaeError(f"{path.name} is damaged, or is not a {path.suffix.lower()} file. Export it again.") from error
+        raise SaeError(
+            "{file} is damaged, or is not a {suffix} file. Export it again.", file=path.name, suffix=path.suffix.lower()
+        ) from error
     if not objects:
-        raise SaeError(f'{path.name} holds no sf object. In R, write sf::st_write(sf::st_as_sf(x), "boundaries.gpkg").')
+        raise SaeError(
+            '{file} holds no sf object. In R, write sf::st_write(sf::st_as_sf(x), "boundaries.gpkg").', file=path.name
+        )
     layers = []
     for name, frame in objects.items():
         geometry = dict(frame.items())[frame.attribute("sf_column")[0]]
@@ -247,13 +283,16 @@ def _in_degrees(shapes: Any, system: str, file: str) -> Any:
     try:
         if pyproj.CRS(system).is_projected and (np.abs(shapely.total_bounds(shapes)) <= [180, 90, 180, 90]).all():
             raise SaeError(
-                f"{file} says that the coordinates are in metres, but they look like degrees. Correct the projection "
-                "to EPSG:4326. For a shapefile, deleting its .prj file will do."
+                "{file} says that the coordinates are in metres, but they look like degrees. Correct the projection "
+                "to EPSG:4326. For a shapefile, deleting its .prj file will do.",
+                file=file,
             )
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError as error:
-        raise SaeError(f"The projection of {file} is not known. Export it in EPSG:4326.") from error
+        raise SaeError("The projection of {file} is not known. Export it in EPSG:4326.", file=file) from error
     moved = shapely.transform(np.array(shapes, dtype=object), transformer.transform, interleaved=False)
     if not np.isfinite(shapely.get_coordinates(moved)).all():
-        raise SaeError(f"The coordinates of {file} do not fit the projection that it names. Export it in EPSG:4326.")
+        raise SaeError(
+            "The coordinates of {file} do not fit the projection that it names. Export it in EPSG:4326.", file=file
+        )
     return moved

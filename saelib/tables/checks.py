@@ -8,22 +8,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
+from saelib.messages.languages import Message, Text, naming
 from saelib.tables.codes import group_rows, require_unique
 
 Floats = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.intp]
+_THE_DATA = Message("the data")
 
 
 def require_choice(name: str, value: object, choices: Collection[object]) -> None:
     if value not in list(choices):
-        raise SaeError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
+        raise SaeError(
+            "{name} cannot be {value}. {hint}", name=name, value=repr(value), hint=suggestion(value, choices)
+        )
 
 
 def require_count(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
-        raise SaeError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise SaeError(
+            "{name} must be a whole number of at least {least}, not {value}.", name=name, least=least, value=repr(value)
+        )
 
 
 def generator(seed: int) -> np.random.Generator:
@@ -51,41 +57,62 @@ class Columns:
     frame: pd.DataFrame
     labels: pd.Index
     noun: str
-    title: str
+    title: Text
     _taken: dict[str, pd.Series] = field(default_factory=dict, repr=False)  # pandas is slow to hand a column over
 
     @classmethod
-    def of_rows(cls, frame: pd.DataFrame, title: str = "the data") -> "Columns":
+    def of_rows(cls, frame: pd.DataFrame, title: Text = _THE_DATA) -> "Columns":
         if not isinstance(frame, pd.DataFrame):
-            raise SaeError(f"Give {title} as a pandas DataFrame, not {type(frame).__name__}. read_table opens a file.")
+            raise SaeError(
+                "Give {title} as a pandas DataFrame, not {kind}. read_table opens a file.",
+                title=title,
+                kind=type(frame).__name__,
+            )
         if not len(frame):
-            raise SaeError(f"There are no rows in {title}.")
+            raise SaeError("There are no rows in {title}.", title=title)
         return cls(frame, frame.index, "row", title)
 
     @classmethod
     def of_areas(cls, frame: pd.DataFrame, area: str | None) -> "Columns":
         rows = cls.of_rows(frame)
         codes = frame.index if area is None else pd.Index(rows.complete(area))
-        require_unique(codes, "The index" if area is None else f"Column '{area}'")
+        require_unique(codes, Message("The index") if area is None else Message("Column '{area}'", area=area))
         return cls(frame, codes.to_flat_index().rename("area"), "area", rows.title)
 
-    def naming(self, faulty: Mask) -> str:
-        return f"{self.noun}{'s' if faulty.sum() > 1 else ''} {listed(self.labels[faulty])}"
+    def naming(self, faulty: Mask) -> Message:
+        return naming(self.noun, self.labels[faulty])
 
-    def refuse(self, faulty: Mask, name: str, fault: str, remedy: str) -> None:
+    def refuse(self, faulty: Mask, name: str, fault: str, remedy: str, **fields: object) -> None:
+        """Raise an error if any row is faulty. The `fault` and the `remedy` are templates for the `fields`."""
         if faulty.any():
-            raise SaeError(f"Column '{name}' of {self.title} {fault} in {self.naming(faulty)}. {remedy}")
+            raise SaeError(
+                "Column '{name}' of {title} {fault} in {where}. {remedy}",
+                name=name,
+                title=self.title,
+                fault=Message(fault, **fields),
+                where=self.naming(faulty),
+                remedy=Message(remedy, **fields),
+            )
 
     def get(self, name: str) -> pd.Series:
         if not isinstance(name, str | Integral):
-            raise SaeError(f"Expected the name of a column of {self.title}, not a {type(name).__name__}.")
+            raise SaeError(
+                "Expected the name of a column of {title}, not a {kind}.", title=self.title, kind=type(name).__name__
+            )
         if name in self._taken:
             return self._taken[name]
         if name not in self.frame.columns:
-            raise SaeError(f"There is no column '{name}' in {self.title}. {suggestion(name, self.frame.columns)}")
+            raise SaeError(
+                "There is no column '{name}' in {title}. {hint}",
+                name=name,
+                title=self.title,
+                hint=suggestion(name, self.frame.columns),
+            )
         column = self.frame[name]
         if column.ndim > 1:
-            raise SaeError(f"More than one column of {self.title} is named '{name}'. Rename or remove one.")
+            raise SaeError(
+                "More than one column of {title} is named '{name}'. Rename or remove one.", title=self.title, name=name
+            )
         self._taken[name] = column
         return column
 
@@ -114,9 +141,9 @@ class Columns:
                 self.complete(name)
         return values
 
-    def positive(self, name: str, purpose: str, *, allow_missing: bool = False) -> Floats:
+    def positive(self, name: str, purpose: Message, *, allow_missing: bool = False) -> Floats:
         values = self.numbers(name, allow_missing=allow_missing)
-        self.refuse(values <= 0, name, "is zero or negative", f"{purpose} needs values above zero.")
+        self.refuse(values <= 0, name, "is zero or negative", "{purpose} needs values above zero.", purpose=purpose)
         return values
 
     def variances(self, name: str, estimate: Floats) -> Floats:

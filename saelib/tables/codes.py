@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message, Text, join_messages
 
 _WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0+)?")
 
@@ -32,15 +33,17 @@ def code_keys(codes: Iterable[object]) -> list[str]:
     return [code_key(code) for code in listing]
 
 
-def require_unique(codes: pd.Index, where: str) -> None:
+def require_unique(codes: pd.Index, where: Text) -> None:
     if pd.api.types.is_numeric_dtype(codes.dtype) and codes.is_unique:
         return
     keys = code_keys(codes)
     if len(set(keys)) < len(keys):
         repeated = codes[pd.Index(keys).duplicated(keep=False)].unique()
         raise SaeError(
-            f"{where} repeats {listed(repeated)}. Each area needs one row and a code of its own; "
-            "if these are names, identify the areas by their codes instead."
+            "{where} repeats {repeated}. Each area needs one row and a code of its own; if these are names, identify "
+            "the areas by their codes instead.",
+            where=where,
+            repeated=repeated,
         )
 
 
@@ -50,23 +53,26 @@ def positions(codes: Iterable[object], among: Iterable[object]) -> NDArray[np.in
     return np.array([lookup.get(key, -1) for key in code_keys(codes)], dtype=np.intp)
 
 
-def require_match(codes: pd.Index, among: pd.Index, this: str, other: str) -> NDArray[np.intp]:
+def require_match(codes: pd.Index, among: pd.Index, this: Text, other: Text) -> NDArray[np.intp]:
     """Where each code stands in `among`. If one is absent, the error gives the unmatched codes of both sides."""
     found = positions(codes, among)
     if (found < 0).any():
         spare = among[positions(among, codes) < 0]
-        reverse = f" Only in {other}: {listed(spare)}." if len(spare) else ""
+        sides = [(this, codes[found < 0]), (other, spare)]
+        unmatched = join_messages(
+            " ", (Message("Only in {table}: {codes}.", table=table, codes=own) for table, own in sides if len(own))
+        )
         raise SaeError(
-            f"Area codes do not match. Only in {this}: {listed(codes[found < 0])}.{reverse} "
-            "Use one coding (BPS or Kemendagri) and one year in both."
+            "Area codes do not match. {unmatched} Use one coding (BPS or Kemendagri) and one year in both.",
+            unmatched=unmatched,
         )
     return found
 
 
-def aligned(values: pd.Series, areas: pd.Index, what: str) -> pd.Series:
+def aligned(values: pd.Series, areas: pd.Index, what: Text) -> pd.Series:
     """Values indexed by area code, put in the order of `areas`."""
-    require_unique(values.index, f"The index of {what}")
-    return values.iloc[require_match(areas, values.index, "the estimates", what)].set_axis(areas)
+    require_unique(values.index, Message("The index of {what}", what=what))
+    return values.iloc[require_match(areas, values.index, Message("the estimates"), what)].set_axis(areas)
 
 
 def beside(other: pd.DataFrame | pd.Series, areas: pd.Index) -> Any:

@@ -9,8 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
 from saelib.messages.findings import Finding, caution
+from saelib.messages.languages import Message
 from saelib.tables.checks import Integers
 from saelib.tables.codes import code_key, group_rows
 from saelib.tables.reading.table import folded, keys_of_values, matching
@@ -28,8 +29,8 @@ class Readable(Protocol):
 def column_of(table: Readable, name: str, file: str) -> str:
     """The table's own spelling of a name."""
     if len(found := matching(table.columns, name)) != 1:
-        hint = "Several differ only in case." if found else suggestion(name, table.columns)
-        raise SaeError(f"{file} has no column '{name}'. {hint}")
+        hint = Message("Several differ only in case.") if found else suggestion(name, table.columns)
+        raise SaeError("{file} has no column '{name}'. {hint}", file=file, name=name, hint=hint)
     return found[0]
 
 
@@ -81,8 +82,14 @@ class Villages:
         typed = self._table.text(column)
         keys = typed.map({value: folded(code_key(value)) for value in typed.dropna().unique()})
         if not (has := keys.isin(keys_of_values(values))).any():
-            held = listed(sorted(typed.dropna().unique()))
-            raise SaeError(f"share: no village of {self._file} has {listed(values)} in '{column}', which holds {held}.")
+            held = sorted(typed.dropna().unique())
+            raise SaeError(
+                "share: no village of {file} has {values} in '{column}', which holds {held}.",
+                file=self._file,
+                values=values,
+                column=column,
+                held=held,
+            )
         return has.astype(float).where(typed.notna())
 
     def _shared(self, name: str, values: pd.Series) -> pd.Series:
@@ -90,10 +97,13 @@ class Villages:
         is_text = values.dtype == "str"
         compared = values.map(folded, na_action="ignore") if is_text else values
         if (varies := compared.groupby(self._group).nunique() > 1).any():
-            remedy = "Make them agree." if is_text else "List it under sum, mean or share."
+            remedy = Message("Make them agree.") if is_text else Message("List it under sum, mean or share.")
             raise SaeError(
-                f"Column '{name}' of {self._file} differs between the villages of area "
-                f"{listed(self.codes[varies.to_numpy()], 3)}. {remedy}"
+                "Column '{name}' of {file} differs between the villages of area {codes:3}. {remedy}",
+                name=name,
+                file=self._file,
+                codes=self.codes[varies.to_numpy()],
+                remedy=remedy,
             )
         return by_area.first()
 
@@ -152,8 +162,12 @@ class SideBySide:
         for side, other in zip(sides[1:], compared[1:], strict=False):
             both = (side.rows >= 0) & (sides[0].rows >= 0)
             if not compared[0][both].equals(other[both]):
-                names = listed(f"'{own} ({side.file})'" for side, own in self.sides_of(name))
-                raise SaeError(f"'{name}' is a column of several tables, with different values. Write one of {names}.")
+                names = [repr(with_its_file(own, side.file)) for side, own in self.sides_of(name)]
+                raise SaeError(
+                    "'{name}' is a column of several tables, with different values. Write one of {names}.",
+                    name=name,
+                    names=names,
+                )
         merged = found[0]
         for column in found[1:]:
             merged = merged.fillna(column)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, counted, listed
+from saelib.messages.errors import SaeError
 from saelib.tables.checks import Columns, Floats, names_of
 
 _NAME = r"`(?:[^`]|``)+`|[^\W\d][\w.]*"
@@ -38,8 +38,9 @@ def split_formula(text: str) -> tuple[str, str]:
     parts = _FORMULA.fullmatch(text) if isinstance(text, str) else None
     if parts is None:
         raise SaeError(
-            f"Cannot read the formula {text!r}. Write it as 'response ~ a + b', with one column on the left and "
-            "`backticks` round a name that holds spaces. For logs, use transform='log' or ebp."
+            "Cannot read the formula {text}. Write it as 'response ~ a + b', with one column on the left and "
+            "`backticks` round a name that holds spaces. For logs, use transform='log' or ebp.",
+            text=repr(text),
         )
     return _unquoted(parts[1]), parts[2]
 
@@ -56,7 +57,7 @@ class Design:
 def build_design(text: str, *tables: Columns) -> Design:
     response, right = split_formula(text)
     if response in map(_unquoted, re.findall(_NAME, right)):
-        raise SaeError(f"'{response}' is the response, so it cannot also be a covariate.")
+        raise SaeError("'{response}' is the response, so it cannot also be a covariate.", response=response)
     if not _SUM_OF_COLUMNS.fullmatch(right):
         return _formulaic_design(right, tables)
     names = ["Intercept"]
@@ -91,8 +92,11 @@ def _levels(name: str, tables: Sequence[Columns]) -> list[object]:
     for table, levels in zip(tables, found, strict=True):
         if alone := levels - set.intersection(*found):
             raise SaeError(
-                f"Column '{name}' has the category {listed(sorted(map(repr, map(str, alone))))} only in {table.title}. "
-                "Spell the categories alike in both tables, or merge rare ones."
+                "Column '{name}' has the category {alone} only in {title}. Spell the categories alike in both tables, "
+                "or merge rare ones.",
+                name=name,
+                alone=sorted(map(repr, map(str, alone))),
+                title=table.title,
             )
     return sorted(found[0], key=str)
 
@@ -108,7 +112,9 @@ def _formulaic_design(right: str, tables: Sequence[Columns]) -> Design:
     try:
         parsed = formulaic.Formula(right)
         if not isinstance(parsed, formulaic.SimpleFormula) or not len(parsed):
-            raise SaeError(f"Cannot use the formula's terms '{right.strip()}'. Add up covariates, or write 'y ~ 1'.")
+            raise SaeError(
+                "Cannot use the formula's terms '{right}'. Add up covariates, or write 'y ~ 1'.", right=right.strip()
+            )
         for name in sorted(map(str, parsed.required_variables)):
             if _is_categorical(tables[0], name) or re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", right):
                 _levels(name, tables)
@@ -120,7 +126,7 @@ def _formulaic_design(right: str, tables: Sequence[Columns]) -> Design:
             spec = parsed.get_model_matrix(frames[0], na_action="ignore").model_spec
             matrices = [np.asarray(spec.get_model_matrix(frame), dtype=float) for frame in frames]
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        raise SaeError(f"Cannot use the formula's terms '{right.strip()}': {error}") from error
+        raise SaeError("Cannot use the formula's terms '{right}': {error}", right=right.strip(), error=error) from error
     names = list(spec.column_names)
     for table, matrix in zip(tables, matrices, strict=True):
         for name, values in zip(names, matrix.T, strict=True):
@@ -150,8 +156,12 @@ def standardising_map(x: Floats, names: Sequence[str], noun: str = "sampled area
     """
     if len(x) <= x.shape[1]:
         raise SaeError(
-            f"The model has {counted(x.shape[1], 'coefficient')} ({listed(names)}) but only {counted(len(x), noun)}. "
-            "Use fewer covariates; select_variables can choose them."
+            "The model has {count:#coefficient} ({names}) but only {rows:#{noun}}. Use fewer covariates; "
+            "select_variables can choose them.",
+            count=x.shape[1],
+            names=names,
+            rows=len(x),
+            noun=noun,
         )
     triangle = np.asarray(np.linalg.qr(x, mode="r"))  # small, and its columns are related as those of x are
     if dependent := dependent_columns(triangle):
@@ -159,9 +169,14 @@ def standardising_map(x: Floats, names: Sequence[str], noun: str = "sampled area
         lengths = np.linalg.norm(x[:, earlier], axis=0)
         shares = np.linalg.lstsq(x[:, earlier] / lengths, x[:, dependent[0]])[0]
         sources = [names[c] for c, share in zip(earlier, shares, strict=True) if abs(share) > 1e-6 * abs(shares).max()]
-        cause = "constant" if set(sources) <= {"Intercept"} else f"a combination of {listed(map(repr, sources))}"
+        fields = {"name": names[dependent[0]], "rows": f"{noun}s", "names": [names[column] for column in dependent]}
+        if set(sources) <= {"Intercept"}:
+            raise SaeError(
+                "Covariate '{name}' is constant over the {rows!l}. Remove {names!r} from the formula.", **fields
+            )
         raise SaeError(
-            f"Covariate '{names[dependent[0]]}' is {cause} over the {noun}s. "
-            f"Remove {listed(repr(names[column]) for column in dependent)} from the formula."
+            "Covariate '{name}' is a combination of {sources!r} over the {rows!l}. Remove {names!r} from the formula.",
+            sources=sources,
+            **fields,
         )
     return np.linalg.inv(triangle) * np.sign(np.diag(triangle))  # QR's signs depend on row order; these do not

@@ -5,15 +5,23 @@ from contextlib import suppress
 from pathlib import Path
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 
 
-def read_text(path: Path, most_bytes: int, if_too_large: str) -> str:
+def read_text(path: Path, most_bytes: int, if_too_large: Message) -> str:
     try:
         if path.stat().st_size > most_bytes:
-            raise SaeError(f"{path.name} is over {most_bytes / 1e6:.0f} MB. {if_too_large}")
+            raise SaeError(
+                "{file} is over {most:.0f} MB. {if_too_large}",
+                file=path.name,
+                most=most_bytes / 1000000.0,
+                if_too_large=if_too_large,
+            )
         content = path.read_bytes()
     except OSError as error:
-        raise SaeError(f"Cannot open {path.name}: {error.strerror}. Check its name and folder.") from error
+        raise SaeError(
+            "Cannot open {file}: {strerror}. Check its name and folder.", file=path.name, strerror=error.strerror
+        ) from error
     try:
         return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:

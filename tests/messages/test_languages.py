@@ -10,8 +10,9 @@ from babel.messages.pofile import read_po
 from source_messages import source_messages
 
 import saelib
+from saelib.messages.catalogues import LOCALES
 from saelib.messages.findings import caution, worded
-from saelib.messages.languages import LANGUAGES, LOCALES, Language
+from saelib.messages.languages import LANGUAGES, Language
 from saelib.studies.cases import BOOK
 
 

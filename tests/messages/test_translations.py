@@ -1,5 +1,6 @@
 """The catalogues of the book and of the errors: nothing missing, stale, left in English, or changed in meaning."""
 
+import pickle
 import re
 
 import pytest
@@ -8,12 +9,13 @@ from study_checks import refusal
 from study_files import area_table, write_study
 from translation_checks import changes, english_in
 
+import saelib
 from saelib.command import main
 from saelib.messages import catalogues
 from saelib.messages.error_wording import translated_error
 from saelib.messages.languages import LANGUAGES, Language
 from saelib.report.notebooks.translation import translated_code, translated_markdown
-from scripts.translations import TEXTS
+from scripts.translations import book_texts
 
 each_language = pytest.mark.parametrize("code", LANGUAGES[1:])
 
@@ -24,15 +26,14 @@ def entries_of(code, domain):
 
 
 @each_language
-@pytest.mark.parametrize("domain", TEXTS)
-def test_a_catalogue_has_just_what_the_sources_say(code, domain):
+def test_the_books_catalogue_has_just_what_its_sources_say(code):
     """To mend this, run python -m scripts.translations, and translate what it adds."""
-    done = {(entry.id, entry.context) for entry in entries_of(code, domain) if entry.string and not entry.fuzzy}
-    assert done == set(TEXTS[domain]())
+    done = {(entry.id, entry.context) for entry in entries_of(code, "book") if entry.string and not entry.fuzzy}
+    assert done == set(book_texts())
 
 
 @each_language
-@pytest.mark.parametrize("domain", ["", *TEXTS])
+@pytest.mark.parametrize("domain", ["", "book"])
 def test_no_translation_is_left_in_english(code, domain):
     assert [entry.string for entry in entries_of(code, domain) if english_in(entry.string)] == []
 
@@ -42,8 +43,6 @@ def test_no_translation_changes_a_formula_a_link_or_a_number(code):
     separators = Language(code).separators
     found = {entry.id: changes(entry.id, entry.string, separators) for entry in entries_of(code, "book")}
     assert {text: differences for text, differences in found.items() if differences} == {}
-    for entry in entries_of(code, "errors"):  # their numbers show what to type, so they may stay as in English
-        assert sorted(catalogues.FIELD.findall(entry.id)) == sorted(catalogues.FIELD.findall(entry.string))
 
 
 def test_the_checks_can_fail():
@@ -94,3 +93,22 @@ def test_the_problems_of_a_study_are_told_in_its_language(tmp_path, capsys, keys
 
 def test_an_unknown_error_stays_as_it_is():
     assert translated_error("Zzz qqq 1,234.\n  - More zzz.", Language("id")) == "Zzz qqq 1,234.\n  - More zzz."
+
+
+@pytest.mark.parametrize("name", ["Kab. Garut", "Jml. Dokter", "{0} and 1,234.5"])
+def test_a_users_name_stays_whole_in_an_indonesian_error(name):
+    table = area_table().assign(code=lambda t: [name, name, *t.code[2:]])
+    for call in [
+        lambda: saelib.fay_herriot("direct ~ doctors", table, variance="variance", area="code"),
+        lambda: saelib.direct(table, name, area="code"),
+    ]:
+        with pytest.raises(saelib.SaeError) as raised:
+            call()
+        said = translated_error(pickle.loads(pickle.dumps(raised.value)), Language("id"))
+        assert name in said and name in str(raised.value)
+        assert said != str(raised.value) and not english_in(said.replace(name, ""))
+
+
+def test_a_program_can_make_and_read_an_error_as_plain_text():
+    error = saelib.SaeError("No {field} here.")
+    assert (str(error), error.args) == ("No {field} here.", ("No {field} here.",))

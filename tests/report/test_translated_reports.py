@@ -10,8 +10,7 @@ from bs4 import BeautifulSoup
 from translation_checks import ENGLISH, english_in
 
 from saelib import studies
-from saelib.messages.catalogues import catalogue
-from saelib.messages.languages import LOCALES
+from saelib.messages.catalogues import LOCALES, catalogue
 from saelib.studies.analyses import CHAPTERS
 from saelib.studies.draft.examples import write_example
 

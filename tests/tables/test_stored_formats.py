@@ -103,5 +103,5 @@ def test_formulas_with_no_saved_result_are_refused_only_where_they_are_used(tmp_
 
 
 def test_a_name_is_suggested_only_if_it_is_close():
-    assert suggestion("PopDen", ["code", "y"]) == "Choose from 'code' and 'y'."
-    assert suggestion("PopDen", ["code", "PopDensity"]) == "Did you mean 'PopDensity'?"
+    assert str(suggestion("PopDen", ["code", "y"])) == "Choose from 'code' and 'y'."
+    assert str(suggestion("PopDen", ["code", "PopDensity"])) == "Did you mean 'PopDensity'?"

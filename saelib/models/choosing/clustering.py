@@ -113,7 +113,7 @@ def cluster_areas(
     values = np.column_stack([table.numbers(name) for name in names])
     for name, spread in zip(names, np.ptp(values, axis=0), strict=True):
         if spread == 0:
-            raise SaeError(f"Column '{name}' is constant, so it cannot tell areas apart. Leave it out.")
+            raise SaeError("Column '{name}' is constant, so it cannot tell areas apart. Leave it out.", name=name)
     z = (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
 
     used = np.lexsort(values.T)  # ties are then broken by the data, not by row order
@@ -125,7 +125,11 @@ def cluster_areas(
     if k is not None:
         require_count("k", k, 1)
     if most < (k or 2):
-        raise SaeError(f"These areas can form at most {most} clusters, not {k or 2}. Ask for fewer, or add columns.")
+        raise SaeError(
+            "These areas can form at most {most} clusters, not {fewest}. Ask for fewer, or add columns.",
+            most=most,
+            fewest=k or 2,
+        )
     tried = [k] if k else list(range(2, min(_MOST_CLUSTERS_TRIED, most) + 1))
 
     distance = cdist(z[used], z[used])

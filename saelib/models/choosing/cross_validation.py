@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message, join_messages
 from saelib.messages.progress import progress
 from saelib.models.choosing.clustering import Clusters
 from saelib.models.core import area_level, mixed
@@ -101,12 +102,12 @@ def cross_validate(
     seen = prepared.areas.sampled
     m = len(sample.y)
     folds = min(folds, m)
-    prepared.require_spare_areas(2 + -(-m // folds), "Cross-validation")
+    prepared.require_spare_areas(2 + -(-m // folds), Message("Cross-validation"))
 
     def numbers(source: str | Clusters) -> Assignment:
         found = numbered(prepared.table, source)[0][seen]
         if count(found) > MAX_CLUSTER_EFFECTS:
-            raise SaeError(f"A grouping may have at most {MAX_CLUSTER_EFFECTS:,} groups. Use a coarser one.")
+            raise SaeError("A grouping may have at most {most:,} groups. Use a coarser one.", most=MAX_CLUSTER_EFFECTS)
         return found
 
     groupings = {name: numbers(source) for name, source in clusters.items()}
@@ -145,7 +146,7 @@ def cross_validate(
     effects = table.xs("cluster-effect", level="rule")
     useful = effects[(effects.verdict == "better") | ((effects.difference < 0) & ~effects.index.isin(searched))]
     choice = None if useful.empty else str(useful.difference.idxmin())
-    return CrossValidation(table, _conclusion(table), choice, _compared=dict(clusters))
+    return CrossValidation(table, str(conclusion_of(table)), choice, _compared=dict(clusters))
 
 
 def _without(areas: Areas, hidden: Mask) -> Areas:
@@ -192,16 +193,24 @@ def _predict_shrunk(
     return found
 
 
-def _conclusion(table: pd.DataFrame) -> str:
+def conclusion_of(table: pd.DataFrame) -> Message:
+    """A cross-validation's table in a sentence."""
     better = table[table.verdict == "better"]
     if better.empty:
-        return (
+        return Message(
             "Clusters do not clearly help here. No grouping predicted the hidden areas better than the synthetic "
             "estimate, by more than chance."
         )
     grouping, rule = better.difference.idxmin()
-    baseline = table.error.iloc[0]
-    said = f"Grouping helps here: '{grouping}' with the {rule} rule did better than the synthetic estimate."
+    said = [
+        Message(
+            "Grouping helps here: '{name!l}' with the {rule} rule did better than the synthetic estimate.",
+            name=grouping,
+            rule=rule,
+        )
+    ]
     if better.error.min() > 0:
-        said += f" It cut the squared error by {-better.difference.min() / baseline:.0%}."
-    return said
+        said.append(
+            Message("It cut the squared error by {gain:.0%}.", gain=-better.difference.min() / table.error.iloc[0])
+        )
+    return join_messages(" ", said)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 from saelib.models.results import Model
 from saelib.tables.checks import Columns, Floats, names_of
 from saelib.tables.formulas import standardising_map
@@ -31,7 +32,11 @@ def correlations(data: pd.DataFrame, response: str, columns: Sequence[str]) -> p
     for name in names_of(columns):
         pair = np.array([answered.numbers(response), answered.numbers(name)])
         if pair.shape[1] < 3 or np.ptp(pair, axis=1).min() == 0:
-            raise SaeError(f"A correlation of '{response}' with '{name}' needs three rows, and neither constant.")
+            raise SaeError(
+                "A correlation of '{response}' with '{name}' needs three rows, and neither constant.",
+                response=response,
+                name=name,
+            )
         found.append(np.corrcoef(pair)[0, 1])
     r = np.array(found)
     p_value = special.betainc((len(answered.frame) - 2) / 2, 1 / 2, np.maximum(1 - r**2, 0))
@@ -65,9 +70,9 @@ def kmo(frame: pd.DataFrame) -> float:
 def _test_values(values: ArrayLike, least: int) -> Floats:
     if np.ndim(values) != 1:
         raise SaeError("A test of normality takes one column of values.")
-    array = Columns.of_rows(pd.DataFrame({"values": values}), "the test").numbers("values")
+    array = Columns.of_rows(pd.DataFrame({"values": values}), Message("the test")).numbers("values")
     if len(array) < least or np.ptp(array) == 0:
-        raise SaeError(f"This test of normality needs at least {least} values, not all equal.")
+        raise SaeError("This test of normality needs at least {least} values, not all equal.", least=least)
     return array
 
 

@@ -80,7 +80,7 @@ def select_variables(
     require_choice("criterion", criterion, ("p-value", "aic"))
     require_choice("method", method, METHODS)
     if not isinstance(level, float) or not 0 < level < 1:
-        raise SaeError(f"level must lie between 0 and 1, such as 0.05, not {level!r}.")
+        raise SaeError("level must lie between 0 and 1, such as 0.05, not {level}.", level=repr(level))
     table, variance = normal_response(formula, Columns.of_areas(data, area), variance, effective, percent, transform)
     response = formulas.split_formula(formula)[0]
     y, psi = read_response(table, response, variance, transform)[1]
@@ -120,7 +120,9 @@ class _Search:
 
     def __init__(self, sample: Areas, terms: list[str], method: str) -> None:
         if len(sample.y) < 4:
-            raise SaeError(f"Choosing covariates needs at least 4 sampled areas, and there are {len(sample.y)}.")
+            raise SaeError(
+                "Choosing covariates needs at least 4 sampled areas, and there are {count}.", count=len(sample.y)
+            )
         x = sample.x.copy(order="F")
         self.terms = np.array(terms)
         self.method = method

@@ -8,6 +8,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import Message, translatable
 from saelib.models.choosing.clustering import FUZZY, Clusters
 from saelib.models.core import shrinkage
 from saelib.models.core.area_level import Areas, from_log_scale
@@ -55,13 +56,16 @@ class AreaData:
     def sample(self) -> Areas:
         return self.areas.take(self.areas.sampled)
 
-    def require_spare_areas(self, spare: int, purpose: str) -> None:
+    def require_spare_areas(self, spare: int, purpose: Message) -> None:
         needed = int(self.areas.free.sum()) + spare
         present = int(self.areas.sampled.sum())
         if present < needed:
             raise SaeError(
-                f"{purpose} needs at least {needed} sampled areas for this formula, and there are {present}. "
-                "Use fewer covariates."
+                "{purpose} needs at least {needed} sampled areas for this formula, and there are {present}. Use fewer "
+                "covariates.",
+                purpose=purpose,
+                needed=needed,
+                present=present,
             )
 
     def estimates(self, estimate: Floats, mse: Floats, margin: Floats) -> pd.DataFrame:
@@ -106,12 +110,12 @@ def read_response(
     """Direct estimates with their variances, as given and then on the modelled scale."""
     require_choice("transform", transform, TRANSFORMS)
     if transform:
-        direct = table.positive(response, "A log transform", allow_missing=True)
+        direct = table.positive(response, Message("A log transform"), allow_missing=True)
     else:
         direct = table.numbers(response, allow_missing=True)
     psi = table.variances(variance, direct)
     if transform:
-        remedy = "Logs cannot work there. Check that the variance and the estimate are in the same unit."
+        remedy = translatable("Logs cannot work there. Check that the variance and the estimate are in the same unit.")
         table.refuse(psi > 100 * direct**2, variance, "gives an RSE above 1,000%", remedy)
     if transform == "unbiased-log":
         tau = np.log1p(psi / direct**2)  # the log of an unbiased, log-normal estimate is too low by τ/2
@@ -141,7 +145,7 @@ def area_data(
 
     require_intercept(design)
     if (sampled := int((~np.isnan(direct)).sum())) < 4:
-        raise SaeError(f"Shrinking slopes needs at least 4 sampled areas, and there are {sampled}.")
+        raise SaeError("Shrinking slopes needs at least 4 sampled areas, and there are {sampled}.", sampled=sampled)
     found = shrinkage.shrink(x[:, 1:], *modelled)
     return AreaData(
         table=table,
@@ -167,10 +171,12 @@ def require_intercept(design: Design) -> None:
 def numbered(table: Columns, clusters: str | Clusters) -> tuple[Assignment, pd.Index]:
     """Each area's cluster, numbered from 0, or its memberships; and the clusters' names."""
     if isinstance(clusters, Clusters) and clusters.method == FUZZY:
-        rows = aligned(pd.Series(range(len(clusters.labels)), clusters.labels.index), table.labels, "the clusters")
+        rows = aligned(
+            pd.Series(range(len(clusters.labels)), clusters.labels.index), table.labels, Message("the clusters")
+        )
         return clusters.memberships.to_numpy()[rows], clusters.memberships.columns
     if isinstance(clusters, Clusters):
-        return group_rows(aligned(clusters.labels, table.labels, "the clusters"))
+        return group_rows(aligned(clusters.labels, table.labels, Message("the clusters")))
     return table.groups(clusters)
 
 
@@ -184,7 +190,10 @@ def cluster_numbers(
             return None, []
         return None, [warn(caution("clusters-unused"))]
     if clusters is None:
-        raise SaeError(f"nonsampled='{nonsampled}' needs clusters: a column name, or the result of cluster_areas.")
+        raise SaeError(
+            "nonsampled='{nonsampled}' needs clusters: a column name, or the result of cluster_areas.",
+            nonsampled=nonsampled,
+        )
     number, names = numbered(data.table, clusters)
     empty = sums(number, data.areas.sampled[:, None] * 1.0)[:, 0] == 0
     if not empty.any() or number.ndim > 1:

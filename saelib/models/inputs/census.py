@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 from saelib.models.core.unit_level import area_sums
 from saelib.tables.checks import Columns, Floats, Integers
 from saelib.tables.codes import group_rows, positions
@@ -92,12 +93,12 @@ class Census:
         return both.groupby(group).sum().set_axis(codes).iloc[order]
 
     def _read(self, frame: pd.DataFrame) -> Rows:
-        table = Columns.of_rows(frame, "the population")
+        table = Columns.of_rows(frame, Message("the population"))
         ones = np.ones(len(frame))
         area, codes = table.groups(self._area)
         count = ones if self._count is None else table.numbers(self._count)
         table.refuse(count < 0, str(self._count), "is negative", "It must be a number of households.")
-        members = ones if self._members is None else table.positive(self._members, "A household's size")
+        members = ones if self._members is None else table.positive(self._members, Message("A household's size"))
         return Rows(
             table, pd.Index(np.asarray(codes)), area, build_design(self._formula, self._survey, table), count, members
         )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 from saelib.models.core import shrinkage
 from saelib.models.core.panel import Panel, PanelFit
 from saelib.models.core.panel_averaging import PanelPrior
@@ -49,15 +50,20 @@ def lay_out(data: pd.DataFrame, area: str, time: str) -> Layout:
     frame = data.iloc[np.argsort(when, kind="stable")]
     times, year = np.unique(np.sort(when), return_inverse=True)
     if not 2 <= len(times) <= MOST_YEARS:
-        raise SaeError(f"Column '{time}' must hold from 2 to {MOST_YEARS} different times, not {len(times):,}.")
+        raise SaeError(
+            "Column '{time}' must hold from 2 to {most} different times, not {count:,}.",
+            time=time,
+            most=MOST_YEARS,
+            count=len(times),
+        )
     number, codes = Columns.of_rows(frame).groups(area)
     named = pd.Index(times.astype(int) if (times % 1 == 0).all() else times)
     labels = pd.Index(codes.astype(str)[number] + " in " + named.astype(str)[year])
     if not labels.is_unique:
         raise SaeError(
-            f"The data repeat {listed(labels[labels.duplicated()].unique())}. Give each area one row a year."
+            "The data repeat {labels}. Give each area one row a year.", labels=labels[labels.duplicated()].unique()
         )
-    return Layout(Columns(frame, labels, "area", "the data"), number, year, codes, named)
+    return Layout(Columns(frame, labels, "area", Message("the data")), number, year, codes, named)
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,9 @@ def design_of(
     if levels or shrink or clusters:
         require_intercept(design)
     if levels and not seen.any(axis=0).all():
-        raise SaeError(f"No area has a sample in {listed(layout.times[~seen.any(axis=0)])}, so its level is unknown.")
+        raise SaeError(
+            "No area has a sample in {times}, so its level is unknown.", times=layout.times[~seen.any(axis=0)]
+        )
     later = np.eye(len(layout.times))[layout.year, 1:] if levels else np.empty((len(y), 0))
     of_years = [str(time) for time in layout.times[1 : 1 + later.shape[1]]]
 
@@ -123,7 +131,12 @@ def design_of(
     if clusters:
         number, groups = layout.table.groups(clusters)
         if len(groups) > MOST_CLUSTERS:
-            raise SaeError(f"Column '{clusters}' has {len(groups):,} groups, and the most is {MOST_CLUSTERS}.")
+            raise SaeError(
+                "Column '{clusters}' has {count:,} groups, and the most is {most}.",
+                clusters=clusters,
+                count=len(groups),
+                most=MOST_CLUSTERS,
+            )
         x = np.column_stack([x, np.eye(len(groups))[number]])
         scale = [*scale, 1.0]
         family = np.append(family, [len(scale)] * len(groups))

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import Message, translatable
 from saelib.models.choosing.clustering import Clusters
 from saelib.models.core.unit_level import UnitFit, area_sums, fit_units
 from saelib.models.core.unit_shrinkage import fit_shrunk
@@ -123,7 +124,7 @@ class Units:
     def fit_shrunk(self, y: Floats, clusters: Grouping | None, *, may_rank: bool) -> Fitted:
         require_intercept(self.census.design)
         if (sampled := len(np.unique(self.area))) < 4:
-            raise SaeError(f"The safeguards need at least 4 sampled areas, and there are {sampled}.")
+            raise SaeError("The safeguards need at least 4 sampled areas, and there are {sampled}.", sampled=sampled)
         self._require_scatter(self.x[:, :0], y)
         used = np.append(np.arange(self.x.shape[1]) > 0, self._needs_members())
         names = np.array([*self.census.design.names, LOG_MEMBERS], dtype=object)[used]
@@ -132,7 +133,9 @@ class Units:
         varies = ~np.isclose(x, means[self.area], rtol=1e-9, atol=0).all(axis=0)
         group = None if clusters is None else self.groups(clusters, "the clusters")[0]
         if group is not None and group.max() >= MAX_CLUSTER_EFFECTS:
-            raise SaeError(f"At most {MAX_CLUSTER_EFFECTS:,} cluster effects can be fitted. Use a coarser grouping.")
+            raise SaeError(
+                "At most {most:,} cluster effects can be fitted. Use a coarser grouping.", most=MAX_CLUSTER_EFFECTS
+            )
         size = np.log(np.where(self.census.listed, self.census.size, np.median(self.census.size[self.census.listed])))
         has_size = bool(np.ptp(size[self.area]) > 0)
         means = np.column_stack([means, size]) if has_size else means
@@ -197,9 +200,10 @@ class Units:
         unexplained = within[:, -1] - within[:, :-1] @ np.linalg.lstsq(within[:, :-1], within[:, -1])[0]
         if np.abs(unexplained).max() <= 1e-9 * np.abs(y).max():
             raise SaeError(
-                f"The {'areas' if self.block is None else 'blocks'} and covariates reproduce '{self.response}' "
-                "exactly, which leaves nothing to model. Give each household's own value; for area means, use "
-                "fay_herriot."
+                "The {groups!l} and covariates reproduce '{response}' exactly, which leaves nothing to model. Give "
+                "each household's own value; for area means, use fay_herriot.",
+                groups="areas" if self.block is None else "blocks",
+                response=self.response,
             )
 
     def labelled(
@@ -257,32 +261,44 @@ def read_units(
     members: str | None = None,
     logged: bool = False,
 ) -> Units:
-    survey = Columns.of_rows(sample, "the sample")
+    survey = Columns.of_rows(sample, Message("the sample"))
     response = split_formula(formula)[0]
     y = survey.numbers(response)
     if logged:
-        remedy = "The log-normal model needs values above zero. transform='log-shift' does not."
+        remedy = translatable("The log-normal model needs values above zero. transform='log-shift' does not.")
         survey.refuse(y <= 0, response, "is zero or negative", remedy)
     groups, sampled_codes = survey.groups(area)
     census = Census(formula, survey, population, area, count, members)
-    survey_area = require_match(sampled_codes, census.codes, "the sample", "the population")[groups]
+    survey_area = require_match(sampled_codes, census.codes, Message("the sample"), Message("the population"))[groups]
 
     codes = census.codes
     size = census.size
     n = np.bincount(survey_area, minlength=len(census.codes))
     if (short := np.flatnonzero(size < np.maximum(n, 1))).size:
-        cases = listed(f"{codes[i]} ({n[i]:,} sampled, {size[i]:,.0f} in the population)" for i in short)
+        cases = [
+            Message(
+                "{area} ({sampled:,} sampled, {size:,.0f} in the population)",
+                area=str(codes[i]),
+                sampled=n[i],
+                size=size[i],
+            )
+            for i in short
+        ]
         raise SaeError(
-            f"The population has too few households in area {cases}. It must include the sampled ones; "
-            "if its rows are villages, name the column of households with count."
+            "The population has too few households in area {cases}. It must include the sampled ones; if its rows are "
+            "villages, name the column of households with count.",
+            cases=cases,
         )
     if len(sampled_codes) < 3 or n.max() < 2:
         raise SaeError("A unit-level model needs at least three sampled areas, some with several households.")
-    sizes = np.ones(len(y)) if members is None else survey.positive(members, "A household's size")
+    sizes = np.ones(len(y)) if members is None else survey.positive(members, Message("A household's size"))
     if not 1 / 3 < (typical := census.people.sum() / size.sum()) / sizes.mean() < 3:
         raise SaeError(
-            f"Column '{members}' averages {sizes.mean():,.1f} in the sample and {typical:,.1f} in the "
-            "population. In both it must be the size of one household; for a village, give the mean size."
+            "Column '{members}' averages {mean:,.1f} in the sample and {typical:,.1f} in the population. In both it "
+            "must be the size of one household; for a village, give the mean size.",
+            members=members,
+            mean=sizes.mean(),
+            typical=typical,
         )
     x = census.design.matrices[0]
     census_mean = size @ census.means / size.sum()
@@ -291,7 +307,7 @@ def read_units(
     if not census.listed.all():
         notes.append(warn(caution("census-of-some-areas", codes[~census.listed])))
     block = None if psu is None else _blocks(survey_area, survey.groups(psu)[0], psu, notes)
-    weights = None if weight is None else survey.positive(weight, "A survey weight")
+    weights = None if weight is None else survey.positive(weight, Message("A survey weight"))
     return Units(response, sample.index, y, survey_area, block, weights, sizes, census, notes)
 
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
+from saelib.messages.languages import translatable
 from saelib.models.core import unknown_blocks, variances
 from saelib.models.direct import Direct
 from saelib.models.variances.pooling import (
@@ -99,11 +100,13 @@ class Rates(NamedTuple):
 def read_rates(table: Columns, response: str, percent: bool | None) -> Rates:
     y = table.numbers(response, allow_missing=True)
     whole = 100 if percent or (percent is None and (y > 1 + 1e-9).any()) else 1
-    remedy = "A rate runs from 0 to 1, or in percent from 0 to 100."
-    table.refuse((y < 0) | (y > whole * (1 + 1e-9)), response, f"is below 0 or above {whole}", remedy)
+    remedy = translatable("A rate runs from 0 to 1, or in percent from 0 to 100.")
+    table.refuse((y < 0) | (y > whole * (1 + 1e-9)), response, "is below 0 or above {whole}", remedy, whole=whole)
     share = np.where(y > whole * (1 - 1e-9), 1, y / whole)  # a weighted mean of ones can miss 1 by rounding
     if min((share > 0).sum(), (share < 1).sum()) < 3:
-        raise SaeError(f"Column '{response}' needs at least three areas with some yes, and three with some no.")
+        raise SaeError(
+            "Column '{response}' needs at least three areas with some yes, and three with some no.", response=response
+        )
     return Rates(response, share, whole)
 
 
@@ -153,14 +156,18 @@ def effective(
     elif isinstance(design_effect, Real) and 0 < design_effect < np.inf:
         return Effective(households / design_effect, households, [])
     else:
-        raise SaeError(f"design_effect must be a number above zero, such as 2, not {design_effect!r}.")
+        raise SaeError(
+            "design_effect must be a number above zero, such as 2, not {design_effect}.",
+            design_effect=repr(design_effect),
+        )
 
     effect = 1.0 if households is None else float(np.nanmedian(households / sizes))
     if np.nanmedian(sizes) < 1 or effect < 0.01:
         raise SaeError(
-            f"The variances of '{rates.response}' make a typical sample worth {np.nanmedian(sizes):,.2g} households, "
-            "which cannot be. Check that they are not standard errors, and that they and the rates are both in "
-            "percent or both shares."
+            "The variances of '{response}' make a typical sample worth {median:,.2g} households, which cannot be. "
+            "Check that they are not standard errors, and that they and the rates are both in percent or both shares.",
+            response=rates.response,
+            median=np.nanmedian(sizes),
         )
     return Effective(sizes, households, [] if 0.5 < effect < 10 else [caution("design-effect-odd", effect=effect)])
 
@@ -168,7 +175,9 @@ def effective(
 def _from_design(table: Columns, rates: Rates, design: Direct) -> tuple[Floats, Floats]:
     reported, blocks, degrees, shortfall = design_columns(table, rates.response, design)
     if design.table[rates.response].max() > 1 + 1e-9:
-        raise SaeError(f"design must come from a column of 0 and 1, and '{rates.response}' has larger values.")
+        raise SaeError(
+            "design must come from a column of 0 and 1, and '{response}' has larger values.", response=rates.response
+        )
     # `direct` leaves a variance missing if every block gave the same rate. Here that is evidence too.
     alike = np.isnan(reported) & (blocks > 1.5)
     unbiased = np.where(alike, 0, reported * shortfall)
@@ -209,8 +218,9 @@ def _own(rates: Rates, variance: Floats) -> Floats:
     measured = (spread > 0) & (variance > 1e-12 * spread)
     if measured.sum() < 3:
         raise SaeError(
-            f"'{rates.response}' has fewer than three usable variances, too few to find the design effect from. "
-            "Give a table of the rates and their sample sizes, with design_effect."
+            "'{response}' has fewer than three usable variances, too few to find the design effect from. Give a table "
+            "of the rates and their sample sizes, with design_effect.",
+            response=rates.response,
         )
     return np.where(measured, variance, np.nan) / np.where(measured, spread, 1)
 

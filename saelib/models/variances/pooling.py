@@ -95,7 +95,9 @@ def pool_variances(
             given = np.zeros(len(data))
         result[f"cov_{a}_{b}"] = pooled_covariance(given, first, second, weight)
     if named:
-        raise SaeError(f"covariance names a pair that is not among the responses: {sorted(next(iter(named)))}.")
+        raise SaeError(
+            "covariance names a pair that is not among the responses: {named}.", named=sorted(next(iter(named)))
+        )
     return pd.DataFrame(result, data.index)
 
 
@@ -116,7 +118,7 @@ class Pooling(NamedTuple):
 def design_columns(table: Columns, response: str, design: Direct) -> tuple[Floats, Floats, Floats, Floats]:
     """For each area of the table, the variance that `design` reports, and the three columns of its ``support``."""
     if not isinstance(design, Direct) or design.support is None or f"var_{response}" not in design.table:
-        raise SaeError(f"design must be the result of saelib.direct for '{response}'.")
+        raise SaeError("design must be the result of saelib.direct for '{response}'.", response=response)
     support, estimates = (t.loc[response] if t.index.nlevels > 1 else t for t in (design.support, design.estimates))
     reported = by_area(estimates.mse, table)
     blocks, degrees, shortfall = (by_area(support[name], table) for name in ("blocks", "degrees", "shortfall"))
@@ -139,7 +141,9 @@ def read_blocks(table: Columns, blocks: object) -> BlockCount:
     if blocks == MANY:
         return np.inf
     if not isinstance(blocks, Real) or not float(blocks) >= 1:
-        raise SaeError(f"blocks must be a column, a number of 1 or more, or '{MANY}', not {blocks!r}.")
+        raise SaeError(
+            "blocks must be a column, a number of 1 or more, or '{many}', not {blocks}.", many=MANY, blocks=repr(blocks)
+        )
     return float(blocks)
 
 
@@ -211,7 +215,7 @@ class _Scale(NamedTuple):
         sampled = ~np.isnan(y)
         unusable = unusable_variances(y, reported)
         if (sampled & ~unusable).sum() < 3:
-            raise SaeError(f"Column '{column}' has fewer than three usable variances, too few to pool.")
+            raise SaeError("Column '{column}' has fewer than three usable variances, too few to pool.", column=column)
         unit = y[sampled] ** 2 if relative else np.ones(sampled.sum())
         estimate = np.log(y[sampled]) if relative else y[sampled]
         return cls(sampled, unit, np.where(unusable, np.nan, reported)[sampled] / unit, estimate)

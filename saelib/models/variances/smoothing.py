@@ -53,7 +53,9 @@ def smooth_variances(
     table.refuse(sampled & (psi < 0), variance, "is negative", "A variance cannot be; check the column.")
     usable = sampled & ~replaced
     if usable.sum() < 3:
-        raise SaeError(f"Column '{variance}' has fewer than three usable variances, too few to smooth the rest.")
+        raise SaeError(
+            "Column '{variance}' has fewer than three usable variances, too few to smooth the rest.", variance=variance
+        )
 
     terms = [np.ones(len(y))]
     if size is not None:

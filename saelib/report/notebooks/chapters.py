@@ -9,7 +9,7 @@ from typing import Any, TypeGuard
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from saelib.messages.errors import literal
+from saelib.messages.english import literal
 from saelib.places.region import language_of
 from saelib.report.notebooks.cells import read_cells, tagged, without
 from saelib.report.notebooks.translation import translated_cells

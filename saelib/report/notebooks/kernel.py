@@ -13,6 +13,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from saelib.environment import AUDIENCE_VARIABLE, HANDOVER_VARIABLE, OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
 from saelib.messages.errors import SaeError
@@ -94,18 +95,33 @@ class Kernel:
             )
         except papermill.PapermillExecutionError as error:
             if error.ename == "SaeError" and not name.endswith(".md"):  # a fault in the data needs no code beside it
-                raise SaeError(error.evalue) from error
+                raise self._last_error() from error
             source = "\n".join(f"    {line}" for line in error.source.splitlines()[:8])
             raise SaeError(
-                f"{name} failed in code cell {error.exec_count}:\n{source}\n{error.ename}: {error.evalue}"
+                "{name} failed in code cell {exec_count}:\n{source}\n{ename}: {evalue}",
+                name=name,
+                exec_count=error.exec_count,
+                source=source,
+                ename=error.ename,
+                evalue=error.evalue,
             ) from error
         except RuntimeError as error:
             # Another program can take a kernel's ports while it starts. No cell has run then, so it is safe to retry.
             if "died before replying" in str(error) and self._starts == 1:
                 self._start()
                 return self.execute(cells, name, parameters, progress=progress)
-            raise SaeError(f"The kernel running {name} stopped ({error}). It may have run out of memory.") from error
+            raise SaeError(
+                "The kernel running {name} stopped ({error}). It may have run out of memory.", name=name, error=error
+            ) from error
         code = [cell for cell in done.cells if cell.cell_type == "code"]
         if unfinished := [cell for cell in code if cell.metadata.papermill.status != "completed"]:
             raise KeyboardInterrupt(f"{name} stopped with {len(unfinished)} cells to go")  # papermill swallows Ctrl-C
         return list(notebook_of(done.cells).cells)
+
+    def _last_error(self) -> SaeError:
+        """The error itself, since papermill brings back only its English."""
+        path = Path(self._private.name) / "error"
+        source = f"import pathlib, pickle, sys\npathlib.Path({str(path)!r}).write_bytes(pickle.dumps(sys.last_value))"
+        self.execute([new_code_cell(source)], "fetching an error")
+        error: SaeError = pickle.loads(path.read_bytes())
+        return error

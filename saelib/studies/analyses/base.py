@@ -81,11 +81,14 @@ class Analysis(ABC):
             )
         if settings.transform not in ("auto", *self.transforms):
             *others, last = self.transforms
-            problems.add(f"transform: the chapter {self.name} takes {', '.join(others)} or {last}.")
+            choices = ", ".join(others)
+            problems.add(
+                "transform: the chapter {file} takes {choices} or {last}.", file=self.name, choices=choices, last=last
+            )
         if settings.robust and not self.has_robust_fit:
             problems.add("robust: this is for one mean in one year, as in the chapter jambi. Remove it.")
         elif settings.robust and (fixed := [key for key in ("method", "prior") if key in given]):
-            problems.add(f"robust: it averages over σ² with a prior of its own. Remove {fixed[0]}.")
+            problems.add("robust: it averages over σ² with a prior of its own. Remove {fixed}.", fixed=fixed[0])
         if settings.benchmark and not settings.benchmark.size and not self.is_unit_level:
             problems.add("benchmark: it also needs size, or an area_size in the study.")
         can_count_people = settings.weight or settings.poverty_line or self.is_rate or self.is_unit_level

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from saelib import simulate
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, Gravity, caution, remark
+from saelib.messages.languages import Message
 from saelib.models.core.unknown_blocks import keeps_variances
 from saelib.models.inputs.panel import MOST_CLUSTERS
 from saelib.models.rao_yu import panel_fay_herriot, panel_rate_model
@@ -70,7 +71,7 @@ class Years(Analysis):
             try:
                 return load_study(alone, self.recipe, is_rate=is_rate)
             except SaeError as error:
-                raise SaeError(f"In {time}: {error}") from error
+                raise SaeError("In {time}: {error}", time=time, error=error.message) from error
 
         latest = max(by_year)
         years = {}
@@ -134,13 +135,21 @@ def _require_comparable(years: dict[float, Study]) -> None:
     mixed = len({own.region.whole for own in years.values()}) > 1
     for name, values in typical.items():
         if mixed or not (values / values.shift()).dropna().between(1 / _OTHER_UNIT, _OTHER_UNIT).all():
-            figures = listed(f"{plain(value)} in {time}" for time, value in zip(years, values, strict=True))
-            raise SaeError(f"The years seem to be in different units: the {name} is {figures}. Put them in one unit.")
+            figures = [Message("{value} in {time}", value=plain(value), time=time) for time, value in values.items()]
+            raise SaeError(
+                "The years seem to be in different units: the {name!l} is {figures}. Put them in one unit.",
+                name=name,
+                figures=figures,
+            )
     for before, after in combinations(years, 2):
         old, new = direct[before].estimate.align(direct[after].estimate, join="inner")
         between = (old > 0) & (new > 0)  # small samples often repeat a zero
         if between.sum() >= 10 and (old == new)[between].mean() > 0.8:
-            raise SaeError(f"The direct estimates of {before} and {after} are the same. One survey cannot count twice.")
+            raise SaeError(
+                "The direct estimates of {before} and {after} are the same. One survey cannot count twice.",
+                before=before,
+                after=after,
+            )
 
 
 def _together(settings: Settings, years: dict[float, Study], findings: list[Finding]) -> Study:
@@ -197,7 +206,9 @@ def _comings_and_goings(years: dict[float, Study]) -> list[Finding]:
         new = _codes(years[after])
         if len(old.keys() & new) < min(len(old), len(new)) / 2:
             raise SaeError(
-                f"Most area codes of {before} are not in {after}. Use one coding (BPS or Kemendagri) in every year."
+                "Most area codes of {before} are not in {after}. Use one coding (BPS or Kemendagri) in every year.",
+                before=before,
+                after=after,
             )
         for kind, own, other in [("codes-come", new, old), ("codes-go", old, new)]:
             if codes := [code for key, code in own.items() if key not in other]:

@@ -4,7 +4,7 @@ import warnings
 
 import pandas as pd
 
-from saelib.messages.errors import SaeError, SaeWarning, counted, listed
+from saelib.messages.errors import SaeError, SaeWarning
 from saelib.models.benchmarking import benchmark, require_rates
 from saelib.models.multivariate_fay_herriot import MAX_CLUSTER_EFFECTS, multivariate_fay_herriot
 from saelib.models.results import Result
@@ -20,13 +20,14 @@ FEWEST_SAMPLED_AREAS = 10
 def require_estimates(reported: pd.DataFrame, settings: Settings, plan: Plan) -> None:
     estimates = reported[list(settings.response)]
     if plan.transform in ("log", "unbiased-log") and (flat := (estimates <= 0).any(axis=1)).any():
-        codes = listed(reported[settings.area][flat])
-        raise SaeError(f"transform: log needs estimates above zero, unlike {codes}.")
+        codes = reported[settings.area][flat]
+        raise SaeError("transform: log needs estimates above zero, unlike {codes}.", codes=codes)
     complete = estimates.dropna()
     if len(complete) < FEWEST_SAMPLED_AREAS or complete.nunique().min() < 2:
         raise SaeError(
-            f"A study needs at least {FEWEST_SAMPLED_AREAS} sampled areas whose estimates differ; "
-            f"this one has {counted(len(complete), 'sampled area')}."
+            "A study needs at least {fewest} sampled areas whose estimates differ; this one has {count:#sampled area}.",
+            fewest=FEWEST_SAMPLED_AREAS,
+            count=len(complete),
         )
 
 
@@ -41,7 +42,7 @@ def require_estimable(study: Study, problems: Problems) -> None:
                 multivariate_fay_herriot([formula(y, []) for y in settings.response], table, **study.joint_columns)
         for name in study.groups:
             if table[name].nunique() * len(settings.response) > MAX_CLUSTER_EFFECTS:
-                problems.add(f"groups: '{name}' has too many groups. Use a coarser grouping.")
+                problems.add("groups: '{name}' has too many groups. Use a coarser grouping.", name=name)
         if asked := settings.benchmark:
             ones = Result("", study.direct.estimates.assign(estimate=1.0), ())
             size = study.benchmark_size

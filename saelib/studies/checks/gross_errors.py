@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution
 from saelib.models.results import plain
 from saelib.studies.inputs.households import means_percent
@@ -33,8 +33,12 @@ def find_gross_errors(
         if wrong.sum() > len(y[~np.isnan(y)]) / 3:
             some, rest = (plain(float(np.nanmedian(y[rows]))) for rows in (wrong, ~wrong))
             raise SaeError(
-                f"'{name}' seems to be in two units: about {some} in area {listed(codes[wrong], 3)}, "
-                f"and about {rest} elsewhere. Put all of it in one unit."
+                "'{name}' seems to be in two units: about {some} in area {codes:3}, and about {rest} elsewhere. Put "
+                "all of it in one unit.",
+                name=name,
+                some=some,
+                codes=codes[wrong],
+                rest=rest,
             )
         if wrong.any():
             value, median = (float(f"{number:.6g}") for number in (y[wrong][0], np.nanmedian(y)))

@@ -2,17 +2,20 @@
 
 from collections.abc import Collection, Iterable
 
-from saelib.messages.errors import listed
+from saelib.messages.languages import Message, translatable
 from saelib.studies.problems import Problems
 from saelib.studies.settings import KEYS, SPREADS, TABLE_KEYS, Settings
 from saelib.studies.values import sources_of
+
+NEEDS_KEY = translatable("The study file needs '{key}'. {meaning}")
+NEEDS_ERRORS = translatable("The study file needs exactly one of {key}, std_error, rse and margin, or else {others}.")
 
 
 def check_keys(settings: Settings, given: Collection[str], problems: Problems) -> None:
     """`given` are the keys in the study file, even those whose value could not be read."""
     spreads = [key for key in SPREADS if getattr(settings, key)]
     if "households" in given and (ready := [*spreads, *(k for k in ("covariance", "blocks") if getattr(settings, k))]):
-        problems.add(f"With households, saelib works out the variances. Remove {listed(ready)}, or households.")
+        problems.add("With households, saelib works out the variances. Remove {ready}, or households.", ready=ready)
     if settings.response:
         _check_counts(settings, spreads, problems)
     asks_for_headcount = settings.benchmark and settings.benchmark.headcount is not None
@@ -20,7 +23,7 @@ def check_keys(settings: Settings, given: Collection[str], problems: Problems) -
         problems.add("benchmark: headcount is for the chapter garut, with a poverty_line.")
     for key in ("households", "population", "neighbours"):
         if any(source.sum or source.mean or source.share for source in sources_of(getattr(settings, key))):
-            problems.add(f"{key}: sum, mean and share are for a table under areas, whose rows are villages.")
+            problems.add("{key}: sum, mean and share are for a table under areas, whose rows are villages.", key=key)
     if any(source.auxiliary for source in sources_of(settings.households)):
         problems.add("households: name the covariates under auxiliary, or in the table of areas or the census.")
     if settings.yes_values and settings.poverty_line:
@@ -38,10 +41,15 @@ def _check_counts(settings: Settings, spreads: list[str], problems: Problems) ->
     needed = dict.fromkeys([*spreads, "truth"], responses) | {"covariance": responses * (responses - 1) // 2}
     for key, number in needed.items():
         if len(getattr(settings, key)) not in (0, number):
-            problems.add(f"{key}: expected {number} for these responses, but there are {len(getattr(settings, key))}.")
+            problems.add(
+                "{key}: expected {number} for these responses, but there are {count}.",
+                key=key,
+                number=number,
+                count=len(getattr(settings, key)),
+            )
     for key in ("indicator", "unit"):
         if len(getattr(settings, key)) not in (0, 1, responses):
-            problems.add(f"{key}: give one, or one for each response.")
+            problems.add("{key}: give one, or one for each response.", key=key)
     if settings.benchmark and len(settings.benchmark.target) not in (0, responses) and not settings.time:
         problems.add("benchmark: give one target for each response.")
 
@@ -49,7 +57,7 @@ def _check_counts(settings: Settings, spreads: list[str], problems: Problems) ->
 def require_keys(required: Iterable[str], settings: Settings, given: Collection[str], problems: Problems) -> None:
     for key in required:
         if key not in given and not _in_the_tables(key, settings):
-            problems.add(f"The study file needs '{key}'. {KEYS[key].meaning}")
+            problems.add(NEEDS_KEY, key=key, meaning=Message(KEYS[key].meaning))
 
 
 def _in_the_tables(key: str, settings: Settings) -> bool:
@@ -63,8 +71,12 @@ def check_table_of_estimates(settings: Settings, problems: Problems, *, sizes_wi
     """For a study with no households. A rate's variance can be had from its sample size."""
     spreads = [key for key in SPREADS if getattr(settings, key)]
     if len(spreads) != 1 and not (sizes_will_do and settings.sample_size and not spreads):
-        others = "sample_size or households" if sizes_will_do else "households"
-        problems.add(f"The study file needs exactly one of variance, std_error, rse and margin, or else {others}.")
+        others = Message("sample_size or households") if sizes_will_do else "households"
+        problems.add(NEEDS_ERRORS, key="variance", others=others)
     of_households = ("weight", "psu", "strata", "yes_values", "members", "poverty_line", "household_id")
     if design := [key for key in of_households if getattr(settings, key)]:
-        problems.add(f"{listed(design)} can only describe a table of households. Add households, or remove it.")
+        problems.add(
+            "{design} can only describe a table of households. Add households, or remove it.",
+            design=design,
+            key=design[0],
+        )

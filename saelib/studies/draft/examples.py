@@ -6,7 +6,7 @@ from pathlib import Path
 from textwrap import fill
 
 from saelib import simulate
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.languages import ENGLISH, Language
 from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.analyses.examples import EXAMPLE_SIDE
@@ -20,7 +20,11 @@ def write_example(folder: Path, chapter: str, _: Language = ENGLISH) -> Path:
     codes = [f"A{number + 1:03}" for number in range(EXAMPLE_SIDE**2)]
     files |= {"boundaries.geojson": invented_squares(codes, EXAMPLE_SIDE, "code"), "study.yml": _study_file(chapter, _)}
     if present := [name for name in files if (folder / name).exists()]:
-        raise SaeError(f"{folder} already holds {listed(present)}. Choose a new folder, so that nothing is lost.")
+        raise SaeError(
+            "{folder} already holds {present}. Choose a new folder, so that nothing is lost.",
+            folder=folder,
+            present=present,
+        )
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")

@@ -28,7 +28,7 @@ _A_RATE = r"(?i).*(?:%|persen|percent|rate|tingkat|miskin|pover|\bp0\b|hcr|tpt|s
 def write_draft(folder: Path, paths: Sequence[Path], chapter: str | None, _: Language = ENGLISH) -> Path:
     target = folder / "study.yml"
     if target.exists():
-        raise SaeError(f"{folder} already holds study.yml. Choose a new folder, so that nothing is lost.")
+        raise SaeError("{folder} already holds study.yml. Choose a new folder, so that nothing is lost.", folder=folder)
     files = [open_given(path) for path in worth_opening(paths)]
     if missing := [file.fault for file in files if not file.path.exists()]:
         raise SaeError(missing[0])

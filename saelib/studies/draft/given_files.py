@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from saelib.messages.errors import SaeError
+from saelib.messages.languages import Text
 from saelib.tables import boundary_files
 from saelib.tables.boundary_files import Layer
 from saelib.tables.reading.formats import WORKBOOKS
@@ -27,7 +28,7 @@ class GivenFile:
     path: Path
     table: Table | None = None
     layers: list[Layer] = field(default_factory=list)
-    fault: str = ""
+    fault: Text = ""
     is_sample: bool = False
 
 
@@ -67,7 +68,7 @@ def open_given(path: Path, **how: str | None) -> GivenFile:
             most_rows=_ROWS_OF_A_SAMPLE if is_sample else 0,
         )
     except SaeError as error:
-        return GivenFile(path, fault=str(error))
+        return GivenFile(path, fault=error.message)
     return GivenFile(path, table, is_sample=is_sample)
 
 

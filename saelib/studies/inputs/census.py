@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from saelib.messages.errors import SaeError, SaeWarning, listed
+from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution, remark
+from saelib.messages.languages import Message, join_messages
 from saelib.models.choosing.covariate_check import comparison
 from saelib.models.inputs.census import Census, Population
 from saelib.models.inputs.units import read_units
@@ -106,19 +107,26 @@ def prepare(
     return Prepared(households, population, areas, kept, bool(averaged))
 
 
-def _about_means(names: list[str], survey: Input, census: Input, settings: Settings) -> str:
-    fault = (
-        f"{census.name} seems to hold means of {listed(names)}, where {survey.name} has each unit's own value. Logs, "
-        "poverty and quantiles need each unit's covariates in the census too."
+def _about_means(names: list[str], survey: Input, census: Input, settings: Settings) -> Message:
+    fault = Message(
+        "{file} seems to hold means of {names}, where {survey} has each unit's own value. Logs, poverty and "
+        "quantiles need each unit's covariates in the census too.",
+        file=census.name,
+        names=names,
+        survey=survey.name,
     )
-    linear = "To estimate only the mean, add transform: none, with no poverty_line or quantiles."
+    linear = Message("To estimate only the mean, add transform: none, with no poverty_line or quantiles.")
     if census.table is None or census.frame[settings.area].is_unique:
-        return f"{fault} {linear}"
+        return join_messages(" ", [fault, linear])
     taken = [folded(name) for name in (settings.area, settings.count or "", *settings.auxiliary)]
     shared = [name for name in census.table.columns if survey.matches(name) and folded(name) not in taken]
-    return (
-        f"{fault} If its rows are villages, name their column in both files, as in village: "
-        f"{next(iter(shared), 'village')}. {linear} If a row's households do share its covariates, add village: none."
+    village = next(iter(shared), "village")
+    return Message(
+        "{fault} If its rows are villages, name their column in both files, as in village: {village}. {linear} If a "
+        "row's households do share its covariates, add village: none.",
+        fault=fault,
+        village=village,
+        linear=linear,
     )
 
 
@@ -140,9 +148,10 @@ def _check_size(census: Census, sampled_area: np.ndarray, file: str) -> list[Fin
     sampled = np.bincount(sampled_area, minlength=len(census.codes)) * census.listed
     if np.median(sampled[sampled > 0] / census.size[sampled > 0]) > _MOST_SAMPLED:
         raise SaeError(
-            f"{file} holds hardly more households than the sample. A census must hold every household of every area, "
+            "{file} holds hardly more households than the sample. A census must hold every household of every area, "
             "sampled or not: a row for each, or a row for each village with their number in count. With no census, "
-            "choose a chapter that takes area covariates, such as jambi."
+            "choose a chapter that takes area covariates, such as jambi.",
+            file=file,
         )
     short = census.codes[sampled > _MOST_SAMPLED * census.size]
     return [caution("census-short", short, file=file)] if len(short) else []
@@ -156,8 +165,8 @@ def _completed(households: pd.DataFrame, population: pd.DataFrame, settings: Set
             pd.Index(map("/".join, zip(code_keys(t[settings.area]), code_keys(t[settings.village]), strict=True)))
             for t in (households, population)
         )
-        require_unique(known, f"Column '{settings.village}' of {file}")
-        require_match(own.unique(), known, "the households (area/village)", "the census")
+        require_unique(known, Message("Column '{village}' of {file}", village=settings.village, file=file))
+        require_match(own.unique(), known, Message("the households (area/village)"), Message("the census"))
         rows = positions(own, known)
         added = {name: population[name].to_numpy()[rows] for name in settings.auxiliary}
     if settings.psu and settings.strata:
@@ -203,8 +212,10 @@ class StreamedCensus:
                 words = table.text(own).set_axis(cells.index)
                 if len(odd := words[~words.isin(self.levels[name])].fillna("(blank)").unique()):
                     raise SaeError(
-                        f"Column '{name}' has {listed(map(repr, odd))} only in {file}. Spell the categories alike, or "
-                        "merge rare ones."
+                        "Column '{name}' has {odd!r} only in {file}. Spell the categories alike, or merge rare ones.",
+                        name=name,
+                        odd=odd,
+                        file=file,
                     )
                 typed |= {f"{name}: {level}": (words == level).astype(float) for level in self.levels[name][1:]}
             else:

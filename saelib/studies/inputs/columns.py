@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from saelib.messages.errors import listed
 from saelib.messages.findings import Finding, caution, remark
+from saelib.messages.languages import Message
 from saelib.models.multivariate_fay_herriot import MAX_CLUSTER_EFFECTS
 from saelib.studies.inputs.candidates import named_for_an_error
 from saelib.studies.inputs.files import REGENCY_COLUMNS
@@ -56,7 +56,7 @@ def read_columns(settings: Settings, inputs: dict[str, Input], problems: Problem
     on_households_logs = population and (settings.transform, settings.recipe) in _ON_LOGS_WHATEVER_THE_DATA
     if survey and (on_households_logs or (settings.transform == "log" and not households)):
         for name in settings.response:
-            _require_positive(survey, "response", name, "A model of logs")
+            _require_positive(survey, "response", name, Message("A model of logs"))
     if described is None:
         return Grouped([], None)
     _read_keys(described, "areas", settings, is_census=described is population)
@@ -71,15 +71,16 @@ def _read_keys(table: Input, role: str, settings: Settings, *, is_census: bool =
         if role in column.tables and not (table.is_streamed and column.kind == "numbers"):
             names = settings.columns_named_by(key)
             table.read(key, names, column.kind, complete=not column.may_be_blank)
-            for name in names if column.positive and not is_census else ():
-                _require_positive(table, key, name, column.positive)
+            if column.positive and not is_census:
+                for name in names:
+                    _require_positive(table, key, name, column.positive)
 
 
 def _read_covariates(table: Input, settings: Settings) -> None:
     errors = [name for name in settings.auxiliary if named_for_an_error(name, settings.response)]
     table.read("auxiliary", errors, "covariate", complete=False)
     if blank := [name for name in errors if name in table.frame and table.frame[name].isna().any()]:
-        table.problems.add(f"auxiliary: {listed(blank)} seems to be made from the response, so remove it here.")
+        table.problems.add("auxiliary: {blank} seems to be made from the response, so remove it here.", blank=blank)
     table.read("auxiliary", [name for name in settings.auxiliary if name not in blank], "covariate")
 
 
@@ -145,7 +146,7 @@ def _can_be_fitted(table: Input, name: str, settings: Settings) -> bool:
     return bool(1 < table.frame[name].nunique() <= most)
 
 
-def _require_positive(table: Input, key: str, name: str | None, purpose: str) -> None:
+def _require_positive(table: Input, key: str, name: str | None, purpose: Message) -> None:
     if name in table.frame:
         with table.problems.collect(key):
             table.checks.positive(str(name), purpose, allow_missing=True)
@@ -159,8 +160,8 @@ def _check_roles(settings: Settings, problems: Problems) -> None:
     for key in (key for key, column in COLUMNS.items() if not column.may_be_response):
         for name in settings.columns_named_by(key):
             if name.casefold() in map(str.casefold, responses):
-                problems.add(f"{key}: '{name}' is the response, so it cannot serve here too.")
+                problems.add("{key}: '{name}' is the response, so it cannot serve here too.", key=key, name=name)
             elif key == "auxiliary" and name.casefold() == settings.area.casefold():
-                problems.add(f"auxiliary: '{name}' is the area code, so remove it here.")
+                problems.add("auxiliary: '{name}' is the area code, so remove it here.", name=name)
             elif key in ("area", "auxiliary", "clusters", "groups") and name in own:
-                problems.add(f"{key}: saelib uses the name '{name}' itself. Rename that column.")
+                problems.add("{key}: saelib uses the name '{name}' itself. Rename that column.", key=key, name=name)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.english import listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, remark
 from saelib.models.choosing.selection import SPARE_AREAS
 from saelib.studies.settings import Settings
@@ -28,7 +29,9 @@ def spread_categories(names: Sequence[str], tables: dict[str, pd.DataFrame], fin
             if own - {*common}
         ]
         if alone:
-            raise SaeError(f"Column '{name}' has {listed(alone)}. Spell the categories alike, or merge rare ones.")
+            raise SaeError(
+                "Column '{name}' has {alone}. Spell the categories alike, or merge rare ones.", name=name, alone=alone
+            )
         for level in common[1:]:
             numeric.append(f"{name}: {level}")
             for table in tables.values():

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message, naming
 from saelib.studies.inputs.candidates import MEMBERS_NAME
 from saelib.studies.problems import Problems
 from saelib.studies.settings import Settings
@@ -68,8 +69,11 @@ def _as_whole_numbers(codes: pd.Series, file: str) -> pd.Series:
         return codes.str.replace(r"[.,]0+$", "", regex=True)
     if len(rounded := distinct[distinct.str.fullmatch(r"\d(?:[.,]\d+)?E\+\d+")]):
         raise SaeError(
-            f"Column '{codes.name}' of {file} has codes such as {rounded.iloc[0]}, whose last digits Excel has rounded "
-            "away. Format the column as a number with no decimals, and export it again."
+            "Column '{name}' of {file} has codes such as {rounded}, whose last digits Excel has rounded away. Format "
+            "the column as a number with no decimals, and export it again.",
+            name=codes.name,
+            file=file,
+            rounded=rounded.iloc[0],
         )
     exact = distinct[distinct.str.fullmatch(r"\d(?:\.\d+)?e\+\d\d")]
     return codes.replace({code: f"{float(code):.0f}" for code in exact})
@@ -188,10 +192,13 @@ def year_column(table: Readable, codes: pd.Series) -> tuple[str, list[str]] | No
 
 def require_codes(part: Part, codes: pd.Series, name: str) -> None:
     if (blank := np.flatnonzero(codes.isna())).size:
-        rows = f"row{'s' if len(blank) > 1 else ''} {listed(part.table.rows[row] for row in blank.tolist())}"
+        rows = naming("row", (part.table.rows[row] for row in blank.tolist()))
         raise SaeError(
-            f"Column '{name}' of {part.name} is missing in {rows}. Fill it in. Or, to leave such rows out, give that "
-            "table the key drop_blank: true."
+            "Column '{name}' of {file} is missing in {rows}. Fill it in. Or, to leave such rows out, give that table "
+            "the key drop_blank: true.",
+            name=name,
+            file=part.name,
+            rows=rows,
         )
 
 
@@ -202,13 +209,18 @@ def require_one_row_each(part: Part) -> None:
     if keys.is_unique:
         return
     refuse_years(part)
-    repeated = listed(part.codes[keys.duplicated(keep=False).to_numpy()].unique())
-    cause = "If these are names, identify the areas by their codes instead."
+    repeated = part.codes[keys.duplicated(keep=False).to_numpy()].unique()
+    cause = Message("If these are names, identify the areas by their codes instead.")
     if part.codes.str.contains(r"\d").all():
-        cause = "If its rows are villages, say what to sum. If the code is split, list all its columns as area."
+        cause = Message(
+            "If its rows are villages, say what to sum. If the code is split, list all its columns as area."
+        )
     raise SaeError(
-        f"Column '{listed(part.pieces)}' of {part.name} repeats {repeated}. Each area needs one row and a code of its "
-        f"own. {cause}"
+        "Column '{pieces}' of {file} repeats {repeated}. Each area needs one row and a code of its own. {cause}",
+        pieces=part.pieces,
+        file=part.name,
+        repeated=repeated,
+        cause=cause,
     )
 
 
@@ -222,7 +234,11 @@ def refuse_years(part: Part, *, only_by_name: bool = False) -> None:
     ):
         name, years = found
         raise SaeError(
-            f"{part.name} holds several years: column '{name}' has {listed(years)}. Choose one, as in "
-            f"{{file: {file_name(part.source)}, where: {{{name}: {years[-1]}}}}}. Or use them all, with chapter: "
-            f"years and time: {name}."
+            "{file} holds several years: column '{name}' has {years}. Choose one, as in {{file: {source}, where: "
+            "{{{name}: {latest}}}}}. Or use them all, with chapter: years and time: {name}.",
+            file=part.name,
+            name=name,
+            years=years,
+            source=file_name(part.source),
+            latest=years[-1],
         )

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, remark
+from saelib.messages.languages import Message
 from saelib.places.region import Known, Region, decimals_for, is_money, known
 from saelib.studies.inputs.households import as_shown, means_percent
 from saelib.studies.inputs.table import Input
@@ -108,8 +109,14 @@ class Geography:
         keys = code_keys(codes)
         undrawn = [code for code, key in zip(codes, keys, strict=True) if key not in shapes]
         if len(undrawn) > max(3, len(codes) / 4):
-            other_side = f" Polygons that match no area, and are not drawn: {listed(spare)}." if spare else ""
-            raise SaeError(f"There is no polygon for {listed(undrawn)}.{other_side} Use one coding and year in both.")
+            other_side = (
+                Message(" Polygons that match no area, and are not drawn: {spare}.", spare=spare) if spare else ""
+            )
+            raise SaeError(
+                "There is no polygon for {undrawn}.{other_side} Use one coding and year in both.",
+                undrawn=undrawn,
+                other_side=other_side,
+            )
         self.findings.append(remark("polygons-matched", name=code, count=len(shapes)))
         if undrawn:
             self.findings.append(caution("no-polygon", undrawn))
@@ -167,7 +174,7 @@ class Geography:
         codes = pd.Index(areas[self.settings.area])
         with self.problems.collect("neighbours"):
             pairs = _pairs(source) if source.table and len(source.table.columns) == 2 else _from_matrix(source)
-            require_match(pd.Index(np.ravel(pairs)).unique(), codes, source.name, "the areas")
+            require_match(pd.Index(np.ravel(pairs)).unique(), codes, source.name, Message("the areas"))
         return pairs
 
 
@@ -182,16 +189,22 @@ def _from_matrix(source: Input) -> list[tuple[Any, Any]]:
         return []
     size = len(table.rows)
     if len(table.columns) not in (size, size + 1):
-        raise SaeError(f"{source.name} must have exactly two columns, both of area codes, or be a square matrix.")
+        raise SaeError(
+            "{file} must have exactly two columns, both of area codes, or be a square matrix.", file=source.name
+        )
     names = table.columns[-size:]
     numbered = all(re.fullmatch(rf"[VX]{n}|column \d+", name) for n, name in enumerate(names, 1))
     across = [re.sub(r"^X(?=\d)", "", name) for name in names]
     down = table.text(table.columns[0]).tolist() if len(table.columns) > size else across
     if numbered and (down is across or down == [*map(str, range(1, size + 1))]):
-        raise SaeError(f"{source.name} has no area codes, and is not matched by its order. Name its rows by code.")
+        raise SaeError(
+            "{file} has no area codes, and is not matched by its order. Name its rows by code.", file=source.name
+        )
     if not numbered:
-        require_match(pd.Index(across), pd.Index(down), "its header", "its first column")
+        require_match(pd.Index(across), pd.Index(down), Message("its header"), Message("its first column"))
     weights = np.column_stack([table.numbers(name).fillna(0) for name in names])
     if (weights > 0).sum() >= size * (size - 1):
-        raise SaeError(f"{source.name} makes every area a neighbour of every other. Give 1 and 0, not distances.")
+        raise SaeError(
+            "{file} makes every area a neighbour of every other. Give 1 and 0, not distances.", file=source.name
+        )
     return [(down[row], (down if numbered else across)[column]) for row, column in np.argwhere(weights > 0)]

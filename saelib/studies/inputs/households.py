@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, remark
+from saelib.messages.languages import Message
 from saelib.models.core.intervals import Z_95
 from saelib.studies.inputs.table import Input
 from saelib.studies.settings import Settings
@@ -41,16 +42,21 @@ def read_answers(households: Input, settings: Settings, findings: list[Finding])
             if settings.yes_values and values:
                 households.frame[name] = _coded(typed, values, name, settings, findings).to_numpy()
             elif len(values) == 2 and values != ["0", "1"] and settings.poverty_line is None:
-                also = "" if settings.time else " Then use chapter: rates."
+                also = "" if settings.time else Message(" Then use chapter: rates.")
                 raise SaeError(
-                    f"Column '{name}' holds only {listed(map(repr, values))}, so it is an answer and not an amount. "
-                    f"Name the one that means yes as yes_values.{also}"
+                    "Column '{name}' holds only {values!r}, so it is an answer and not an amount. Name the one that "
+                    "means yes as yes_values.{also}",
+                    name=name,
+                    values=values,
+                    also=also,
                 )
             else:
                 households.read("response", name, "numbers", complete=False)
             if settings.population and name in households.frame and is_yes_or_no(households.frame[name]):
                 del households.frame[name]  # so that the model of logs does not blame its zeros as well
-                raise SaeError(f"Column '{name}' is yes or no, and this chapter models amounts. Use chapter: rates.")
+                raise SaeError(
+                    "Column '{name}' is yes or no, and this chapter models amounts. Use chapter: rates.", name=name
+                )
 
 
 def _plain(value: object) -> str:
@@ -61,7 +67,9 @@ def _coded(typed: pd.Series, values: list[str], name: str, settings: Settings, f
     yes = [_plain(value) for value in settings.yes_values]
     if not set(yes) & set(values) or set(values) <= set(yes):
         raise SaeError(
-            f"Column '{name}' holds {listed(map(repr, values))}. yes_values must name some of those, but not all."
+            "Column '{name}' holds {values!r}. yes_values must name some of those, but not all.",
+            name=name,
+            values=values,
         )
     no = [value for value in values if value not in yes]
     figures = {"column": name, "yes": [value for value in yes if value in values], "no": no}
@@ -79,8 +87,9 @@ def read_poverty_line(inputs: dict[str, Input], settings: Settings) -> None:
             table.read("poverty_line", name, "numbers")
         elif tables and all(table.table for table in tables):  # or it may be in one that could not be read
             tables[0].problems.add(
-                f"poverty_line: '{name}' is neither a number nor a column of the study's tables. Write a number with "
-                "no thousands marks, as in 450000."
+                "poverty_line: '{name}' is neither a number nor a column of the study's tables. Write a number with "
+                "no thousands marks, as in 450000.",
+                name=name,
             )
 
 
@@ -89,19 +98,26 @@ def lines_by_area(inputs: dict[str, Input], areas: pd.DataFrame, settings: Setti
     if not isinstance(name := settings.poverty_line, str):
         return name
     table = next(source for source in inputs.values() if name in source.frame)
-    table.checks.positive(name, "A poverty line")
+    table.checks.positive(name, Message("A poverty line"))
     group, codes = group_rows(table.frame[settings.area])
     lines = table.frame[name].groupby(group)
     if (uneven := lines.nunique() > 1).any():
-        raise SaeError(f"Column '{name}' must hold one line for each area, unlike {listed(codes[uneven.to_numpy()])}.")
+        raise SaeError(
+            "Column '{name}' must hold one line for each area, unlike {codes}.",
+            name=name,
+            codes=codes[uneven.to_numpy()],
+        )
     found = lines.first().reindex(positions(areas[settings.area], codes)).set_axis(pd.Index(areas[settings.area]))
     if found.isna().any() and settings.regency in areas:
         regency = found.groupby(areas[settings.regency].to_numpy())
         found = found.fillna(regency.transform("first").where(regency.transform("nunique") == 1))
     if found.isna().any():
         raise SaeError(
-            f"{table.name} has no line for area {listed(found.index[found.isna()])}. Put column '{name}' in the "
-            "table of areas or the census, or name the regency."
+            "{file} has no line for area {found}. Put column '{name}' in the table of areas or the census, or name "
+            "the regency.",
+            file=table.name,
+            found=found.index[found.isna()],
+            name=name,
         )
     return found
 
@@ -135,11 +151,14 @@ def for_estimating(
         spending = households[name]
         households[name] = (spending < _own_lines(inputs, settings)).astype(float).where(spending.notna())
         if not is_yes_or_no(households[name]):
-            raise SaeError(f"Every household's '{name}' is on one side of poverty_line. Check that they share a unit.")
+            raise SaeError(
+                "Every household's '{name}' is on one side of poverty_line. Check that they share a unit.", name=name
+            )
     elif not is_yes_or_no(households[name]):
         raise SaeError(
-            f"Column '{name}' must hold 1 for yes and 0 for no. For a coded answer name yes_values, and for spending "
-            "name poverty_line."
+            "Column '{name}' must hold 1 for yes and 0 for no. For a coded answer name yes_values, and for spending "
+            "name poverty_line.",
+            name=name,
         )
     if settings.members:
         _weigh_people(households, settings, findings)
@@ -178,7 +197,7 @@ def _own_lines(inputs: dict[str, Input], settings: Settings) -> float | pd.Serie
     if not isinstance(line, str):
         return float(line or 0)
     table = inputs["households" if line in households else "areas"]
-    table.checks.positive(line, "A poverty line")
+    table.checks.positive(line, Message("A poverty line"))
     if line in households:
         return households[line]
     return table.frame[line].iloc[positions(households[settings.area], table.frame[settings.area])].to_numpy()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.english import listed
+from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, remark
 from saelib.studies.inputs.candidates import numeric_columns
 from saelib.studies.inputs.files import (
@@ -47,8 +48,12 @@ def join_areas(parts: Sequence[Part], size: str | None, findings: list[Finding])
         spare = part.codes[positions(part.codes, first.codes) < 0]
         if (rows >= 0).sum() < min(len(first.codes), len(part.codes)) / 2:
             raise SaeError(
-                f"Most area codes do not match. Only in {first.name}: {listed(absent)}. Only in {part.name}: "
-                f"{listed(spare)}. Use one coding (BPS or Kemendagri) and one year in both."
+                "Most area codes do not match. Only in {file}: {absent}. Only in {other_file}: {spare}. Use one "
+                "coding (BPS or Kemendagri) and one year in both.",
+                file=first.name,
+                absent=absent,
+                other_file=part.name,
+                spare=spare,
             )
         files = {"file": part.name, "first": first.name}
         findings.append(remark("rows-matched", **files, matched=int((rows >= 0).sum()), total=len(part.codes)))
@@ -69,9 +74,11 @@ def _require_each_village_once(part: Part) -> None:
         cells = readable_text(part.table)
         faulty = cells.duplicated() & (cells.nunique().max() > 0.8 * len(cells))
     if faulty.any():
-        rows = listed(part.table.rows[row] for row in np.flatnonzero(faulty).tolist())
+        rows = [part.table.rows[row] for row in np.flatnonzero(faulty).tolist()]
         raise SaeError(
-            f"{part.name} has a subtotal or a repeated village, in row {rows}. It would be counted twice: remove it."
+            "{file} has a subtotal or a repeated village, in row {rows}. It would be counted twice: remove it.",
+            file=part.name,
+            rows=rows,
         )
 
 
@@ -127,8 +134,8 @@ def join_households(parts: Sequence[Part], identifier: str | None, findings: lis
     if not others:
         return first.table, first.codes
     if not identifier:
-        names = listed(part.name for part in parts)
-        raise SaeError(f"{names} have different columns. Name household_id, to join them by.")
+        names = [part.name for part in parts]
+        raise SaeError("{names} have different columns. Name household_id, to join them by.", names=names)
 
     sides = [Side(one.name, one.table, pd.Index(one.keys).get_indexer(first.keys), ()) for one in (first, *others)]
     for side in sides[1:]:
@@ -160,7 +167,7 @@ def _stacked(parts: list[Part], keys: list[pd.Series | None], findings: list[Fin
     else:
         repeated = not identified.is_unique
     if repeated:
-        raise SaeError(f"{name} have the same columns, and share households, which would be counted twice.")
+        raise SaeError("{name} have the same columns, and share households, which would be counted twice.", name=name)
     findings.append(remark("households-stacked", files=[part.name for part in parts]))
     coded = [part.codes for part in parts if part.codes is not None]
     return _Households(
@@ -177,10 +184,12 @@ def _identifiers(parts: Sequence[Part], name: str) -> list[pd.Series]:
         require_codes(part, codes, name)
         found.append(keys := pd.Series(code_keys(codes)))
         if (again := np.flatnonzero(keys.duplicated())).size:
-            rows = listed((part.table.rows[row] for row in again.tolist()), 3)
+            rows = [part.table.rows[row] for row in again.tolist()]
             raise SaeError(
-                f"household_id: {part.name} repeats a household, in row {rows}. "
-                "List every column of the identifier. If the rows are people, keep each household's head with where."
+                "household_id: {file} repeats a household, in row {rows:3}. List every column of the identifier. If "
+                "the rows are people, keep each household's head with where.",
+                file=part.name,
+                rows=rows,
             )
     return found
 
@@ -190,7 +199,12 @@ def _household_findings(first: _Households, side: Side) -> list[Finding]:
     matched = side.rows >= 0
     files = {"file": side.file, "first": first.name}
     if matched.sum() < min(len(matched), len(side.table.rows)) / 2:
-        raise SaeError(f"household_id: only {matched.sum():,} households of {first.name} are in {side.file}.")
+        raise SaeError(
+            "household_id: only {count:,} households of {file} are in {other_file}.",
+            count=matched.sum(),
+            file=first.name,
+            other_file=side.file,
+        )
     found = [remark("rows-matched", **files, matched=int(matched.sum()), total=len(side.table.rows))]
     spare = np.setdiff1d(np.arange(len(side.table.rows)), side.rows)
     for table, rows, file, other in [

@@ -10,6 +10,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.messages.findings import Finding, caution, remark
+from saelib.messages.languages import translatable
 from saelib.models.core.intervals import Z_95
 from saelib.models.core.unknown_blocks import DECISIVE, keeps_variances
 from saelib.models.direct import Direct, direct
@@ -97,7 +98,8 @@ def require_variances(given: pd.DataFrame, settings: Settings) -> None:
     for name, column in zip(settings.response, stated, strict=True):
         if np.isfinite(_usable(given, name)).sum() < 3:
             raise SaeError(
-                f"Column '{column}' has fewer than three usable variances, too few to predict the rest from."
+                "Column '{column}' has fewer than three usable variances, too few to predict the rest from.",
+                column=column,
             )
 
 
@@ -136,7 +138,7 @@ def mend(
         first, second = (pooled[name]._replace(reported=_usable(given, name)) for name in (a, b))
         covariance = given[column].to_numpy(dtype=float)
         beyond = np.abs(covariance) > np.sqrt(first.reported * second.reported) * (1 + _ROUNDING)
-        remedy = "Check that it is a covariance, in the units of the two responses."
+        remedy = translatable("Check that it is a covariance, in the units of the two responses.")
         Columns.of_areas(given, settings.area).refuse(beyond, column, "implies a correlation beyond ±1", remedy)
         table[column] = pooling.pooled_covariance(covariance, first, second, weight)
     return Mended(table, changed, findings)

@@ -36,14 +36,17 @@ def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding])
         findings.append(remark("per-as-a-rate", response=name, column=settings.per))
         return reported, 1
     if re.search(r"(?i)‰|1[.,]?000|100[.,]?000|per ?mil|thousand|ribu", settings.units[0]):
-        raise SaeError(f"unit: a rate must be a share or a percentage, not {settings.units[0]}. Convert it to one.")
+        raise SaeError(
+            "unit: a rate must be a share or a percentage, not {units}. Convert it to one.", units=settings.units[0]
+        )
     if not percent or rates.max() > 1 + 1e-9:
         return reported, 100 if rates.max() > 1 + 1e-9 else 1
     if not settings.households:
         if not settings.sample_size:
             raise SaeError(
-                f"The unit is percent, but no '{name}' is above 1. If 0.07 means 7%, remove unit. Or name sample_size, "
-                "which tells the two apart."
+                "The unit is percent, but no '{name}' is above 1. If 0.07 means 7%, remove unit. Or name sample_size, "
+                "which tells the two apart.",
+                name=name,
             )
         yes = rates[rates > 0] / 100 * reported[settings.sample_size]  # a rate above zero needs at least one
         if yes.median() > 0.5:

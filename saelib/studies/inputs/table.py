@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.english import listed
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 from saelib.studies.inputs.files import Part
 from saelib.studies.problems import Problems
 from saelib.tables.checks import Columns
@@ -96,13 +98,23 @@ class Input:
             if (absent := (side.rows < 0) & self.frame[name].isna().to_numpy()).any():
                 part = next(part for part in self.parts if part.name == side.file)
                 spare = [] if part.codes is None or not self._area else part.codes.drop(side.rows[side.rows >= 0])
-                other = f" Its rows that match no area: {listed(spare)}." if len(spare) else ""
-                raise SaeError(f"{side.file} has no row for {checks.naming(absent)}, but the study needs one.{other}")
+                other = Message(" Its rows that match no area: {spare}.", spare=spare) if len(spare) else ""
+                raise SaeError(
+                    "{file} has no row for {where}, but the study needs one.{other}",
+                    file=side.file,
+                    where=checks.naming(absent),
+                    other=other,
+                )
 
     def read_codes(self, name: str, *, of_areas: bool = False) -> None:
         """Put the area codes in the frame, under the name that the study has for them."""
         if of_areas and len(self.frame) > MAX_AREAS:
-            self.problems.add(f"{self.name} has {len(self.frame):,} rows; a study takes {MAX_AREAS:,} areas.")
+            self.problems.add(
+                "{file} has {count:,} rows; a study takes {most:,} areas.",
+                file=self.name,
+                count=len(self.frame),
+                most=MAX_AREAS,
+            )
             self.problems.stop()
         if self._codes is not None:
             self.frame[name] = self._codes.set_axis(self.frame.index)

@@ -21,7 +21,9 @@ def per_unit(reported: pd.DataFrame, base: pd.Series, settings: Settings) -> pd.
 def require_shares(reported: pd.DataFrame, settings: Settings) -> None:
     name = settings.response[0]
     if (reported[name] > 1).any():
-        raise SaeError(f"per: '{name}' is larger than '{settings.per}', so it is no rate. Use chapter: jambi.")
+        raise SaeError(
+            "per: '{name}' is larger than '{per}', so it is no rate. Use chapter: jambi.", name=name, per=settings.per
+        )
 
 
 def with_targets_per_unit(areas: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, Settings]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.models.inputs.panel import MOST_YEARS
 from saelib.studies.inputs.files import file_name, open_source
 from saelib.studies.settings import Settings
@@ -38,9 +38,16 @@ def _dated(source: Source, settings: Settings, folder: Path) -> _Dated:
     found = matching(table.columns, column)
     typed = table.text(found[0]) if found else pd.Series(dtype=str)
     if typed.isna().any():
-        raise SaeError(f"time: column '{column}' of {file} has a blank. Give every row its year.")
+        raise SaeError(
+            "time: column '{column}' of {file} has a blank. Give every row its year.", column=column, file=file
+        )
     if odd := [text for text in typed.unique() if not re.fullmatch(r"[0-9]{1,4}([.,][0-9]{1,2})?", text)]:
-        raise SaeError(f"time: column '{column}' of {file} must hold years such as 2024, not {listed(odd, 3)}.")
+        raise SaeError(
+            "time: column '{column}' of {file} must hold years such as 2024, not {odd:3}.",
+            column=column,
+            file=file,
+            odd=odd,
+        )
     numbers = {float(text.replace(",", ".")): text for text in typed.unique()}
     times = {int(number) if number % 1 == 0 else number: text for number, text in numbers.items()}
     benchmarked = None
@@ -59,16 +66,22 @@ def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
     }
     surveys = [table for table in tables[role] if table.has_response]
     if not surveys:
-        raise SaeError(f"response: no table of {role} has a column '{settings.response[0]}'.")
+        raise SaeError(
+            "response: no table of {role} has a column '{response}'.", role=role, response=settings.response[0]
+        )
     if undated := [table.name for table in surveys if not table.times]:
         raise SaeError(
-            f"time: there is no column '{column}' in {listed(undated)}. Every table with the response needs it, even "
-            "one of a single year."
+            "time: there is no column '{column}' in {undated}. Every table with the response needs it, even one of a "
+            "single year.",
+            column=column,
+            undated=undated,
         )
     times = sorted({time for table in surveys for time in table.times})
     if not 2 <= len(times) <= MOST_YEARS or times[-1] - times[0] > _LONGEST_SPAN:
         raise SaeError(
-            f"time: the chapter years needs 2 to {MOST_YEARS} years, written alike, and the data hold {listed(times)}."
+            "time: the chapter years needs 2 to {most} years, written alike, and the data hold {times}.",
+            most=MOST_YEARS,
+            times=times,
         )
 
     def sources(key: str, time: float) -> list[Source] | None:
@@ -77,12 +90,15 @@ def settings_by_year(settings: Settings, folder: Path) -> dict[float, Settings]:
         for table in (table for table in others if time not in table.times):
             if not any(own.times.keys().isdisjoint(table.times) for own in now):  # a file for each year will do
                 raise SaeError(
-                    f"{table.name} has no row for {time}. Add those rows. Or keep one year in that file and remove its "
-                    f"column '{column}', so that it holds for every year."
+                    "{file} has no row for {time}. Add those rows. Or keep one year in that file and remove its "
+                    "column '{column}', so that it holds for every year.",
+                    file=table.name,
+                    time=time,
+                    column=column,
                 )
         kept = [table for table in tables[key] if not table.times or time in table.times]
         if key == "areas" == role and len(twice := [table.name for table in kept if table.has_response]) > 1:
-            raise SaeError(f"{listed(twice)} both hold estimates for {time}. Keep one, with where.")
+            raise SaeError("{twice} both hold estimates for {time}. Keep one, with where.", twice=twice, time=time)
         return [_in_year(table, column, time) for table in kept] or None
 
     benchmarks = _benchmarks(settings.benchmark, times, tables["areas"])
@@ -104,7 +120,9 @@ def _benchmarks(asked: Benchmark | None, times: list[float], tables: list[_Dated
     if len(asked.target) == len(times):
         return {time: asked._replace(target=(target,)) for time, target in zip(times, asked.target, strict=True)}
     if len(asked.target) != 1:
-        raise SaeError(f"benchmark: give a target for each of {listed(times)} in that order, or one for the latest.")
+        raise SaeError(
+            "benchmark: give a target for each of {times} in that order, or one for the latest.", times=times
+        )
     by_year = [table.benchmarked for table in tables if table.benchmarked is not None]
     return dict.fromkeys(set().union(*by_year) or times[-1:], asked)
 

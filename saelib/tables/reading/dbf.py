@@ -37,7 +37,7 @@ def read_dbf(path: Path, encoding: str | None, wanted: Callable[[int, str], bool
     if not fields or fields[-1].start + fields[-1].width > width:
         raise ValueError("the fields do not fit the records")
     if len(content) < header_length + count * width:
-        raise SaeError(f"{log.file} is cut short: it has fewer rows than it declares. Copy it again.")
+        raise SaeError("{file} is cut short: it has fewer rows than it declares. Copy it again.", file=log.file)
     records = np.asarray(content[header_length : header_length + count * width]).reshape(count, width)
     records = records[:: 1 + count // most_rows] if most_rows else records
     kept = records[:, 0] != ord("*")
@@ -101,8 +101,11 @@ class _Decoder(NamedTuple):
         try:
             return text.decode(encoding or "cp1252")
         except UnicodeDecodeError:
-            fault = f"{self.log.file} is not valid {encoding or 'UTF-8'}."
-            raise SaeError(f"{fault} Set `encoding` to the one it has.") from None
+            raise SaeError(
+                "{file} is not valid {encoding}. Set `encoding` to the one it has.",
+                file=self.log.file,
+                encoding=encoding or "UTF-8",
+            ) from None
 
 
 def _column(raw: np.ndarray, field: _Field, decode: _Decoder) -> pd.Series:

@@ -37,7 +37,9 @@ def read_delimited(data: bytes, encoding: str | None, log: Log) -> Grid:
     log.row_word = "line"
     text = _decode(data, encoding, log).lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if "\x00" in text or re.search(r"[\x01-\x08]", text[:SAMPLE_CHARACTERS]):
-        raise SaeError(f"{log.file} is damaged or is not a text table. Save it again as CSV, or set `encoding`.")
+        raise SaeError(
+            "{file} is damaged or is not a text table. Save it again as CSV, or set `encoding`.", file=log.file
+        )
     if declared := re.match(r'"?sep=([^"\r\n])"?[;,\t]*(?=[\r\n])', text, re.IGNORECASE):
         separator = declared[1]
         text = text[declared.end() :]
@@ -76,14 +78,19 @@ def _decode(data: bytes, encoding: str | None, log: Log) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        problem = f"line {line} is not valid {encoding or 'UTF-8'}"
     if encoding is None:
         # Lines pasted together from two files can be in different encodings.
         with suppress(UnicodeDecodeError):
             text = "".join(map(_utf8_or_cp1252, data.splitlines(keepends=True)))
             log.note("lines-as-cp1252", line=line, caution=True)
             return text
-    raise SaeError(f"{log.file}: {problem}. Save the file as 'CSV UTF-8', or set `encoding` to the one it has.")
+    raise SaeError(
+        "{file}: line {line} is not valid {encoding}. Save the file as 'CSV UTF-8', or set `encoding` to the one it "
+        "has.",
+        file=log.file,
+        line=line,
+        encoding=encoding or "UTF-8",
+    )
 
 
 def _utf8_or_cp1252(line: bytes) -> str:
@@ -151,8 +158,10 @@ def _split_quoted(text: str, separator: str, log: Log) -> tuple[Any, list[int]]:
         return pa.concat_arrays(batches), starts[:-1]
     except csv.Error:
         raise SaeError(
-            f'{log.file}: line {starts[-1]} has a quotation mark (") that does not close at the end of its field. '
-            "Remove or close it."
+            '{file}: line {starts} has a quotation mark (") that does not close at the end of its field. Remove or '
+            "close it.",
+            file=log.file,
+            starts=starts[-1],
         ) from None
 
 

@@ -3,7 +3,8 @@
 import zipfile
 from pathlib import Path
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
+from saelib.messages.languages import Message
 from saelib.tables.reading import stored
 from saelib.tables.reading.dbf import read_dbf
 from saelib.tables.reading.delimited import lines_from_throughout, read_delimited
@@ -16,14 +17,14 @@ TEXT = (".csv", ".tsv", ".txt")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 SUFFIXES = (*TEXT, *WORKBOOKS, ".sav", ".dta", ".dbf", ".parquet", *R_SUFFIXES)
 # First bytes, what they reveal, and the extensions that such a file may have.
-SIGNATURES: dict[tuple[bytes, ...], tuple[str, tuple[str, ...]]] = {
-    (b"PK\x03\x04",): ("a workbook or a zip archive", WORKBOOKS),
-    (b"\xd0\xcf\x11\xe0",): ("an Excel workbook", (".xls", ".xlsx", ".xlsm")),
-    (b"$FL2", b"$FL3"): ("an SPSS file", (".sav",)),
-    (b"<stata_dta>",): ("a Stata file", (".dta",)),
-    (b"PAR1\x15",): ("a Parquet file", (".parquet",)),
-    (b"%PDF",): ("a PDF document", ()),
-    (b"<html", b"<HTML", b"<!DOCTYPE", b"<!doctype", b"<table", b"<?xml"): ("a web page or XML", ()),
+SIGNATURES: dict[tuple[bytes, ...], tuple[Message, tuple[str, ...]]] = {
+    (b"PK\x03\x04",): (Message("a workbook or a zip archive"), WORKBOOKS),
+    (b"\xd0\xcf\x11\xe0",): (Message("an Excel workbook"), (".xls", ".xlsx", ".xlsm")),
+    (b"$FL2", b"$FL3"): (Message("an SPSS file"), (".sav",)),
+    (b"<stata_dta>",): (Message("a Stata file"), (".dta",)),
+    (b"PAR1\x15",): (Message("a Parquet file"), (".parquet",)),
+    (b"%PDF",): (Message("a PDF document"), ()),
+    (b"<html", b"<HTML", b"<!DOCTYPE", b"<!doctype", b"<table", b"<?xml"): (Message("a web page or XML"), ()),
 }
 
 
@@ -53,35 +54,49 @@ def load(
     except (SaeError, ImportError, MemoryError):
         raise
     except FileNotFoundError:
-        raise SaeError(f"{path.name} was not found. Check its name and its folder.") from None
+        raise SaeError("{file} was not found. Check its name and its folder.", file=path.name) from None
     except PermissionError:
-        raise SaeError(f"{path.name} is locked. Close it in Excel, and check that you may read it.") from None
+        raise SaeError("{file} is locked. Close it in Excel, and check that you may read it.", file=path.name) from None
     except Exception as error:  # each format's library has its own exceptions for a damaged file
         raise SaeError(
-            f"{path.name} cannot be read as a {suffix} file. It may be damaged, protected by a password, or of "
-            "another format. Open it in the program that made it and save it again."
+            "{file} cannot be read as a {suffix} file. It may be damaged, protected by a password, or of another "
+            "format. Open it in the program that made it and save it again.",
+            file=path.name,
+            suffix=suffix,
         ) from error
 
 
 def _check_file(path: Path, suffix: str, *, is_sampled: bool) -> None:
     if path.is_dir():
-        raise SaeError(f"{path.resolve().name} is a folder, and holds no Parquet files. Name a file inside it.")
+        raise SaeError(
+            "{file} is a folder, and holds no Parquet files. Name a file inside it.", file=path.resolve().name
+        )
     size = path.stat().st_size
     if suffix not in SUFFIXES:
-        raise SaeError(f"{path.name} is not a kind of file that saelib reads. It reads {listed(SUFFIXES, 20)}.")
+        raise SaeError(
+            "{file} is not a kind of file that saelib reads. It reads {suffixes:20}.", file=path.name, suffixes=SUFFIXES
+        )
     if size == 0:
-        raise SaeError(f"{path.name} is empty. Save or download it again.")
+        raise SaeError("{file} is empty. Save or download it again.", file=path.name)
     with path.open("rb") as file:
         start = file.read(512).lstrip(b"\xef\xbb\xbf \r\n\t")
     for signatures, (kind, suffixes) in SIGNATURES.items():
         if start.startswith(signatures) and suffix not in suffixes:
-            fix = f"Rename it to end in {suffixes[0]}" if suffixes else "Open it and save the table as .xlsx"
-            raise SaeError(f"{path.name} is {kind}, not a {suffix} file. {fix}.")
+            fix = (
+                Message("Rename it to end in {suffix}.", suffix=suffixes[0])
+                if suffixes
+                else Message("Open it and save the table as .xlsx.")
+            )
+            raise SaeError(
+                "{file} is {kind}, not a {suffix} file. {fix}", file=path.name, kind=kind, suffix=suffix, fix=fix
+            )
     if suffix in WORKBOOKS and start.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
             size = max(size, sum(member.file_size for member in archive.infolist()))
     if size > MAX_FILE_BYTES and not is_sampled:
         raise SaeError(
-            f"{path.name} holds more than the limit of {MAX_FILE_BYTES / 1024**3:g} GB. "
-            "Save only the rows and columns that you need. A study's census may be of any size as Parquet."
+            "{file} holds more than the limit of {most:g} GB. Save only the rows and columns that you need. A study's "
+            "census may be of any size as Parquet.",
+            file=path.name,
+            most=MAX_FILE_BYTES / 1024**3,
         )

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from saelib.messages.errors import listed
 from saelib.messages.findings import Finding, Gravity, finding
+from saelib.messages.languages import Message, naming
 from saelib.tables.checks import Mask
 
 LARGEST_EXACT_INTEGER = 2**53
@@ -32,8 +32,8 @@ class Log:
         if found not in self.findings:
             self.findings.append(found)
 
-    def at(self, *rows: object) -> str:
-        return f"{self.row_word}{'s' if len(rows) > 1 else ''} {listed(rows)}"
+    def at(self, *rows: object) -> Message:
+        return naming(self.row_word, rows)
 
 
 @dataclass

@@ -28,7 +28,7 @@ def find_table(grid: Grid, log: Log) -> tuple[pd.DataFrame, list[str], str]:
         return cells.set_axis([names[position] for position in cells.columns], axis=1), names, " ".join(grid.names)
     filled = pd.DataFrame({position: is_filled(column) for position, column in cells.items()})
     if not filled.any(axis=None):
-        raise SaeError(f"{log.file} is empty. Save or download it again.")
+        raise SaeError("{file} is empty. Save or download it again.", file=log.file)
     cells = cells[filled.any(axis=1)]
     top = _rows(cells.head(EDGE_ROWS))
     header, last = _find_header(top, log)
@@ -165,8 +165,11 @@ def _check_is_header(row: list[str], below: list[list[str]], number: int, log: L
     label = re.fullmatch(rf"(?i)(?:(?:{AREA_WORDS}|kota|nama|name)[ /]*)*", row[0]) or names_a_code(row[0])
     if values and not (named or (label and all(map(str.isdigit, values)))):
         raise SaeError(
-            f"{log.file}: {log.at(number)} holds values such as '{values[0]}' where the column names should be. "
-            "Add a row above it with a name for each column."
+            "{file}: {where} holds values such as '{values}' where the column names should be. Add a row above it "
+            "with a name for each column.",
+            file=log.file,
+            where=log.at(number),
+            values=values[0],
         )
 
 
@@ -262,8 +265,12 @@ def _check_field_counts(counts: pd.Series, header: list[int], filled: pd.DataFra
     long = found.index[filled.iloc[:, expected:].any(axis=1) | (found > max(expected, found.min()))]
     if len(long):
         raise SaeError(
-            f"{log.file}: line {long[0]} has {found[long[0]]} fields, but the header has {expected}. "
-            "Put quotation marks around a value that contains the separator, or name the extra column."
+            "{file}: line {long} has {found} fields, but the header has {expected}. Put quotation marks around a "
+            "value that contains the separator, or name the extra column.",
+            file=log.file,
+            long=long[0],
+            found=found[long[0]],
+            expected=expected,
         )
     if len(short := found.index[found < min(expected, found.max())]):
         log.note("too-few-fields", rows=short, caution=True)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
+from saelib.messages.languages import Message
 from saelib.tables.reading.grid import Grid, Log
 from saelib.tables.reading.stored import grid_of
 
@@ -75,10 +76,10 @@ def objects_in(path: Path, encoding: str | None = None) -> dict[str, RObject]:
 def read_r(path: Path, sheet: str | None, encoding: str | None, log: Log) -> Grid:
     frames = {name: value for name, value in objects_in(path, encoding).items() if value.is_a("data.frame")}
     if not frames:
-        raise SaeError(f"{log.file} holds no data frame. In R, save one with saveRDS.")
+        raise SaeError("{file} holds no data frame. In R, save one with saveRDS.", file=log.file)
     if len(frames) > 1 and sheet not in frames:
-        fix = suggestion(sheet, frames) if sheet else "Set `sheet` to the one to read."
-        raise SaeError(f"{log.file} holds the data frames {listed(map(repr, frames))}. {fix}")
+        fix = suggestion(sheet, frames) if sheet else Message("Set `sheet` to the one to read.")
+        raise SaeError("{file} holds the data frames {frames!r}. {fix}", file=log.file, frames=frames, fix=fix)
     columns = columns_of(frames[str(sheet)] if len(frames) > 1 else next(iter(frames.values())), log)
     return grid_of({position: column for position, (_, column) in enumerate(columns)}, [name for name, _ in columns])
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed
+from saelib.messages.errors import SaeError
 from saelib.tables.reading.grid import Grid, Log, trimmed
 
 Wanted = Callable[[int, str], bool]
@@ -112,14 +112,16 @@ def from_arrow(column: Any) -> pd.Series:
 def read_frame(frame: pd.DataFrame, log: Log) -> Grid:
     """A data frame that is already in memory. An index with a name is a column like any other."""
     if frame.columns.nlevels > 1:
-        raise SaeError(f"{log.file} has several rows of column names. Give each column one name.")
+        raise SaeError("{file} has several rows of column names. Give each column one name.", file=log.file)
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
-        raise SaeError(f"{log.file} has more than one column named {listed(map(repr, repeated))}. Rename or drop one.")
+        raise SaeError(
+            "{file} has more than one column named {repeated!r}. Rename or drop one.", file=log.file, repeated=repeated
+        )
     if frame.empty:
-        raise SaeError(f"{log.file} is empty.")
+        raise SaeError("{file} is empty.", file=log.file)
     nested = [name for name in frame if frame[name].dtype == object and not frame[name].map(np.isscalar).any()]
     if nested:
         log.note("columns-skipped", names=[*map(str, nested)])

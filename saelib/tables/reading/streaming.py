@@ -68,7 +68,9 @@ class Stream:
                 if len(cells):
                     yield cells
         except (OSError, pa.ArrowException) as error:
-            raise SaeError(f"{self.path.name} is damaged, or changed while it was read. Copy it again.") from error
+            raise SaeError(
+                "{file} is damaged, or changed while it was read. Copy it again.", file=self.path.name
+            ) from error
         if blanks and log:
             log.note("blanks-dropped", count=blanks, names=required, caution=True)
 
@@ -122,7 +124,7 @@ class Digest:
         self.columns = list(self.stored_as_numbers)
         for name in stream.where:
             if len(matching(self.columns, name)) != 1:
-                raise SaeError(f"where: {log.file} has no column '{name}'.")
+                raise SaeError("where: {file} has no column '{name}'.", file=log.file, name=name)
         self.codes = [name for name in self.columns if folded(name) in map(folded, codes)]
         self.first = self._distinct(self.codes) if self.codes else pd.DataFrame()
         self.rows: Sequence[object] = self.first.index.tolist()
@@ -132,9 +134,11 @@ class Digest:
         for cells in self.stream.parts(names, self._log):
             found = pd.concat([found, distinct_rows(cells[names])[1]]).drop_duplicates()
             if len(found) > most:
-                raise SaeError(f"Column '{names[-1]}' of {self._file} must have one value for each area.")
+                raise SaeError(
+                    "Column '{names}' of {file} must have one value for each area.", names=names[-1], file=self._file
+                )
         if found is None:
-            raise SaeError(f"where: no row of {self._file} has those values.")
+            raise SaeError("where: no row of {file} has those values.", file=self._file)
         return found
 
     def _table(self, name: str) -> Table:

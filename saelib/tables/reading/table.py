@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
 from saelib.messages.findings import Gravity, warn, worded
+from saelib.messages.languages import Message
 from saelib.tables.checks import Mask
 from saelib.tables.codes import code_key
 from saelib.tables.reading.formats import TEXT, WORKBOOKS, load
@@ -64,8 +65,10 @@ class Table:
             numbers = stored_numbers(cells)
             if (numbers.abs() >= LARGEST_EXACT_INTEGER).any():
                 raise SaeError(
-                    f"{self._log.file}: column '{name}' stores codes of over 15 digits as numbers, so their last "
-                    "digits are lost. Export the column again as text."
+                    "{file}: column '{name}' stores codes of over 15 digits as numbers, so their last digits are "
+                    "lost. Export the column again as text.",
+                    file=self._log.file,
+                    name=name,
                 )
             if _are_dotted_codes(numbers):
                 return numbers.map("{:.2f}".format).astype("str").reset_index(drop=True)
@@ -81,8 +84,11 @@ class Table:
         column = Numerals(self._column(name))
         if column.is_word.any():
             raise SaeError(
-                f"{self._log.file}: column '{name}' has {self._first(column, column.is_word)}, which is not a number. "
-                "Correct it, or leave the cell blank if the value is missing."
+                "{file}: column '{name}' has {cell}, which is not a number. Correct it, or leave the cell blank if "
+                "the value is missing.",
+                file=self._log.file,
+                name=name,
+                cell=self._first(column, column.is_word),
             )
         return self._parsed.setdefault(name, self._parse(name, column))
 
@@ -111,29 +117,47 @@ class Table:
 
     def _column(self, name: str) -> pd.Series:
         if name not in self.columns:
-            raise SaeError(f"{self._log.file} has no column '{name}'. {suggestion(name, self.columns)}")
+            raise SaeError(
+                "{file} has no column '{name}'. {hint}",
+                file=self._log.file,
+                name=name,
+                hint=suggestion(name, self.columns),
+            )
         cells = self._cells[name]
         if cells.dtype == object and (unsaved := cells == UNSAVED_FORMULA).any():
             raise SaeError(
-                f"{self._log.file}: column '{name}' has formulas with no saved result, in "
-                f"{self._log.at(*cells.index[unsaved])}. Open the workbook in Excel or LibreOffice, and save it."
+                "{file}: column '{name}' has formulas with no saved result, in {where}. Open the workbook in Excel or "
+                "LibreOffice, and save it.",
+                file=self._log.file,
+                name=name,
+                where=self._log.at(*cells.index[unsaved]),
             )
         return cells
 
-    def _first(self, column: Numerals, among: Mask) -> str:
+    def _first(self, column: Numerals, among: Mask) -> Message:
         row = column.first_row(among)
-        return f"'{_cell(column, row)}' in {self._log.at(row)}"
+        return Message("'{cell}' in {where}", cell=str(_cell(column, row)), where=self._log.at(row))
 
     def _parse(self, name: str, column: Numerals) -> pd.Series:
         numbers = column.read(self._decimal_mark(name, column))
         file = self._log.file
         if (infinite := np.isinf(numbers.to_numpy())).any():
             cell = self._first(column, infinite)
-            raise SaeError(f"{file}: column '{name}' has {cell}, which is not a finite number. Correct it.")
+            raise SaeError(
+                "{file}: column '{name}' has {cell}, which is not a finite number. Correct it.",
+                file=file,
+                name=name,
+                cell=cell,
+            )
         if (percent := column.typed.str.endswith("%").to_numpy()).any():
             if column.stored.notna().any():  # a spreadsheet stores the 12.5% that it shows as 0.125
                 cell = self._first(column, percent)
-                raise SaeError(f"{file}: column '{name}' has the text {cell} among numbers. Retype it as a number.")
+                raise SaeError(
+                    "{file}: column '{name}' has the text {cell} among numbers. Retype it as a number.",
+                    file=file,
+                    name=name,
+                    cell=cell,
+                )
             self._log.note("in-percent", column=name)
         if not column.is_number.all() and (dashes := int(column.typed.isin(DASHES).sum())):
             self._log.note("dashes", column=name, count=dashes, caution=True)
@@ -144,8 +168,12 @@ class Table:
         proof = column.proof()
         if len(proof) == 2:
             raise SaeError(
-                f"{self._log.file}: column '{name}' mixes decimal marks: {self._first(column, proof['.'])} and "
-                f"{self._first(column, proof[','])}. Write all its numbers in one way."
+                "{file}: column '{name}' mixes decimal marks: {cell} and {other_cell}. Write all its numbers in one "
+                "way.",
+                file=self._log.file,
+                name=name,
+                cell=self._first(column, proof["."]),
+                other_cell=self._first(column, proof[","]),
             )
         for mark, cells in proof.items():
             row = column.first_row(cells)
@@ -170,9 +198,14 @@ class Table:
         readings = {mark: f"{column.read(mark)[row]:.15g}" for mark in THOUSANDS_MARK}
         if len(marks) != 1:
             raise SaeError(
-                f"{self._log.file}: column '{name}' has '{column.typed[row]}' in {self._log.at(row)}, and the file "
-                f'does not settle what it means. Set `decimal` to "," to read it as {readings[","]}, '
-                f'or to "." to read it as {readings["."]}.'
+                "{file}: column '{name}' has '{typed}' in {where}, and the file does not settle what it means. Set "
+                '`decimal` to "," to read it as {readings}, or to "." to read it as {other_readings}.',
+                file=self._log.file,
+                name=name,
+                typed=column.typed[row],
+                where=self._log.at(row),
+                readings=readings[","],
+                other_readings=readings["."],
             )
         mark = marks.pop()
         if not mark == written == "." or self._separator != ",":  # an ordinary CSV file needs no remark
@@ -225,12 +258,20 @@ def _chosen_rows(cells: pd.DataFrame, names: list[str], where: Mapping[str, Sequ
     kept = cells
     for name, values in where.items():
         if len(found := matching(names, name)) != 1:
-            raise SaeError(f"where: {log.file} has no column '{name}'. {suggestion(name, names)}")
+            raise SaeError(
+                "where: {file} has no column '{name}'. {hint}", file=log.file, name=name, hint=suggestion(name, names)
+            )
         group, distinct = pd.factorize(as_text(kept[found[0]]))
         keys = keys_of_values(distinct)
         if absent := [value for value in values if folded(code_key(value)) not in keys]:
-            has = listed(sorted(filter(None, distinct)), 20)
-            raise SaeError(f"where: no row of {log.file} has {listed(absent)} in column '{name}', which holds {has}.")
+            has = sorted(filter(None, distinct))
+            raise SaeError(
+                "where: no row of {file} has {absent} in column '{name}', which holds {has:20}.",
+                file=log.file,
+                absent=absent,
+                name=name,
+                has=has,
+            )
         kept = kept[np.isin(keys, keys_of_values(values))[group]]
     if where:
         log.note("rows-chosen", kept=len(kept), total=len(cells), names=list(where))
@@ -253,14 +294,16 @@ def open_table(
     file that is too large to read quickly gives only a sample of about so many.
     """
     if not isinstance(path, str | os.PathLike):
-        raise SaeError(f"Expected the path of a file, not a {type(path).__name__}.")
+        raise SaeError("Expected the path of a file, not a {kind}.", kind=type(path).__name__)
     if decimal not in (None, ".", ","):
-        raise SaeError(f'`decimal` must be "." or ",", not {decimal!r}.')
+        raise SaeError('`decimal` must be "." or ",", not {decimal}.', decimal=repr(decimal))
     if encoding is not None:
         try:
             "a".encode(encoding)
         except (LookupError, TypeError):
-            raise SaeError(f"`encoding` {encoding!r} is not known. Usual ones are utf-8 and cp1252.") from None
+            raise SaeError(
+                "`encoding` {encoding} is not known. Usual ones are utf-8 and cp1252.", encoding=repr(encoding)
+            ) from None
     file = Path(path).expanduser()
     if file.suffix.lower() in (*TEXT, *WORKBOOKS) and (contents := _contents_if_small(file)):
         return _table_in(_remembered_layout(file, contents, sheet, encoding), decimal, where)
@@ -323,7 +366,7 @@ def _table_in(layout: _Layout, decimal: str | None, where: Mapping[str, Sequence
     cells, names, heading, separator, log = layout
     log = replace(log, findings=[*log.findings])
     if cells.empty:
-        raise SaeError(f"{log.file} has no data rows under its header.")
+        raise SaeError("{file} has no data rows under its header.", file=log.file)
     chosen = _chosen_rows(cells, names, where or {}, log)
     return Table(cells, [*names], chosen.index.drop(total_rows(chosen, heading, log)), decimal, separator, log)
 

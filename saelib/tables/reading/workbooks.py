@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from saelib.messages.errors import SaeError, listed, suggestion
+from saelib.messages.errors import SaeError, suggestion
 from saelib.tables.reading.grid import PADDING, UNSAVED_FORMULA, Grid, Log
 
 _FORMULA_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"([^>]*)>\s*<(?:\w+:)?f[ />](.*?)</(?:\w+:)?c>', re.DOTALL)
@@ -41,15 +41,22 @@ def _choose_sheet(book: Any, sheet: str | None, log: Log) -> Any:
         for item in about:
             if item.name.strip().casefold() == str(sheet).strip().casefold():
                 return book.get_sheet_by_name(item.name)
-        raise SaeError(f"{log.file} has no sheet named '{sheet}'. {suggestion(sheet, (item.name for item in about))}")
+        raise SaeError(
+            "{file} has no sheet named '{sheet}'. {hint}",
+            file=log.file,
+            sheet=sheet,
+            hint=suggestion(sheet, (item.name for item in about)),
+        )
     visible = [book.get_sheet_by_name(item.name) for item in about if item.visible == SheetVisibleEnum.Visible]
     used = [item for item in visible if item.height]
     tables = [item for item in used if item.height > 1 and item.width > 1] or used
     if not tables:
-        raise SaeError(f"{log.file} is empty: none of its visible sheets has a table.")
+        raise SaeError("{file} is empty: none of its visible sheets has a table.", file=log.file)
     if len(tables) > 1:
-        names = listed(repr(item.name) for item in tables)
-        raise SaeError(f"{log.file} has tables on the sheets {names}. Set `sheet` to the one to read.")
+        names = [repr(item.name) for item in tables]
+        raise SaeError(
+            "{file} has tables on the sheets {names}. Set `sheet` to the one to read.", file=log.file, names=names
+        )
     if len(about) > 1:
         log.note("only-sheet", sheet=tables[0].name, caution=len(used) > 1)
     return tables[0]
