@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: book form test lint wheel pins clean
+.PHONY: book form test test-slow test-all lint wheel pins clean
 
 book: $(READY)
 	$(BIN)/saelib build
@@ -10,11 +10,16 @@ book: $(READY)
 form: $(READY)
 	$(BIN)/saelib form
 
+test: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+test-all: test test-slow
+
 # The tests of the site build the book. They start first, and the other tests run meanwhile.
 # Compiling spares each kernel half a second where Python is told not to keep bytecode.
-test: $(READY)
+test-slow: $(READY)
 	$(BIN)/python -m compileall -q saelib scripts
-	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

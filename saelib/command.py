@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from saelib._version import __version__
+from saelib import __version__
 from saelib.environment import OBJECTS_BETWEEN_COLLECTIONS, ONE_THREAD
 from saelib.messages.error_wording import translated_error
 from saelib.messages.errors import SaeError
@@ -28,9 +28,9 @@ _OVERRIDES = (
 
 def _new(parser: argparse.ArgumentParser, argv: Sequence[str]) -> int:
     """Write a study file: an example that runs as it is, or a draft from your own files."""
-    from saelib.studies.analyses import CHAPTERS
     from saelib.studies.draft.examples import write_example
     from saelib.studies.draft.from_files import write_draft
+    from saelib.studies.papers import CHAPTERS
 
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("--chapter", choices=CHAPTERS, help="needed for an example, and guessed for a draft")
@@ -203,7 +203,7 @@ def _parse_with_overrides(
     group = parser.add_argument_group("settings that override the study file's")
     flags = {key: group.add_argument(f"--{key.replace('_', '-')}") for key in _OVERRIDES}
     if {"-h", "--help"} & set(argv):
-        from saelib.studies.study_file import meaning_of
+        from saelib.studies.keys.study_file import meaning_of
 
         for key, flag in flags.items():
             flag.help = meaning_of(key).replace("%", "%%")
@@ -212,7 +212,7 @@ def _parse_with_overrides(
 
 
 def _language_of(study: Path, overrides: dict[str, Any]) -> Language:
-    from saelib.studies.study_file import read_study_file
+    from saelib.studies.keys.study_file import read_study_file
 
     code = overrides.get("language")
     with suppress(SaeError):
@@ -221,9 +221,9 @@ def _language_of(study: Path, overrides: dict[str, Any]) -> Language:
 
 
 def _named_files(study: Path) -> list[Path]:
-    from saelib.studies.inputs.files import locate
-    from saelib.studies.settings import FILE_KEYS
-    from saelib.studies.study_file import read_study_file
+    from saelib.studies.data.study_files import locate
+    from saelib.studies.keys.settings import FILE_KEYS
+    from saelib.studies.keys.study_file import read_study_file
 
     with suppress(SaeError):  # its own run will say what is wrong
         named = [value for key, value in read_study_file(study).items() if key in FILE_KEYS]

@@ -13,7 +13,7 @@ import tomllib
 from pathlib import Path
 
 from saelib.report.folders import OUTPUTS
-from saelib.studies.analyses import CHAPTERS
+from saelib.studies.papers import CHAPTERS
 
 ROOT = Path(__file__).resolve().parents[1]
 UV = [sys.executable, "-m", "uv", "--quiet"]

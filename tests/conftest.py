@@ -11,6 +11,14 @@ os.environ.update(ONE_THREAD)  # the tests run side by side on small matrices
 gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`make test` leaves out what is marked slow. A test that takes a browser or a shared kernel needs no mark."""
+    for item in items:
+        if {"browser", "kernel", "report_kernel"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_collection_finish():
     gc.freeze()  # what has been imported is never garbage
 

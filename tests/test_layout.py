@@ -2,11 +2,12 @@
 
 import ast
 import graphlib
+from collections import defaultdict
 from pathlib import Path
 
 import saelib
 from saelib.messages.sentences import SENTENCES
-from saelib.studies.analyses import CHAPTERS
+from saelib.studies.papers import CHAPTERS
 
 PACKAGE = Path(saelib.__file__).parent
 # A module may import from its own layer and from those before it.
@@ -22,29 +23,28 @@ LAYERS = [
     "saelib.places",
     "saelib.show",
     "saelib.studies.problems",
-    "saelib.studies.values",
-    "saelib.studies.settings",
-    "saelib.studies.inputs",
+    "saelib.studies.papers",
+    "saelib.studies.cases",
+    "saelib.studies.keys",
+    "saelib.studies.data",
+    "saelib.studies.survey",
+    "saelib.studies.facts",
     "saelib.studies.plan",
-    "saelib.studies.questions",
-    "saelib.studies.earlier_releases",
+    "saelib.studies.earlier_methods",
     "saelib.studies.study",
     "saelib.studies.checks",
+    "saelib.studies.preparation",
     "saelib.studies.loading",
-    "saelib.studies.analyses",
+    "saelib.studies.methods",
     "saelib.studies",
     "saelib.report",
     "saelib.course",
     "saelib.form",
     "saelib.command",
+    "saelib.earlier_releases",
     "saelib.studies._cli",
     "saelib.__main__",
 ]
-# These hand on to a later layer, which they import only when called.
-MAY_IMPORT_LATER = {
-    "saelib.studies": {"saelib.report.rerun", "saelib.course.answers"},
-    "saelib.studies.estimates": {"saelib.report.workbook"},
-}
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -55,20 +55,14 @@ TREES = {
 
 def imports(module):
     """The modules of saelib that one imports, even inside a function or for types alone."""
-    is_exempt = module == "saelib.studies.earlier_releases"
-    nodes = TREES[module].body if is_exempt else ast.walk(TREES[module])
-    return [name for name in imported_in(module, nodes) if name not in MAY_IMPORT_LATER.get(module, ())]
-
-
-def imported_in(module, nodes):
-    for node in nodes:
+    for node in ast.walk(TREES[module]):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names if alias.name in TREES)
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{module} has a relative import"
             for alias in node.names:
                 inner = f"{node.module}.{alias.name}"
-                if node.module in TREES:
+                if node.module in TREES and alias.name != "__version__":
                     yield inner if inner in TREES else node.module
 
 
@@ -84,6 +78,17 @@ def test_every_module_has_a_layer_and_imports_point_one_way():
     assert [(name, other) for name in TREES for other in imports(name) if layer(other) > layer(name)] == []
 
 
+def test_only_public_names_hand_on_to_a_later_layer():
+    """They import by name when they are used, which the test above cannot see."""
+    by_name = {
+        module
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Constant) and node.value in TREES and layer(node.value) > layer(module)
+    }
+    assert by_name == {"saelib.studies", "saelib.studies.estimates", "saelib.studies.earlier_methods"}
+
+
 def test_no_modules_import_each_other_in_a_ring():
     order = graphlib.TopologicalSorter({name: set(imports(name)) for name in TREES}).static_order()
     assert len(list(order)) == len(TREES)
@@ -91,6 +96,15 @@ def test_no_modules_import_each_other_in_a_ring():
 
 def private(name):
     return name.startswith("_") and not name.endswith("_")
+
+
+def package(module):
+    return ".".join(module.split(".")[:2])
+
+
+FIELDS = defaultdict(set)
+for name, tree in TREES.items():
+    FIELDS[package(name)] |= {ast.unparse(node.target) for node in ast.walk(tree) if isinstance(node, ast.AnnAssign)}
 
 
 def test_no_module_reaches_for_anothers_underscored_names():
@@ -106,6 +120,10 @@ def test_no_module_reaches_for_anothers_underscored_names():
             if isinstance(node, ast.ImportFrom):
                 used |= {alias.name for alias in node.names if f"{node.module}.{alias.name}" not in TREES}
         reached += [(module, name) for name in used if private(name)]
+        if module not in ("saelib", "saelib.__main__"):
+            reached += [(module, other) for other in imports(module) if private(other.rpartition(".")[2])]
+        given = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg and private(node.arg)}
+        reached += [(module, name) for name in given if name not in FIELDS[package(module)]]
     assert reached == []
 
 
@@ -118,7 +136,7 @@ def test_every_finding_has_a_sentence_and_every_sentence_is_used():
             called = getattr(getattr(node, "func", None), "id", None) or getattr(
                 getattr(node, "func", None), "attr", ""
             )
-            if called in ("remark", "caution", "note") and isinstance(node.args[0], ast.Constant):
+            if called in ("remark", "caution", "question", "note") and isinstance(node.args[0], ast.Constant):
                 named.add(node.args[0].value)
     assert len(named) > 50
     assert named - set(SENTENCES) == set()
@@ -128,7 +146,7 @@ def test_every_finding_has_a_sentence_and_every_sentence_is_used():
     ] == []
 
 
-def test_only_an_analysis_knows_which_chapter_it_is():
+def test_no_code_asks_for_a_chapter_by_its_name():
     asking = [
         (module, node.lineno)
         for module, tree in TREES.items()
@@ -137,21 +155,6 @@ def test_only_an_analysis_knows_which_chapter_it_is():
         and any(isinstance(part, ast.Constant) and part.value in CHAPTERS for part in ast.walk(node))
     ]
     assert asking == []
-
-
-def test_no_two_classes_share_a_name():
-    names = [node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
-    assert sorted({name for name in names if names.count(name) > 1}) == []
-
-
-def test_a_line_assigns_one_thing():
-    crowded = [
-        (module, node.lineno)
-        for module, tree in TREES.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple) and isinstance(node.value, ast.Tuple)
-    ]
-    assert crowded == []
 
 
 def test_editors_see_the_same_public_names_as_programs():

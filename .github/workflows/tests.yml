@@ -23,9 +23,9 @@ jobs:
         with:
           python-version: "3.11"
       - if: runner.os == 'Linux'
-        run: make test
+        run: make test-all
       - if: runner.os == 'macOS'
-        run: make test
+        run: make test-all
         env:
           SAELIB_BROWSER: /Applications/Google Chrome.app/Contents/MacOS/Google Chrome
       - if: runner.os == 'Windows'

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from saelib.messages.editions import edition
 from saelib.messages.errors import SaeError
-from saelib.messages.languages import ENGLISH, edition, translatable
+from saelib.messages.languages import ENGLISH, translatable
 from saelib.tables.checks import require_choice
 
 _STEPS = 10  # in one tolerance

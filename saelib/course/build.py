@@ -23,9 +23,9 @@ from saelib.report.notebooks.kernel import Kernel
 from saelib.report.notebooks.page import for_page
 from saelib.report.notebooks.translation import translated_cells
 from saelib.report.parallel import run_all
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import BOOK, DATA, case_file
-from saelib.studies.study_file import read_study_file
+from saelib.studies.keys.study_file import read_study_file
+from saelib.studies.papers import CHAPTERS
 
 _MARKER = ".saelib-build"
 _WORK = {"which-method": 5, "real-people": 3, "central-java": 3}  # beside that of a usual notebook

@@ -21,8 +21,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 from saelib.messages.languages import Language
 from saelib.report.notebooks.cells import read_cells, tagged, tags
 from saelib.report.notebooks.translation import translated_cells
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import BOOK
+from saelib.studies.papers import CHAPTERS
 
 CLASSES = ("primer", *CHAPTERS, "real-survey", "real-people")  # in order, since a class's files carry its number
 

@@ -13,8 +13,8 @@ from saelib import simulate
 from saelib.course.roster import Student
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language
+from saelib.studies.calls import estimate
 from saelib.studies.draft.examples import invented_squares
-from saelib.studies.opening import estimate
 from saelib.tables.codes import code_keys
 from saelib.tables.reading.table import read_table
 

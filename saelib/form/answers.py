@@ -6,14 +6,13 @@ from typing import Any
 
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language
-from saelib.studies.analyses import ANALYSES, USUAL_ANALYSIS
-from saelib.studies.analyses.base import Analysis
+from saelib.studies.data.study_files import locate
 from saelib.studies.draft.from_files import propose
 from saelib.studies.draft.given_files import GivenFile, open_given, worth_opening
 from saelib.studies.draft.proposal import COVARIATE_KEYS, Entry, Proposal, Role
-from saelib.studies.inputs.files import locate
-from saelib.studies.settings import FILE_KEYS
-from saelib.studies.study_file import read_study_file
+from saelib.studies.keys.settings import FILE_KEYS
+from saelib.studies.keys.study_file import read_study_file
+from saelib.studies.papers import CHAPTERS, JAMBI, Chapter
 from saelib.tables.combining import without_its_file
 from saelib.tables.reading.table import matching
 
@@ -39,8 +38,8 @@ class FormAnswers:
         return self.proposal.keys
 
     @property
-    def analysis(self) -> Analysis:
-        return ANALYSES.get(str(self.keys.get("chapter")).casefold(), USUAL_ANALYSIS)
+    def chapter(self) -> Chapter:
+        return CHAPTERS.get(str(self.keys.get("chapter")).casefold(), JAMBI)
 
     @property
     def is_a_total(self) -> bool:

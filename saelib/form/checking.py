@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language, Message, translatable
 from saelib.report import wording
-from saelib.studies.checks.keys import NEEDS_ERRORS, NEEDS_KEY
-from saelib.studies.opening import estimate
+from saelib.studies.calls import estimate
+from saelib.studies.keys.checking import NEEDS_ERRORS, NEEDS_KEY
+from saelib.studies.keys.settings import KEYS
 from saelib.studies.problems import StudyError, key_of
-from saelib.studies.settings import KEYS
 
 _NEEDED = {
     "areas": translatable("This needs a table that lists every area. Add one, or say that a file holds other facts."),
@@ -73,7 +73,9 @@ def check(keys: Mapping[str, Any], _: Language) -> Checked:
         sampled=sampled,
         areas=_.counted(len(study.areas), study.region.area_type),
     )
-    if (rse := study.own_rse[study.response].median()) > 0:  # it shows a standard error that was taken for a variance
+    if (
+        rse := study.survey.own_rse[study.response].median()
+    ) > 0:  # it shows a standard error that was taken for a variance
         summary += " " + _(
             "Check this figure: by your columns, a typical direct estimate has an RSE of {rse:.2f}%.", rse=rse
         )

@@ -9,7 +9,7 @@ import ipywidgets as widgets
 from saelib.form.answers import as_list
 from saelib.messages.languages import Language
 from saelib.studies.draft.proposal import as_yaml
-from saelib.studies.study_file import read_value
+from saelib.studies.keys.study_file import read_value
 
 OnChange = Callable[[Any], None]
 _TYPED = "\N{HORIZONTAL ELLIPSIS}typed"  # the entry of a menu that opens a box to type in

@@ -12,11 +12,11 @@ from saelib.form.answers import FormAnswers, as_list
 from saelib.form.checking import Remark
 from saelib.form.controls import paragraph
 from saelib.messages.languages import LANGUAGES, name_of, translatable
-from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.draft.proposal import Entry, Role
-from saelib.studies.settings import AUTOMATIC, FILE_KEYS, KEYS, SPREADS, TABLE_KEYS, Prompt
-from saelib.studies.study_file import meaning_of
-from saelib.studies.values import OneOf, read_columns, read_text, read_yes_or_no
+from saelib.studies.keys.settings import AUTOMATIC, FILE_KEYS, KEYS, SPREADS, TABLE_KEYS, Prompt, keys_of
+from saelib.studies.keys.study_file import meaning_of
+from saelib.studies.keys.values import OneOf, read_columns, read_text, read_yes_or_no
+from saelib.studies.papers import CHAPTERS, Method
 from saelib.tables.combining import with_its_file
 from saelib.tables.reading.table import folded
 
@@ -46,7 +46,7 @@ def prompt_of(key: str) -> Prompt:
 
 def keys_in(step: str, answers: FormAnswers) -> list[str]:
     every = [key for key in dict.fromkeys([*KEYS, *answers.keys]) if key not in FILE_KEYS]
-    taken = keys_of(answers.analysis)
+    taken = keys_of(answers.chapter)
     return [key for key in every if prompt_of(key).step == step and (key in taken or answers.keys.get(key))]
 
 
@@ -59,7 +59,7 @@ def _is_asked(key: str, answers: FormAnswers) -> bool:
     if key in SPREADS:
         return not any(answers.keys.get(spread) for spread in SPREADS)
     if key == "yes_values":
-        return answers.analysis.takes_rates and not answers.keys.get("poverty_line")
+        return answers.chapter.takes_rates and not answers.keys.get("poverty_line")
     return len(households) > 1 if key == "household_id" else True
 
 
@@ -123,11 +123,11 @@ class KeyField:
             households = answers.proposal.under("households")
             return {value: value for name in responses for value in previews.values_of(households, name)}
         if self.key == "chapter":
-            return {name: f"{answers.language.label(own.description)} ({name})" for name, own in ANALYSES.items()}
+            return {name: f"{answers.language.label(own.description)} ({name})" for name, own in CHAPTERS.items()}
         if self.key == "auxiliary":
             return every_column(answers) | self._columns()
         if self.key == "transform":
-            return {name: name for name in answers.analysis.transforms}
+            return {name: name for name in answers.chapter.transforms}
         if isinstance(read, OneOf):
             return words_for(answers, [word for word in read.choices if word != "auto"])
         if read is read_yes_or_no:
@@ -153,7 +153,7 @@ class KeyField:
         if self.key not in KEYS or not (self._tables or self.key == "yes_values"):
             return False
         if self.key in ("response", *SPREADS):
-            return self._answers.analysis.is_multivariate
+            return self._answers.chapter.fits is Method.SEVERAL_MEANS
         return KEYS[self.key].read is read_columns or KEYS[self.key].default == ()
 
     def _set(self, value: Any) -> None:

@@ -24,8 +24,8 @@ from saelib.form.saving import StudyFolder
 from saelib.messages.error_wording import translated_error
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import LANGUAGES, Language, translatable
-from saelib.studies.analyses import ANALYSES
 from saelib.studies.draft.proposal import Role
+from saelib.studies.papers import CHAPTERS
 
 _PAUSE = 0.4  # seconds without a change, before the study is checked
 
@@ -145,7 +145,7 @@ class Page:
 
     def _kind(self) -> widgets.Widget:
         _ = self.answers.language
-        alike = [kind for kind in KINDS if ANALYSES[kind.chapter] is self.answers.analysis] or [KINDS[0], KINDS[2]]
+        alike = [kind for kind in KINDS if CHAPTERS[kind.chapter] is self.answers.chapter] or [KINDS[0], KINDS[2]]
         current = next((kind for kind in alike if kind.is_a_total == self.answers.is_a_total), alike[0])
         options = [(_(kind.words), kind) for kind in KINDS]
         choice = widgets.RadioButtons(options=options, value=current, layout={"width": "100%"})

@@ -11,11 +11,11 @@ from saelib.form.answers import FormAnswers, as_list
 from saelib.form.controls import paragraph
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language
-from saelib.show._drawing import drawing_of
+from saelib.show.drawing import drawing_of
+from saelib.studies.data.parts import text_pieces
 from saelib.studies.draft.joins import keys_of_codes
 from saelib.studies.draft.proposal import Entry, Role
-from saelib.studies.inputs.files import text_pieces
-from saelib.studies.values import read_columns
+from saelib.studies.keys.values import read_columns
 from saelib.tables.boundaries import codes_on, match_areas
 from saelib.tables.codes import code_keys
 from saelib.tables.combining import without_its_file

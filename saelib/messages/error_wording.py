@@ -1,4 +1,4 @@
-"""An error in the user's language. Stored notebooks import this module."""
+"""An error in the user's language."""
 
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import Language, Message

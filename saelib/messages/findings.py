@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import Any
 
 from saelib.messages.errors import SaeWarning
-from saelib.messages.languages import ENGLISH, Language
+from saelib.messages.languages import ENGLISH, Language, Message
 from saelib.messages.sentences import SENTENCES
 
 
@@ -61,6 +61,11 @@ def warn(found: Finding) -> Finding:
     warning.finding = found
     warnings.warn(warning, stacklevel=level)
     return found
+
+
+def sentence_of(found: Finding) -> Message:
+    """The sentence of a finding that names no areas, to give as a reason."""
+    return Message(SENTENCES[found.kind], **found.figures)
 
 
 def worded(

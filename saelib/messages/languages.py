@@ -13,20 +13,6 @@ from saelib.messages.catalogues import FIELD, LOCALES, catalogue
 from saelib.messages.english import counted, listed
 
 LANGUAGES = ("en", *sorted(path.stem for path in LOCALES.glob("*.po")))
-_edition: list[str] = []
-
-
-def set_language(code: str) -> None:
-    """Show every figure, table and note from now on in this language, such as "id", as the book's pages do.
-
-    "en" gives each `Region` its own language again.
-    """
-    _edition[:] = [] if code == "en" else [code]
-
-
-def edition() -> "Language | None":
-    """The language that was set, if any."""
-    return Language(_edition[0], is_of_the_book=True) if _edition else None
 
 
 @cache

@@ -287,38 +287,6 @@ _LOADING = {
     "reveals-households": "The direct estimate rests on one or two households in {counted_areas}, and may reveal them.",
 }
 
-_CHOSEN = (
-    "The grouping '{name!l}' is used, with the {rule} rule: in cross-validation it cut the squared error by {gain:.1%}."
-)
-_DECIDING = {
-    "scale-of-households": "The model is of the households' logs.",
-    "scale-of-rate": "The response is a rate.",
-    "scale-named": "The study names the scale.",
-    "scale-of-recipe": "The study follows a recipe that models the original scale.",
-    "scale-of-recipe-on-logs": "The study follows a recipe that models logs.",
-    "scale-of-prior": "The study's prior is in the response's own unit.",
-    "scale-not-positive": "Some estimates are not above zero, so logs are impossible.",
-    "scale-households-negative": "Some households' values are negative, which does not suit logs.",
-    "scale-skewed": "The households' values are positive and skewed, so areas differ by proportions.",
-    "scale-not-skewed": "The households' values are not skewed to the right, so logs are not needed.",
-    "scale-near-zero": "Some estimates are too near zero, beside their errors, for logs.",
-    "scale-errors-level": "The standard errors do not grow with the estimates, so logs are not needed.",
-    "scale-errors-grow": "The response is positive, and larger values probably have larger errors.",
-    "grouping-none-asked": "The study's settings use no grouping of areas.",
-    "grouping-impossible": "With no covariates there is nothing to cluster on, so no grouping of areas is used.",
-    "grouping-asked": "The study's settings use the {rule} rule, on the grouping '{name!l}'.",
-    "grouping-no-better": (
-        "No grouping of areas did clearly better than the covariates alone in cross-validation, so none is used."
-    ),
-    "grouping-better": _CHOSEN,
-    "grouping-a-little-better": _CHOSEN
-    + " This gain may be chance. But the groups' effects are shrunk, so using them does little harm.",
-    "grouping-lower": (
-        "The grouping '{name!l}' is used, with the {rule} rule: it lowered the error in cross-validation."
-    ),
-    "grouping-shared": "The grouping '{name!l}' is used too, as the responses are fitted together.",
-}
-
 _DRIFT = (
     " the direct ones, so they will not add up to the survey's figure for the whole region. The benchmark setting "
     "makes every {area_type} share the difference."
@@ -393,6 +361,15 @@ _QUESTIONS = {
         "share one model. So an estimate is withheld if it lies outside the direct estimate's interval. If it is a "
         "total, add a column of each {area_type}'s size, and name it as in `per: population`. If not, add `per: none`."
     ),
+    "ask-per-by-name": (
+        "Is {response} a total? Its caption says so, but it was modelled as it stands. If it is a total, add a line "
+        "that names what it grows with, as in `per: {column}`. {effect_of_it}If not, add `per: none`."
+    ),
+    "ask-rate": (
+        "Is {response} a share of yes answers? It lies between 0 and 1, so it was modelled as a rate, although its "
+        "caption speaks of an index or a ratio. If it is a rate, add the line `transform: logit`. If not, add "
+        "`transform: none`. {effect_of_it}"
+    ),
     "ask-weight": (
         "Is {column} the survey's weight? It was not used, and it changes the whole region's figure by {change:+.1%}. "
         "If so, add the line `weight: {column}`. If not, add `weight: none`."
@@ -412,7 +389,6 @@ SENTENCES = (
     {kind: "{file}: " + text for kind, text in _READING.items()}
     | _ESTIMATING
     | _LOADING
-    | _DECIDING
     | _DOUBTING
     | _YEARS
     | _QUESTIONS

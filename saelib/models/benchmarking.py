@@ -11,7 +11,7 @@ from saelib.messages.errors import SaeError
 from saelib.messages.findings import caution, warn
 from saelib.messages.languages import Message
 from saelib.models.core.intervals import Z_95
-from saelib.models.results import RateModel, Result, estimates_table, findings_of, noted
+from saelib.models.results import RateModel, Result, adjusted, estimates_table, findings_of
 from saelib.tables.checks import Columns, require_choice
 from saelib.tables.codes import aligned, group_rows, require_match, require_unique
 
@@ -97,7 +97,7 @@ def benchmark(
     if (crossed := (estimate >= 0) & (new < 0)).any():
         notes.append(warn(caution("benchmark-negative", old.index[crossed])))
     title = f"{result.method}, benchmarked by {method}"
-    return Result(title, moved(old, new, whole), **noted(notes), _adjusted_from=result)
+    return adjusted(result, title, moved(old, new, whole), notes)
 
 
 def moved(old: pd.DataFrame, estimates: np.ndarray | pd.Series, whole: int | None) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from saelib.models.core.unit_level import area_sums
 from saelib.models.results import Result, estimates_table, noted
 from saelib.tables.checks import Columns, Floats, Integers, require_choice
 from saelib.tables.codes import crossed
+from saelib.tables.column_names import covariance_column, size_column, variance_column
 
 LONELY_PSU_POLICIES = ("adjust", "remove", "fail")
 
@@ -144,7 +145,11 @@ def direct(
             interval = _of_a_rate(mean[:, d], unbiased, n[:, d], degrees[:, d], blocks)
         tables[name] = estimates_table(codes, mean[:, d], variance[:, d], interval, n[:, d] > 0)
         supports[name] = pd.DataFrame({key: values[:, d] for key, values in support.items()}, codes)
-        columns |= {name: mean[:, d], f"var_{name}": (variance * allowance)[:, d], f"n_{name}": n[:, d].astype(int)}
+        columns |= {
+            name: mean[:, d],
+            variance_column(name): (variance * allowance)[:, d],
+            size_column(name): n[:, d].astype(int),
+        }
         if silent := int((~answered[:, d]).sum()):
             where = codes[np.unique(group[~answered[:, d]])]
             notes.append(warn(caution("no-answer", where, response=name, count=silent)))
@@ -152,7 +157,7 @@ def direct(
             notes.append(warn(caution("variance-unmeasured", codes[flagged], response=name)))
     pairs = {}
     for (a, first), (b, second) in combinations(enumerate(responses), 2):
-        name = f"cov_{first}_{second}"
+        name = covariance_column(first, second)
         pairs[name] = np.where(unmeasured[:, a] | unmeasured[:, b], np.nan, covariance[:, a, b])
         columns[name] = pairs[name] * np.sqrt(allowance[:, a] * allowance[:, b])
     estimates, rests_on = (t[y] if isinstance(y, str) else pd.concat(t, names=["response"]) for t in (tables, supports))

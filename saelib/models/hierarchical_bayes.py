@@ -66,10 +66,10 @@ def hierarchical_bayes(
     formula, data, variance, area, transform, shrink, nonsampled, clusters
         As in `fay_herriot`. The variances of shrunk slopes and of cluster effects take their most probable values.
     prior
-        By default flat on σ². "cautious" is flat for a large σ², but falls to nothing at zero; use it when the sampling
-        variances are estimates. A pair (a, b) puts Gamma(a, b) on 1/σ². The rate b is in the squared unit of the
-        response (or of its log), so the same pair means something else in rupiah than in millions. The prior on β is
-        flat.
+        By default "flat" on σ². "cautious" is flat for a large σ², but falls to nothing at zero; use it when the
+        sampling variances are estimates. A pair (a, b) puts Gamma(a, b) on 1/σ². The rate b is in the squared unit of
+        the response (or of its log), so the same pair means something else in rupiah than in millions. The prior on β
+        is flat.
     sampler
         "quadrature" has no Monte Carlo error. "gibbs" samples, and warns if R-hat passes 1.01 or fewer than
         400 draws are effective.
@@ -166,7 +166,7 @@ def _require_finite_mean(prepared: AreaData, prior: bayes.Prior) -> None:
 
 
 def _checked_prior(prior: tuple[float, float] | str | None) -> bayes.Prior:
-    if prior is None:
+    if prior is None or (isinstance(prior, str) and prior == "flat"):
         return bayes.FLAT
     if isinstance(prior, str) and prior == "cautious":
         return bayes.CAUTIOUS

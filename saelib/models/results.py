@@ -22,7 +22,7 @@ _RELIABILITY = pd.CategoricalDtype(RELIABILITY_CLASSES, ordered=True)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Frozen:
+class ImmutableRecord:
     """A record that hands out copies of its tables, so that editing one leaves the record as it was."""
 
     _findings: tuple[Finding, ...] = field(default=(), kw_only=True)
@@ -53,7 +53,7 @@ def noted(findings: Iterable[Finding]) -> dict[str, Any]:
 
 def findings_of(record: object) -> list[Finding]:
     """What lies behind a record's notes. One that a user made may have notes and nothing more."""
-    known = {worded(found): found for found in record._findings} if isinstance(record, Frozen) else {}
+    known = {worded(found): found for found in record._findings} if isinstance(record, ImmutableRecord) else {}
     return [known.get(note) or caution("text", text=note) for note in getattr(record, "notes", ())]
 
 
@@ -65,7 +65,7 @@ def plain(value: float) -> str:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result(Frozen):
+class Result(ImmutableRecord):
     """Estimates for every area.
 
     Attributes
@@ -160,6 +160,11 @@ def fitting_of(model: Model) -> Fitting:
 
 def shared_errors_of(result: Result) -> SharedErrors | None:
     return result._shared if isinstance(result, Model) else None
+
+
+def adjusted(result: Result, method: str, estimates: pd.DataFrame, findings: Iterable[Finding] = ()) -> Result:
+    """New estimates that were made from `result`, as by benchmarking. `unadjusted` gives that back."""
+    return Result(method, estimates, **noted(findings), _adjusted_from=result)
 
 
 def unadjusted(result: Result) -> Result:

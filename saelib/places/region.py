@@ -1,23 +1,26 @@
 """What figures and prose need to know about a place: its names, its unit, its map, and whether it is real."""
 
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from saelib.messages.editions import edition
 from saelib.messages.english import literal
 from saelib.messages.findings import Finding, worded
-from saelib.messages.languages import Language, capitalised, edition
+from saelib.messages.languages import Language, capitalised
 from saelib.tables.codes import code_key, code_keys
 
 _CURRENCIES = ("rp", "rp.", "idr", "usd", "$", "€", "£")
+_PERCENT = r"(?:%|\b(?:pct|per ?cent(?:age)?|p(?:er|ro|re)sen(?:tase)?)\b)"
 
 
 @dataclass(frozen=True)
-class Known:
+class RegionDetails:
     """What a study knows besides: the indicator's range, the codes of marked areas by kind, and its own words.
 
     The `worse_end` is "lowest" or "highest". If that end is known to mean poverty, it `marks_poverty`.
@@ -28,6 +31,7 @@ class Known:
     own_words: frozenset[str] = frozenset()
     worse_end: str | None = None
     marks_poverty: bool = False
+    follows_the_edition: bool = True  # whether `show.set_language` comes before the region's own language
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,7 @@ class Region:
     map_note: str = ""
     whole: int | None = None
     language: str = "en"
-    _known: Known = field(default=Known(), repr=False)
+    _details: RegionDetails = field(default=RegionDetails(), repr=False)
 
     def amount(self, value: float) -> str:
         """A value with its unit, as Markdown: Rp 1,250,000, or 7.42 years."""
@@ -110,16 +114,35 @@ def is_money(unit: str) -> bool:
     return unit.casefold() in (*_CURRENCIES, "rupiah")
 
 
-def known(region: Region) -> Known:
-    return region._known
+def means_percent(unit: str) -> bool:
+    return bool(re.search(_PERCENT, unit, re.IGNORECASE))
+
+
+def unit_as_shown(unit: str) -> str:
+    """A unit that says percent and nothing more becomes the sign."""
+    return "%" if re.fullmatch(rf"\(?(?:in |dalam )?{_PERCENT}\)?", unit, re.IGNORECASE) else unit
+
+
+def details_of(region: Region) -> RegionDetails:
+    return region._details
 
 
 def worse_end(region: Region) -> str:
-    return region._known.worse_end or ("highest" if region.whole else "lowest")
+    return region._details.worse_end or ("highest" if region.whole else "lowest")
+
+
+def with_details(region: Region, **changes: Any) -> Region:
+    return replace(region, _details=replace(region._details, **changes))
+
+
+def in_own_language(region: Region) -> Region:
+    """For a result, which must read the same whatever language figures are being shown in."""
+    return with_details(region, follows_the_edition=False)
 
 
 def language_of(region: Region) -> Language:
-    return edition() or Language(region.language, region._known.own_words)
+    shown = edition() if region._details.follows_the_edition else None
+    return shown or Language(region.language, region._details.own_words)
 
 
 def stamp_of(region: Region) -> str:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from saelib.messages.languages import translatable
 from saelib.models.results import RELIABILITY_LIMITS
-from saelib.places.region import Region, known, language_of
-from saelib.tables.codes import beside, code_keys
+from saelib.places.region import Region, details_of, language_of
+from saelib.tables.codes import code_keys, reindex_by_code
 
 WITHHOLDING = {
     "not-converged": translatable("the fit did not converge"),
@@ -28,7 +28,7 @@ REMARKS = {
 
 def marks_of(region: Region, table: pd.DataFrame) -> dict[str, np.ndarray]:
     """For each key of `WITHHOLDING` and `REMARKS`, the rows that it is true of."""
-    facts = known(region)
+    facts = details_of(region)
     estimate = table.estimate.to_numpy()
     rse = table.rse.to_numpy()
     marks = {kind: np.zeros(len(table), dtype=bool) for kind in WITHHOLDING | REMARKS}
@@ -69,7 +69,7 @@ def like_with_like(region: Region, tables: Mapping[str, pd.DataFrame]) -> pd.Dat
     Those are the areas that every table estimates, and whose sampling variance was measured and not predicted.
     """
     first = next(iter(tables.values()))
-    tables = {name: beside(rows, first.index) for name, rows in tables.items()}
+    tables = {name: reindex_by_code(rows, first.index) for name, rows in tables.items()}
     shared = np.all([rows.estimate.notna() for rows in tables.values()], axis=0) & ~marks_of(region, first)["predicted"]
     with_rse = shared & np.all([rows.rse.notna() for rows in tables.values()], axis=0)
     classes = {name: verdicts(region, rows[shared]).reliability for name, rows in tables.items()}

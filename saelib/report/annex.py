@@ -22,17 +22,17 @@ from saelib.report import changes, wording
 from saelib.report.front_pages import front_pages
 from saelib.report.indicators import direct_tables, indicators_of, regency_names
 from saelib.report.record import record_rows
-from saelib.show._estimates import cluster_map
-from saelib.show._figure import Figure, with_caption
-from saelib.show._tables import html_table
-from saelib.show._text import Html, p_value, say
-from saelib.studies.analyses.decisions import Decision, reason_for
-from saelib.studies.analyses.steps import correlated_covariates
+from saelib.show.estimates import cluster_map
+from saelib.show.figure import Figure, with_caption
+from saelib.show.tables import html_table
+from saelib.show.text import Html, p_value, say
 from saelib.studies.checks.fit import LEVEL
+from saelib.studies.data.columns import FROM_CODES
 from saelib.studies.estimates import Estimates
-from saelib.studies.inputs.columns import FROM_CODES
+from saelib.studies.methods.specification import correlated_covariates
+from saelib.studies.plan import Decision
 from saelib.studies.study import Study
-from saelib.tables.codes import beside
+from saelib.tables.codes import reindex_by_code
 
 __all__ = [
     "advice", "correlated_covariates", "front_pages", "groups_used", "method", "method_of", "model_checks",
@@ -90,7 +90,7 @@ def model_checks(study: Study, model: Model) -> Html:
     for name, region in study.regions.items():
         normal = anderson_darling(of_response(model.standardised_residuals, name))
         survey = of_response(study.direct.estimates, name).estimate.dropna()
-        estimate = beside(of_response(model.estimates, name).estimate, survey.index)
+        estimate = reindex_by_code(of_response(model.estimates, name).estimate, survey.index)
         most = (estimate - survey).abs().idxmax()
         shape = _("look normal")
         if normal.p_value < LEVEL:
@@ -126,7 +126,7 @@ def advice(study: Study, validation: CrossValidation, decision: Decision | None 
     """What a cross-validation found, and what was decided or which settings follow from it."""
     _ = language_of(study.region)
     if decision is not None and study.plan.nonsampled == "auto":
-        return say(literal(reason_for(study.region, decision)))
+        return say(literal(decision.reason_in(_)))
     rule_in_use = decision.nonsampled if decision else study.settings.nonsampled
     better = validation.table[validation.table.verdict == "better"]
     if better.empty:
@@ -226,7 +226,7 @@ def summary(result: Estimates) -> Html:
 def _grouping(study: Study, steps: list[Any]) -> str:
     """What was decided about groups of areas, with the evidence beside it if the study did not leave it to that."""
     _ = language_of(study.region)
-    reasons = [reason_for(study.region, step) for step in steps if isinstance(step, Decision)]
+    reasons = [step.reason_in(_) for step in steps if isinstance(step, Decision)]
     found = [conclusion_of(step.table).worded(_) for step in steps if isinstance(step, CrossValidation)]
     sentences: list[str] = []
     for texts in [reasons] if reasons and study.plan.nonsampled == "auto" else [reasons, found]:

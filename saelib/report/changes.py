@@ -3,10 +3,10 @@
 import pandas as pd
 
 from saelib.models.rao_yu_results import PanelModel
-from saelib.places.region import area_names, language_of
+from saelib.places.region import area_names
 from saelib.places.verdicts import verdicts
 from saelib.studies.estimates import Estimates
-from saelib.tables.codes import beside
+from saelib.tables.codes import reindex_by_code
 
 
 def with_verdict(result: Estimates, fit: PanelModel, start: float, end: float, *, net: bool) -> pd.DataFrame:
@@ -14,12 +14,12 @@ def with_verdict(result: Estimates, fit: PanelModel, start: float, end: float, *
     table = fit.change(start, end, net=net)
     years = result.years
     ends = (verdicts(years[time].regions[result.study.response], years[time].final.estimates) for time in (start, end))
-    before, after = (beside(verdict.publish, table.index) for verdict in ends)
+    before, after = (reindex_by_code(verdict.publish, table.index) for verdict in ends)
     return table.assign(publish=before & after)
 
 
 def in_words(result: Estimates, fit: PanelModel) -> str:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     study = result.study
     first, last = study.pairs_of_years[0]
     span = {"start": str(first), "end": str(last)}
@@ -59,8 +59,8 @@ def in_words(result: Estimates, fit: PanelModel) -> str:
 
 
 def _against_the_rest(result: Estimates, net: pd.DataFrame) -> list[str]:
-    _ = language_of(result.study.region)
-    faster, slower = (_.counted(n, result.study.region.area_type) if n else "" for n in _clearly_up_and_down(net))
+    _ = result.study.language
+    faster, slower = (_.counted(n, result.region.area_type) if n else "" for n in _clearly_up_and_down(net))
     if not faster and not slower:
         return [_("The surveys are too small to tell which areas grew faster or slower than the typical one.")]
     said = [_("Growth was clearly faster than the typical area's in {areas}.", areas=faster)] if faster else []
@@ -74,7 +74,7 @@ def _clearly_up_and_down(changes: pd.DataFrame) -> tuple[int, int]:
 
 
 def sheet(result: Estimates, fit: PanelModel) -> pd.DataFrame:
-    region = result.study.region
+    region = result.region
     parts = []
     for start, end in result.study.pairs_of_years:
         table = with_verdict(result, fit, start, end, net=False)

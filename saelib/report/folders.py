@@ -1,5 +1,7 @@
 """Write outputs so that a failure leaves nothing half written, and no input is overwritten."""
 
+import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
@@ -18,16 +20,25 @@ def replacing(out: Path, names: Sequence[str], inputs: Sequence[Path]) -> Iterat
     """Yields a folder to write the files of these `names` in. They all move to `out` once that has gone well."""
     _require_harmless(out, names, inputs)
     with scratch_in(out) as ready:
-        yield ready
+        try:
+            yield ready
+        except OSError as error:
+            raise SaeError(
+                "Cannot write into {out}: {cause}. Earlier outputs are as they were. Make room on the disk, or choose "
+                "another output folder.",
+                out=out,
+                cause=error.strerror or error,
+            ) from error
         _replace_all(ready, out, names)
 
 
 @contextmanager
 def scratch_in(out: Path) -> Iterator[Path]:
     """It is not made by tempfile, since on Windows the outputs would then stay closed to all but their owner."""
-    scratch = out.resolve() / f".saelib-{secrets.token_hex(6)}"
+    scratch = out.resolve() / f".saelib-{os.getpid()}-{secrets.token_hex(6)}"
     try:
         out.mkdir(parents=True, exist_ok=True)
+        _clear_abandoned(out)
         scratch.mkdir()
     except OSError as error:
         raise SaeError(
@@ -37,6 +48,20 @@ def scratch_in(out: Path) -> Iterator[Path]:
         yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _clear_abandoned(out: Path) -> None:
+    """A run that was killed leaves its scratch folder, whose name has the number of its process."""
+    for folder in out.glob(".saelib-*"):
+        import psutil
+
+        owner = re.fullmatch(r"\.saelib-(\d{1,9})-\w+", folder.name)
+        if owner and psutil.pid_exists(int(owner[1])):
+            continue
+        for earlier in folder.glob("old-*"):  # it was killed while it replaced the outputs
+            if not (place := out / earlier.name.removeprefix("old-")).exists():
+                earlier.replace(place)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _require_harmless(out: Path, names: Sequence[str], inputs: Sequence[Path]) -> None:

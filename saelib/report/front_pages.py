@@ -9,11 +9,11 @@ from saelib.report import changes, front_tables, wording
 from saelib.report.indicators import PublishedIndicator, indicators_of
 from saelib.report.numbering import Numbering
 from saelib.report.technical_note import technical_note
-from saelib.show._changes import change_map, region_of_change
-from saelib.show._estimates import map_remarks, ranked
-from saelib.show._figure import Figure
-from saelib.show._locator import locator_map
-from saelib.show._text import Html
+from saelib.show.changes import change_map, region_of_change
+from saelib.show.estimates import map_remarks, ranked
+from saelib.show.figure import Figure
+from saelib.show.locator import locator_map
+from saelib.show.text import Html
 from saelib.studies.estimates import Estimates
 
 _MOST_CHANGES = 12
@@ -21,7 +21,7 @@ _MOST_CHANGES = 12
 
 def front_pages(result: Estimates) -> list[Html | Figure]:
     """What a report shows before its annex: a list to display."""
-    _ = language_of(result.study.region)
+    _ = result.study.language
     indicators = indicators_of(result)
     first, *others = indicators
     numbering = Numbering(result.study)
@@ -46,7 +46,7 @@ def _alert(text: str, style: str = "") -> str:
 
 
 def _opening(result: Estimates) -> str:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     particulars = "".join(
         f"<div><dt>{name}</dt><dd>{escape(text)}</dd></div>" for name, text in wording.particulars(result)
     )
@@ -54,7 +54,7 @@ def _opening(result: Estimates) -> str:
     if draft := wording.draft(result):
         on_every_page = f'<style>@page {{ @top-right {{ content: "{_("Draft")}"; font: 700 9pt sans-serif }} }}</style>'
         parts += [_alert(draft, "sae-draft"), on_every_page]
-    parts.append(_alert(wording.simulated(result.study.region)))
+    parts.append(_alert(wording.simulated(result.region)))
     parts += [
         f'<p class="sae-note"><strong>{_("Open question")}.</strong> {escape(asked)}</p>' for asked in result.questions
     ]
@@ -63,7 +63,7 @@ def _opening(result: Estimates) -> str:
 
 def _found(result: Estimates, indicators: list[PublishedIndicator]) -> str:
     """Every indicator has its verdict on the first page."""
-    _ = language_of(result.study.region)
+    _ = result.study.language
     paragraphs = []
     for one in indicators:
         subject = f"{quantity(one.region)}:" if one.published.empty and len(indicators) > 1 else ""
@@ -118,9 +118,9 @@ def _picture(result: Estimates, one: PublishedIndicator, title: str) -> Figure:
 
 
 def _changes(result: Estimates, fit: PanelModel, numbering: Numbering) -> list[Html | Figure]:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     study = result.study
-    region = result.study.region
+    region = result.region
     first, last = study.pairs_of_years[0]
     table = changes.with_verdict(result, fit, first, last, net=False).query("publish")
     shown = region_of_change(region, in_percent=False)
@@ -150,7 +150,7 @@ def _changes(result: Estimates, fit: PanelModel, numbering: Numbering) -> list[H
 
 
 def _signature(result: Estimates) -> str:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     settings = result.study.settings
     publisher = settings.publisher
     subject = ", ".join(filter(None, [settings.title, settings.period]))

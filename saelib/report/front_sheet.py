@@ -17,7 +17,7 @@ _LINE_HEIGHT = 14
 
 
 def write_front_sheet(result: Estimates, indicators: list[PublishedIndicator], workbook: Any, sheet: Any) -> None:
-    region = result.study.region
+    region = result.region
     _ = language_of(region)
     page = _Page(workbook, sheet, len(_WIDTHS) - all("count" not in one.rows for one in indicators))
     page.line(_("{title}: small area estimates", title=result.study.settings.title), bold=True, font_size=16)

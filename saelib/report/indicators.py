@@ -12,13 +12,13 @@ from saelib.messages.languages import translatable
 from saelib.models.core.intervals import Z_95
 from saelib.models.core.shared_errors import Loadings, drawn_errors
 from saelib.models.results import estimates_table, of_response
-from saelib.places.region import Region, area_names, known, language_of, worse_end
+from saelib.places.region import Region, area_names, details_of, language_of, with_details, worse_end
 from saelib.places.verdicts import verdicts
+from saelib.studies.data.columns import BLANK
 from saelib.studies.estimates import Estimates
-from saelib.studies.inputs.columns import BLANK
-from saelib.studies.inputs.totals import scaled
 from saelib.studies.regencies import Aggregation
 from saelib.studies.study import Study
+from saelib.studies.survey.totals import scaled
 from saelib.tables.codes import group_rows
 
 _DRAWS = 2000
@@ -70,7 +70,7 @@ def fifth_of(areas: int) -> int:
 def direct_tables(study: Study, response: str) -> dict[str, pd.DataFrame]:
     """The direct estimates with the survey's own RSEs if it gives any, and with pooled ones if those differ."""
     pooled = of_response(study.direct.estimates, response)
-    rse = study.own_rse[response].to_numpy()
+    rse = study.survey.own_rse[response].to_numpy()
     has_own = ~np.isnan(rse)
     if not has_own.any():
         return {POOLED: pooled}
@@ -92,14 +92,14 @@ def indicators_of(result: Estimates) -> list[PublishedIndicator]:
         aggregation = result.aggregations[name]
         if region.indicator == _OF_PEOPLE and study.households is not None and not study.settings.members:
             region = replace(region, indicator=_OF_HOUSEHOLDS)
-        if study.sizes is not None and study.settings.per:
-            found.append(_indicator(result.published_region(name), aggregation, times=study.sizes))
+        if study.places.sizes is not None and study.settings.per:
+            found.append(_indicator(result.published_region(name), aggregation, times=study.places.sizes))
         found.append(_indicator(region, aggregation, people=people if region.whole else None))
     if "headcount" in result.aggregations:
         words = _OF_PEOPLE if study.settings.members else _OF_HOUSEHOLDS
         region = result.regions[study.response]
-        facts = replace(known(region), limits=(0, 100), worse_end="highest", marks_poverty=True)
-        region = replace(region, indicator=words, unit="%", decimals=1, whole=100, _known=facts)
+        region = with_details(region, limits=(0, 100), worse_end="highest", marks_poverty=True)
+        region = replace(region, indicator=words, unit="%", decimals=1, whole=100)
         found.append(
             _indicator(region, result.aggregations["headcount"], times=100, people=people)._replace(surveyed={})
         )
@@ -122,7 +122,9 @@ def _indicator(
     table = as_shown(aggregation.areas, codes)
     rows = table.assign(**verdicts(region, table), label=area_names(region, codes))
     curved = study.plan.transform is not None
-    rows["chance"] = chances(table, known(region).limits, worse_end(region), curved=curved, shared=aggregation.loadings)
+    rows["chance"] = chances(
+        table, details_of(region).limits, worse_end(region), curved=curved, shared=aggregation.loadings
+    )
     whole = as_shown(aggregation.whole, aggregation.whole.index.repeat(len(codes)))
     surveyed = direct_tables(study, aggregation.response)
     from_households = study.population is not None
@@ -140,7 +142,7 @@ def _indicator(
 def regency_names(study: Study) -> dict[str, str]:
     """By code. A regency with no other name is called by that."""
     assert study.regency is not None
-    names = study.regency_labels | {BLANK: language_of(study.region).label(BLANK)}
+    names = study.places.regency_labels | {BLANK: study.language.label(BLANK)}
     return {code: names.get(code, code) for code in study.regency.unique()}
 
 

@@ -10,12 +10,11 @@ from saelib.models.core import bayes
 from saelib.models.ebp import UnitModel
 from saelib.models.results import fitting_of, of_response, plain
 from saelib.models.robust_fay_herriot import RobustModel
-from saelib.places.region import language_of
 from saelib.studies.estimates import Estimates
 
 
 def _is_binomial(result: Estimates) -> bool:
-    return bool(result.study.region.whole) and result.study.plan.transform != "arcsine"
+    return bool(result.region.whole) and result.study.plan.transform != "arcsine"
 
 
 def _has_group_effect(result: Estimates) -> bool:
@@ -54,7 +53,7 @@ def equation(result: Estimates) -> str:
 
 
 def fitting_in_words(result: Estimates) -> list[str]:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     return [*_symbols(result, _), *_method(result, _), *_deviations(result, _)]
 
 

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import count
 
-from saelib.places.region import Region, language_of
+from saelib.places.region import Region
 from saelib.report.wording import source_line
-from saelib.show._figure import Figure, caption_of, with_caption
-from saelib.show._tables import html_table
+from saelib.show.figure import Figure, caption_of, with_caption
+from saelib.show.tables import html_table
 from saelib.studies.study import Study
 
 
 class Numbering:
     def __init__(self, study: Study) -> None:
         self._source = source_line(study)
-        self._language = language_of(study.region)
+        self._language = study.language
         self._tables = count(1)
         self._figures = count(1)
 

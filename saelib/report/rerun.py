@@ -16,6 +16,14 @@ if TYPE_CHECKING:
     from saelib.studies.estimates import Estimates
 
 
+def run(path: str | Path, out: str | Path, **overrides: Any) -> None:
+    """Check a study, run its chapter, and write the four outputs into the folder `out`, as ``saelib run`` does.
+
+    Keyword arguments replace the study file's settings. Earlier outputs are replaced only once all four are ready.
+    """
+    run_study(Path(path), Path(out), overrides, progress=False)
+
+
 def run_study(
     path: Path, out: Path, overrides: Mapping[str, Any], *, progress: bool, inputs: Iterable[Path] = ()
 ) -> None:
@@ -26,7 +34,7 @@ def run_study(
         from saelib.report.notebooks.page import write_outputs
 
         result = _estimate(path, overrides)
-        with replacing(out, OUTPUTS, [path, *result.study.files, *inputs]) as ready:
+        with replacing(out, OUTPUTS, [path, *result.study.data.checksums, *inputs]) as ready:
             write_outputs(result, kernel, path.name, ready, progress=progress)
     _tell(path, result)
 
@@ -45,7 +53,7 @@ def write_notebook(path: Path, overrides: Mapping[str, Any]) -> Path:
     """Put the study's chapter beside it, to work on in JupyterLab. An earlier one is never overwritten."""
     from saelib.report.notebooks.cells import write
     from saelib.report.notebooks.chapters import rerun_cells
-    from saelib.studies.opening import study_to_fit
+    from saelib.studies.calls import study_to_fit
 
     study = study_to_fit(path, overrides)
     target = path.with_suffix(".ipynb")
@@ -53,12 +61,12 @@ def write_notebook(path: Path, overrides: Mapping[str, Any]) -> Path:
     while target.exists():
         number += 1
         target = path.with_name(f"{path.stem}-{number}.ipynb")
-    write(rerun_cells(study, study.raw), target)
+    write(rerun_cells(study, study.data.raw), target)
     return target
 
 
 def _estimate(path: Path, overrides: Mapping[str, Any]) -> "Estimates":
-    from saelib.studies.opening import estimate
+    from saelib.studies.calls import estimate
 
     return estimate(path, **overrides)
 

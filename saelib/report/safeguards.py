@@ -15,8 +15,8 @@ from saelib.places.region import language_of
 from saelib.places.verdicts import marks_of
 from saelib.report import wording
 from saelib.report.indicators import OWN, POOLED, PublishedIndicator
-from saelib.studies.analyses.decisions import reason_for
 from saelib.studies.estimates import Estimates
+from saelib.tables.column_names import effective_size_column
 
 Row = tuple[str, str]
 
@@ -47,7 +47,7 @@ def _of_variances(result: Estimates, one: PublishedIndicator, _: Language) -> It
         areas = _.counted(predicted, one.region.area_type)
         yield _("Predicted variances"), _("The survey measured no usable variance in {areas}.", areas=areas)
     if one.region.whole:
-        size = study.table[f"effective_{study.response}"].median()
+        size = study.table[effective_size_column(study.response)].median()
         said = _("A typical sample counts as {size:,.0f} independent answers.", size=size)
         if study.households is not None:
             answers = study.households.groupby(study.area)[study.response].count()
@@ -111,11 +111,8 @@ def _of_the_fit(result: Estimates, _: Language) -> Iterator[Row]:
         )
         yield _("Averaging over σ²"), said
     if isinstance(model, RobustModel):
-        areas = _.counted(int((model.outlying > 0.5).sum()), result.study.region.area_type)
+        areas = _.counted(int((model.outlying > 0.5).sum()), result.region.area_type)
         yield _("Robust model"), _("The model lets {areas} lie far from the regression.", areas=areas)
-    decisions = [own.decision for own in result.specifications.values()]
-    if reasons := dict.fromkeys(filter(None, (reason_for(result.study.region, own) for own in decisions))):
-        yield _("Groups of areas"), " ".join(reasons)
 
 
 def _of_what_is_published(result: Estimates, one: PublishedIndicator, _: Language) -> Iterator[Row]:

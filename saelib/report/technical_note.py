@@ -15,7 +15,9 @@ from saelib.report.model_in_words import equation, fitting_in_words
 from saelib.report.numbering import Numbering
 from saelib.report.safeguards import safeguards
 from saelib.studies.checks.fit import LEVEL
+from saelib.studies.data.columns import FROM_CODES
 from saelib.studies.estimates import Estimates
+from saelib.studies.keys.settings import KEYS
 
 _OUR_OWN = translatable(
     "The rule for pooling variances, the way of shrinking slopes and the priors are saelib's own. The page of formulas "
@@ -46,7 +48,7 @@ _REFERENCES = {
 
 def technical_note(result: Estimates, numbering: Numbering, signature: str) -> str:
     """The `signature` is kept with the references, so that it is never alone on a page."""
-    region = result.study.region
+    region = result.region
     _ = language_of(region)
     modelled = indicators_of(result)[1 if result.study.settings.per else 0]
     acted = safeguards(result, modelled)
@@ -55,6 +57,7 @@ def technical_note(result: Estimates, numbering: Numbering, signature: str) -> s
     parts = {
         _("Data"): _paragraph(_data(result, _)),
         _("Model"): f'<p class="sae-equation">{equation(result)}</p>{_paragraph(fitting_in_words(result))}',
+        _("Decisions"): _decisions(result, numbering, _),
         _("Safeguards"): numbering.table(region, caption, header, acted, style="sae-whole sae-words") if acted else "",
         _("Assumptions"): _list(_assumptions(result, _)),
         _("Checks"): _checks(result, numbering, _) + _paragraph(_against_the_survey(modelled, _)),
@@ -81,7 +84,7 @@ def _data(result: Estimates, _: Language) -> Iterator[str]:
             "The surveys are of {years}. The model uses them all, and the counts here are of the latest.",
             years=tuple(map(str, study.years)),
         )
-    sampled = int(study.table[study.response].count() + len(study.set_aside))
+    sampled = int(study.table[study.response].count() + len(study.survey.set_aside))
     areas = _.counted(len(study.areas), study.region.area_type)
     yield _("The survey has a sample in {sampled:,} of the {areas}.", sampled=sampled, areas=areas)
     if study.households is None:
@@ -93,9 +96,9 @@ def _data(result: Estimates, _: Language) -> Iterator[str]:
             design = [study.area, *filter(None, [settings.strata]), study.block]
             yield _("They live in {count:#census block}.", count=len(answered.drop_duplicates(design)))
         yield _("The survey's weights were used.") if settings.weight else _("No survey weights were used.")
-    if study.population is not None and study.sizes is not None:
+    if study.population is not None and study.places.sizes is not None:
         counted = "person" if settings.members else "household"
-        yield _("The census covers {counted}.", counted=_.counted(round(study.sizes.sum()), counted))
+        yield _("The census covers {counted}.", counted=_.counted(round(study.places.sizes.sum()), counted))
     yield from wording.basis(result)
     if settings.area_size:
         yield _("A regency's figure weights its areas by {column}.", column=settings.area_size)
@@ -109,6 +112,23 @@ def _data(result: Estimates, _: Language) -> Iterator[str]:
     )
     if len(averaged := slopes[slopes != terms]):
         yield _("The area's mean of {names:30} is a covariate too.", names=tuple(averaged))
+
+
+def _decisions(result: Estimates, numbering: Numbering, _: Language) -> str:
+    def shown(name: str, value: object) -> str:
+        """A key's value stays as it would be typed."""
+        if isinstance(value, tuple):
+            return f"[{', '.join(f'{part:g}' for part in value)}]"
+        if isinstance(value, float):
+            return f"{value:g}"
+        return str(value) if name in KEYS and value != FROM_CODES else _.label(value)
+
+    rows = [
+        [name if name in KEYS else _.label(name), shown(name, one.value), _.label(one.by), one.reason.worded(_)]
+        for name, one in result.decision_records.items()
+    ]
+    header = [_("Decision"), _("Value"), _("Decided by"), _("Reason")]
+    return numbering.table(result.region, _("Why this model was fitted."), header, rows, style="sae-whole sae-words")
 
 
 def _assumptions(result: Estimates, _: Language) -> Iterator[str]:
@@ -133,7 +153,7 @@ def _assumptions(result: Estimates, _: Language) -> Iterator[str]:
         yield _("The intervals do not allow for the choice of covariates.")
     if study.years:
         yield _("The samples of different years are independent.")
-    if study.sizes is not None:
+    if study.places.sizes is not None:
         yield _("The areas' sizes, which weight the figures of larger areas, are exact.")
 
 
@@ -148,7 +168,7 @@ def _checks(result: Estimates, numbering: Numbering, _: Language) -> str:
         for title, test in result.checks.items()
     ]
     header = [_("Check"), _("Test"), _.label("p-value"), _("At the 5% level")]
-    return numbering.table(result.study.region, _("Tests of the model."), header, rows, style="sae-whole sae-names-2")
+    return numbering.table(result.region, _("Tests of the model."), header, rows, style="sae-whole sae-names-2")
 
 
 def _against_the_survey(one: PublishedIndicator, _: Language) -> Iterator[str]:

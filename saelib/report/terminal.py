@@ -15,8 +15,11 @@ def for_the_terminal(result: Estimates) -> str:
         for remark, rows in one.rows[one.rows.remarks != ""].groupby("remarks", sort=False):
             lines.append(f"    {remark}: {language_of(one.region).listed(rows.label)}")
     lines += [f"  {changes.in_words(result, result.panel)}"] if result.panel else []
-    lines += [f"  - {note}" for note in result.notes]
-    _ = language_of(result.study.region)
+    _ = result.study.language
+    lines.append(f"  {_('Method: {method!l}.', method=result.final.method)}")
+    reasons = {name: one.reason.worded(_) for name, one in result.decision_records.items() if one.is_news}
+    lines += [f"    {reason}" for reason in dict.fromkeys(reasons.values())]
+    lines += [f"  - {note}" for note in result.notes if note not in reasons.values()]
     lines += [f"  {_('Open question')}: {asked}" for asked in result.questions]
     if draft := wording.draft(result):
         missing = tuple(wording.missing_keys(result))

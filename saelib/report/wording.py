@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
-from saelib._version import __version__
+from saelib import __version__
 from saelib.messages.languages import capitalised
-from saelib.places.region import Region, area_word, known, language_of, plain_amount, quantity, stamp_of, worse_end
+from saelib.places.region import Region, area_word, details_of, language_of, plain_amount, quantity, stamp_of, worse_end
 from saelib.places.verdicts import WITHHOLDING, like_with_like, marks_of
 from saelib.report.indicators import OWN, POOLED, PublishedIndicator, fifth_of, outside_the_survey
 from saelib.studies.checks.fit import LEVEL
@@ -29,7 +29,7 @@ _DOUBTFUL_DATA = {
 
 def particulars(result: Estimates) -> list[tuple[str, str]]:
     """Who issues the report, from what, for when, and today's date."""
-    _ = language_of(result.study.region)
+    _ = result.study.language
     settings = result.study.settings
     given = {_("Issued by"): settings.publisher, _("Source"): settings.source, _("Period"): settings.period}
     return [*((name, text) for name, text in given.items() if text), (_("Date"), _.date(date.today()))]
@@ -91,7 +91,7 @@ def fifth(one: PublishedIndicator) -> str:
     is_lowest = worse_end(region) == "lowest"
     indicator = _("estimate") if region.indicator == Region.indicator else _.label(region.indicator)
     fields = {"area": area_word(region), "indicator": indicator, "end": _("lowest") if is_lowest else _("highest")}
-    if known(region).marks_poverty:
+    if details_of(region).marks_poverty:
         return _("the poorest fifth", **fields)
     return _("the lowest fifth", **fields) if is_lowest else _("the highest fifth", **fields)
 
@@ -227,7 +227,7 @@ def missing_keys(result: Estimates) -> list[str]:
 
 def draft(result: Estimates) -> str:
     """Why the report cannot be signed. Empty if it can."""
-    _ = language_of(result.study.region)
+    _ = result.study.language
     words = {"indicator": _("what is estimated"), "source": _("its source"), "period": _("its period")}
     said = [_("The open questions must be answered first.")] if result.questions else []
     if missing := missing_keys(result):
@@ -237,7 +237,7 @@ def draft(result: Estimates) -> str:
 
 def warnings(result: Estimates) -> list[str]:
     """Doubts that a reader must know of. What to do about them is for the annex."""
-    _ = language_of(result.study.region)
+    _ = result.study.language
     kinds = {found.kind for found in result.findings}
     said = []
     if kinds & _DOUBTFUL_DATA:
@@ -255,7 +255,7 @@ def warnings(result: Estimates) -> list[str]:
 
 def basis(result: Estimates) -> list[str]:
     """Who is counted, and who counts as poor."""
-    _ = language_of(result.study.region)
+    _ = result.study.language
     kinds = {found.kind for found in result.findings}
     said = _poverty_line(result.study)
     if "counts-people" in kinds:
@@ -266,7 +266,7 @@ def basis(result: Estimates) -> list[str]:
 
 
 def _poverty_line(study: Study) -> list[str]:
-    _ = language_of(study.region)
+    _ = study.language
     line = study.settings.poverty_line
     if line is None:
         return []
@@ -326,14 +326,14 @@ def how_to_read(result: Estimates, one: PublishedIndicator) -> list[tuple[str, s
 
 
 def citation(result: Estimates) -> str:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     settings = result.study.settings
     title = ", ".join(filter(None, [_("{title}: small area estimates", title=settings.title), settings.period]))
     year = date.today().year
     opening = f"{settings.publisher} ({year}). {title}." if settings.publisher else f"{title} ({year})."
     made = _("Model-based estimates, made with saelib {version}.", version=__version__)
     source = f"{_('Source')}: {settings.source.rstrip('.')}." if settings.source else ""
-    stamp = f"{stamp_of(result.study.region)}." if result.study.region.stamp else ""
+    stamp = f"{stamp_of(result.region)}." if result.region.stamp else ""
     return " ".join(filter(None, [opening, made, source, stamp]))
 
 
@@ -349,7 +349,7 @@ def remarks(one: PublishedIndicator, row: Any) -> str:
 
 
 def source_line(study: Study) -> str:
-    _ = language_of(study.region)
+    _ = study.language
     if not study.settings.source:
         return _("Source: model-based estimates.")
     return _("Source: {source}, processed with a model.", source=study.settings.source.rstrip("."))

@@ -14,14 +14,13 @@ from saelib.models.choosing.diagnostics import HypothesisTest
 from saelib.models.choosing.selection import Selection
 from saelib.models.ebp import UnitModel
 from saelib.models.results import Model
-from saelib.places.region import language_of
 from saelib.report import changes
 from saelib.report.folders import ESTIMATES_FILES, REPORT_FILES, replacing
 from saelib.report.front_sheet import write_front_sheet
 from saelib.report.indicators import indicators_of, regency_names
 from saelib.report.record import record_rows
-from saelib.studies.analyses.decisions import Decision, reason_for
 from saelib.studies.estimates import Estimates
+from saelib.studies.plan import Decision
 from saelib.tables.formulas import split_formula
 from saelib.tables.writing import write_csv, write_workbook
 
@@ -62,18 +61,18 @@ _RATE_GLOSSARY = [
 
 def write_estimates(result: Estimates, out: Path, inputs: Iterable[Path] = ()) -> None:
     """Both files or neither. `inputs` are files to leave alone, besides the study's own."""
-    with replacing(out, ESTIMATES_FILES, [*result.study.files, *inputs]) as ready:
+    with replacing(out, ESTIMATES_FILES, [*result.study.data.checksums, *inputs]) as ready:
         write_files(result, ready)
     if stale := [name for name in REPORT_FILES if (out / name).exists()]:
         warn(caution("report-is-older", names=stale))
 
 
 def write_files(result: Estimates, folder: Path) -> None:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     study = result.study
     estimates = result.estimates
     indicators = indicators_of(result)
-    reasons = dict.fromkeys(reason_for(study.region, step) for step in result.steps if isinstance(step, Decision))
+    reasons = dict.fromkeys(step.reason_in(_) for step in result.steps if isinstance(step, Decision))
     remarks = [("method", _.label(result.final.method)), *(("grouping", reason) for reason in reasons if reason)]
     remarks += [("question", asked) for asked in result.questions]
     remarks += [*(("note", note) for note in result.notes), *record_rows(study)]
@@ -112,7 +111,7 @@ def _regencies_sheet(result: Estimates) -> pd.DataFrame | None:
         elif isinstance(fit := result.extras[name], UnitModel) and fit.regencies is not None:
             tables[name] = fit.regencies  # a median is no mean of its areas' medians
     sheet = pd.concat(tables, names=["indicator"]).astype({"reliability": str}).reset_index()
-    if result.study.sizes is not None:
+    if result.study.places.sizes is not None:
         del sheet["median_area"]
     return sheet.assign(label=sheet.regency.map(regency_names(result.study)))
 

@@ -1,10 +1,10 @@
 """Figures, tables, prose and controls for notebooks. Each shows itself, and none needs a network."""
 
+from saelib.messages.editions import set_language
 from saelib.messages.english import literal
-from saelib.messages.languages import set_language
 from saelib.places.region import Region
-from saelib.show._changes import change_map, path
-from saelib.show._charts import (
+from saelib.show.changes import change_map, path
+from saelib.show.charts import (
     against_direct,
     bars,
     boxes,
@@ -17,13 +17,13 @@ from saelib.show._charts import (
     precision,
     scatter,
 )
-from saelib.show._controls import Choice, explorer
-from saelib.show._estimates import View, cluster_map, estimate_map, ranked, reliability_map
-from saelib.show._figure import Figure
-from saelib.show._question import question
-from saelib.show._shrinkage import shrinkage
-from saelib.show._tables import actual_errors, coefficients, estimates_table, first_rows, reliability_table, table
-from saelib.show._text import p_value, say, warning, worded
+from saelib.show.controls import Choice, explorer
+from saelib.show.estimates import View, cluster_map, estimate_map, ranked, reliability_map
+from saelib.show.figure import Figure
+from saelib.show.quiz import question
+from saelib.show.shrinkage_plot import shrinkage
+from saelib.show.tables import actual_errors, coefficients, estimates_table, first_rows, reliability_table, table
+from saelib.show.text import p_value, say, warning, worded
 
 __all__ = [
     "Choice", "Figure", "Region", "View", "actual_errors", "against_direct", "bars", "boxes", "chains", "change_map",

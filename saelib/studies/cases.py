@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from saelib.studies.analyses import CHAPTERS
+from saelib.studies.papers import CHAPTERS
 from saelib.tables.checks import require_choice
 
 _PACKAGE = Path(__file__).parents[1]

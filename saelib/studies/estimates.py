@@ -1,9 +1,10 @@
 """What a study comes to: the estimates to publish, the fit behind them, and all that was found."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,17 @@ from saelib.models.core.indicators import POVERTY_POWERS
 from saelib.models.rao_yu_results import PanelModel, with_estimates
 from saelib.models.results import Model, Result, findings_of, of_response, unadjusted
 from saelib.models.robust_fay_herriot import RobustModel
-from saelib.places.region import Region, decimals_for, known, worded_for
+from saelib.places.region import Region, decimals_for, details_of, in_own_language, with_details, worded_for
 from saelib.places.verdicts import points, verdicts
-from saelib.studies.analyses.steps import Specification
 from saelib.studies.checks.fit import doubts, late_marks, safeguards_off
-from saelib.studies.inputs.columns import BLANK
-from saelib.studies.inputs.totals import scaled
+from saelib.studies.data.columns import BLANK
+from saelib.studies.methods.specification import MethodFit, Specification
+from saelib.studies.plan import DecisionRecord, grouping_records
 from saelib.studies.regencies import Aggregation
 from saelib.studies.study import Study
-from saelib.tables.codes import beside
+from saelib.studies.survey.totals import scaled
+from saelib.tables.codes import reindex_by_code
+from saelib.tables.column_names import effective_size_column, variance_column
 
 _OF_REGENCIES = ["estimate", "rse", "lower", "upper", "direct"]
 
@@ -51,8 +54,22 @@ class Estimates:
 
     steps: list[Any]
     findings: list[Finding]
-    regions: dict[str, Region]  # the study's, with the marks that the fit added
+    regions: dict[str, Region]  # the study's, in its own language, with the marks that the fit added
     years: dict[float, "Estimates"]
+    decision_records: dict[str, DecisionRecord]
+
+    @property
+    def region(self) -> Region:
+        return self.regions[self.study.response]
+
+    @property
+    def decisions(self) -> pd.DataFrame:
+        """Why this model ran: each decision's ``value``, whether it was taken ``by`` "the study", "a default" or
+        "evidence", and the ``reason``. A row that is named for a key has a value that can be typed into a study file.
+        """
+        _ = self.study.language
+        rows = {name: (one.value, one.by.value, one.reason.worded(_)) for name, one in self.decision_records.items()}
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="decision"), ["value", "by", "reason"])
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -79,9 +96,9 @@ class Estimates:
         study = self.study
         table = self.aggregations[name].regencies
         assert table is not None
-        if study.sizes is None or not study.settings.per:
+        if study.places.sizes is None or not study.settings.per:
             return table
-        return scaled(table, study.sizes.groupby(study.regency).sum())
+        return scaled(table, study.places.sizes.groupby(study.regency).sum())
 
     @cached_property
     def aggregations(self) -> dict[str, Aggregation]:
@@ -92,28 +109,28 @@ class Estimates:
         codes = pd.Index(study.table[study.area], name="area")
         found = {}
         for name, region in self.regions.items():
-            direct = pd.DataFrame({"estimate": study.table[name], "variance": study.table[f"var_{name}"]}).set_axis(
-                codes
-            )
+            direct = pd.DataFrame(
+                {"estimate": study.table[name], "variance": study.table[variance_column(name)]}
+            ).set_axis(codes)
             found[name] = Aggregation(study, region, name, self.final, direct, targets.get(name))
         first = found[study.response]
         for name, extra in self.extras.items():
             fit = unadjusted(extra)
             if name in POVERTY_POWERS and isinstance(fit, Model):
                 target = None if fit is extra else asked.headcount if asked and name == "headcount" else np.nan
-                found[name] = replace(first, published=extra, direct=beside(fit.direct, codes), target=target)
+                found[name] = replace(first, published=extra, direct=reindex_by_code(fit.direct, codes), target=target)
         return found
 
     @property
     def notes(self) -> list[str]:
         """Everything that was repaired, dropped or found doubtful."""
         told = [found for found in self.findings if found.gravity != Gravity.QUESTION]
-        return list(dict.fromkeys(worded_for(self.study.region, found) for found in told))
+        return list(dict.fromkeys(worded_for(self.region, found) for found in told))
 
     @property
     def questions(self) -> list[str]:
         """What only you can tell saelib, and would change the estimates."""
-        return [worded_for(self.study.region, found) for found in self.findings if found.gravity == Gravity.QUESTION]
+        return [worded_for(self.region, found) for found in self.findings if found.gravity == Gravity.QUESTION]
 
     @property
     def counts(self) -> pd.DataFrame | None:
@@ -130,7 +147,11 @@ class Estimates:
         """What each area's rate is a share of, if there is a rate and that is known."""
         study = self.study
         has_a_rate = (study.region.whole and study.settings.area_size) or "headcount" in self.extras
-        return study.sizes * study.people_per_unit_of_size if has_a_rate and study.sizes is not None else None
+        return (
+            study.places.sizes * study.places.people_per_unit_of_size
+            if has_a_rate and study.places.sizes is not None
+            else None
+        )
 
     @cached_property
     def panel(self) -> PanelModel | None:
@@ -145,23 +166,21 @@ class Estimates:
         """The response's region. With `per` that is of the value per unit, so this one is of the total."""
         settings = self.study.settings
         region = self.regions[response]
-        if not settings.per or self.study.sizes is None:
+        if not settings.per or self.study.places.sizes is None:
             return region
         # A large total is no sign of poverty, since the area may only be large.
-        limits = (min(known(region).limits[0], 0), np.inf)
-        facts = replace(known(region), limits=limits, worse_end=settings.priority or "highest", marks_poverty=False)
-        totals = scaled(of_response(self.final.estimates, response), self.study.sizes)
+        limits = (min(details_of(region).limits[0], 0), np.inf)
+        region = with_details(region, limits=limits, worse_end=settings.priority or "highest", marks_poverty=False)
+        totals = scaled(of_response(self.final.estimates, response), self.study.places.sizes)
         place = settings.response.index(response)
         indicator = settings.indicators[place] or response
         unit = settings.units[place]
         decimals = decimals_for(totals.estimate)
-        return replace(region, indicator=indicator, unit=unit, decimals=decimals, whole=None, _known=facts)
+        return replace(region, indicator=indicator, unit=unit, decimals=decimals, whole=None)
 
     def write(self, folder: str | Path) -> None:
         """Write ``estimates.csv`` and ``estimates.xlsx`` into `folder`. Earlier ones stay until both are ready."""
-        from saelib.report.workbook import write_estimates
-
-        write_estimates(self, Path(folder))
+        import_module("saelib.report.workbook").write_estimates(self, Path(folder))  # a later layer
 
     def __repr__(self) -> str:
         table = self.estimates
@@ -176,39 +195,39 @@ class Estimates:
         region = self.regions[response]
         direct = of_response(study.direct.estimates, response)
         codes = direct.index
-        table = beside(of_response(self.final.estimates, response), codes)
+        table = reindex_by_code(of_response(self.final.estimates, response), codes)
         verdict = verdicts(region, table)
-        set_aside = beside(study.set_aside[response], codes)
-        extras = {name: beside(extra.estimates, codes) for name, extra in self.extras.items()}
+        set_aside = reindex_by_code(study.survey.set_aside[response], codes)
+        extras = {name: reindex_by_code(extra.estimates, codes) for name, extra in self.extras.items()}
 
-        columns = {"area": codes, "label": beside(region.names, codes)}
+        columns = {"area": codes, "label": reindex_by_code(region.names, codes)}
         if len(self.regions) > 1:
             columns["response"] = response
         columns |= dict(table.items())
         columns["sampled"] = table.sampled | set_aside.notna()
         columns["reliability"] = verdict.reliability.astype(str)
         columns["direct"] = direct.estimate.fillna(set_aside)
-        columns["direct_rse"] = study.own_rse[response]
-        columns["variance_smoothed"] = study.mended[response]
+        columns["direct_rse"] = study.survey.own_rse[response]
+        columns["variance_smoothed"] = study.survey.variance_changed[response]
         if region.whole:
             columns["margin_points"] = points(region, table)
-            columns["effective_size"] = study.table[f"effective_{response}"].to_numpy()
+            columns["effective_size"] = study.table[effective_size_column(response)].to_numpy()
         for name, own in extras.items():
             columns[name] = own.estimate
             columns |= {f"{name}_{column}": own[column] for column in ("rse", "lower", "upper")}
         if region.stamp:
             columns["provenance"] = region.stamp
         if study.regency is not None:
-            columns["regency"] = beside(study.regency, codes).replace(BLANK, None)
+            columns["regency"] = reindex_by_code(study.regency, codes).replace(BLANK, None)
         columns["publish"] = verdict.publish
         columns["remarks"] = verdict.remarks
         columns |= {f"{name}_publish": verdicts(region, own).publish for name, own in extras.items()}
         columns["pooled_rse"] = direct.rse
         rows = pd.DataFrame(columns, index=codes)
-        if study.sizes is not None and study.settings.per:
-            return scaled(rows, study.sizes).assign(**_with_limits("per_unit", rows))
+        if study.places.sizes is not None and study.settings.per:
+            return scaled(rows, study.places.sizes).assign(**_with_limits("per_unit", rows))
         if (counts := self.counts) is not None:
-            return rows.assign(**_with_limits("count", beside(counts, codes)))
+            return rows.assign(**_with_limits("count", reindex_by_code(counts, codes)))
         return rows
 
 
@@ -216,25 +235,17 @@ def _with_limits(name: str, table: pd.DataFrame) -> dict[str, pd.Series]:
     return {name: table.estimate, f"{name}_lower": table.lower, f"{name}_upper": table.upper}
 
 
-def estimates_of(
-    study: Study,
-    final: Result,
-    model: Model,
-    *,
-    specifications: Mapping[str, Specification] | None = None,
-    steps: Sequence[Any] = (),
-    tests: Mapping[str, HypothesisTest] | None = None,
-    extras: Mapping[str, Result] | None = None,
-    found: Sequence[Finding] = (),
-) -> Estimates:
+def estimates_of(study: Study, fit: MethodFit, final: Result, steps: Sequence[Any] = ()) -> Estimates:
     """Check the fit, and gather what it and the `steps` before it found. Of several years, the latest is checked."""
+    model = fit.model
+    found = fit.findings
     years = {}
     checked = model
     if isinstance(model, PanelModel):
         by_year = {time: model.in_year(time) for time in study.years}
         with warnings.catch_warnings(action="ignore", category=SaeWarning):  # each result keeps its own
             finals = {time: study.years[time].benchmarked(own) for time, own in by_year.items()}
-        years = {time: estimates_of(study.years[time], finals[time], own) for time, own in by_year.items()}
+        years = {time: estimates_of(study.years[time], MethodFit(own), finals[time]) for time, own in by_year.items()}
         final = finals[max(by_year)]
         checked = by_year[max(by_year)]
         far = [(time, one) for time, own in finals.items() for one in findings_of(own) if one.kind == "benchmark-far"]
@@ -244,28 +255,29 @@ def estimates_of(
     for name in [] if isinstance(model, RobustModel) else study.regions:  # its residuals need not be normal
         title = f"Normality of the residuals of {name}" if len(study.regions) > 1 else "Normality of the residuals"
         checks[title] = anderson_darling(of_response(checked.standardised_residuals, name))
-    checks |= tests or {}
+    checks |= fit.tests
 
-    extras = dict(extras or {})
-    raised = [one for step in [*steps, final, *extras.values()] for one in findings_of(step)]
+    raised = [one for step in [*steps, final, *fit.extras.values()] for one in findings_of(step)]
     findings = [*safeguards_off(study), *doubts(study, final, checked, checks), *found, *raised, *study.findings]
     unnamed = [key for key in ("publisher", "source", "period") if not getattr(study.settings, key)]
     if unnamed and not study.region.stamp:
         findings.append(remark("no-source", keys=unnamed))
 
+    groupings = {name: own.decision for name, own in fit.specifications.items()}
     regions = {}
     for name, region in study.regions.items():
-        marks = {**known(region).marks, **late_marks(study, name, checked)}
-        regions[name] = replace(region, _known=replace(known(region), marks=marks))
+        marks = {**details_of(region).marks, **late_marks(study, name, checked)}
+        regions[name] = with_details(in_own_language(region), marks=marks)
     return Estimates(
         model=model,
         study=study,
         final=final,
-        specifications=dict(specifications or {}),
+        specifications=fit.specifications,
         checks=checks,
-        extras=extras,
+        extras=fit.extras,
         steps=list(steps),
         findings=findings,
         regions=regions,
         years=years,
+        decision_records={**study.plan.decisions, **fit.decisions, **grouping_records(study.plan, groupings)},
     )

@@ -52,3 +52,12 @@ class Problems:
             error = StudyError(join_messages("\n  - ", [heading, *self.found]))
             error.messages = tuple(self.found)
             raise error
+
+
+@contextmanager
+def stopping(key: str = "") -> Iterator[None]:
+    """Raise an error in this block as the study's one problem, with this `key` if one is given."""
+    problems = Problems()
+    with problems.collect(key):
+        yield
+    problems.stop()

@@ -14,9 +14,9 @@ from saelib.models.ebp import UnitModel
 from saelib.models.results import Model, Result, estimates_table, of_response, shared_errors_of, unadjusted
 from saelib.places.region import Region
 from saelib.places.verdicts import marks_of
-from saelib.studies.inputs.households import PEOPLE_WEIGHT
 from saelib.studies.study import Study
-from saelib.tables.codes import beside, positions
+from saelib.studies.survey.households import PEOPLE_WEIGHT
+from saelib.tables.codes import positions, reindex_by_code
 
 _FAULTS = ("not-converged", "zero-variance", "may-be-a-total", "out-of-range")
 _ALL = "all"
@@ -72,7 +72,7 @@ class Aggregation:
         return self._means(pd.Series(_ALL, self.direct.index))
 
     def _by_area(self, table: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-        return beside(of_response(table, self.response), self.direct.index)
+        return reindex_by_code(of_response(table, self.response), self.direct.index)
 
     def _means(self, groups: pd.Series) -> pd.DataFrame:
         """An area that is too imprecise to show alone still counts. One whose estimate is faulty leaves no mean."""
@@ -103,7 +103,11 @@ class Aggregation:
         study = self.study
         if self.target is not None:
             return np.asarray(study.areas[study.benchmark_size], dtype=float)
-        return np.full(len(self.direct), np.nan) if study.sizes is None else study.sizes.to_numpy(dtype=float)
+        return (
+            np.full(len(self.direct), np.nan)
+            if study.places.sizes is None
+            else study.places.sizes.to_numpy(dtype=float)
+        )
 
     def _from_the_survey(self, group: np.ndarray, size: np.ndarray) -> dict[str, np.ndarray]:
         """The sampled areas' direct estimates, weighted as the survey weighs them, or failing that by their sizes."""

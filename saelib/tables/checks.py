@@ -58,7 +58,7 @@ class Columns:
     labels: pd.Index
     noun: str
     title: Text
-    _taken: dict[str, pd.Series] = field(default_factory=dict, repr=False)  # pandas is slow to hand a column over
+    _taken: dict[str, pd.Series] = field(default_factory=dict, init=False, repr=False)  # pandas is slow to look up
 
     @classmethod
     def of_rows(cls, frame: pd.DataFrame, title: Text = _THE_DATA) -> "Columns":

@@ -75,7 +75,7 @@ def aligned(values: pd.Series, areas: pd.Index, what: Text) -> pd.Series:
     return values.iloc[require_match(areas, values.index, Message("the estimates"), what)].set_axis(areas)
 
 
-def beside(other: pd.DataFrame | pd.Series, areas: pd.Index) -> Any:
+def reindex_by_code(other: pd.DataFrame | pd.Series, areas: pd.Index) -> Any:
     """`other` in the order of `areas`, matched by code, and missing where it has no row."""
     if other.index.equals(areas):
         return other

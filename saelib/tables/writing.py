@@ -1,5 +1,6 @@
 """Write estimates as CSV and as a workbook. Text is never left for a spreadsheet to take as a formula."""
 
+import io
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,8 @@ def write_workbook(
     """
     import xlsxwriter
 
-    with xlsxwriter.Workbook(str(path)) as workbook:
+    contents = io.BytesIO()  # so that a full disk is a plain OSError, and leaves no part of a workbook open
+    with xlsxwriter.Workbook(contents, {"in_memory": True}) as workbook:
         for title in [next(iter(sheets)), *further, *list(sheets)[1:]]:
             workbook.add_worksheet(title)
         for title, write in further.items():
@@ -61,6 +63,7 @@ def write_workbook(
             sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
+    path.write_bytes(contents.getvalue())
 
 
 def _number_format(value: float) -> str:

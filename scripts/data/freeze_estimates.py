@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from saelib import studies
-from saelib.studies.analyses import ANALYSES
+from saelib.studies.papers import CHAPTERS
 from saelib.tables.writing import write_csv
 
 TESTS = Path(__file__).parents[2] / "tests"
@@ -13,9 +13,9 @@ FROZEN = TESTS / "studies" / "frozen"
 
 def frozen_studies() -> Iterator[tuple[str, Path, dict[str, str]]]:
     """Each frozen file's name, with its study file and the keys that replace the file's."""
-    for chapter, analysis in ANALYSES.items():
+    for chapter, preset in CHAPTERS.items():
         recipes = {"safeguarded": {}}
-        if "recipe" in analysis.own_keys:
+        if "recipe" in preset.own_keys:
             recipes = {recipe: {"recipe": recipe} for recipe in ("safeguarded", "paper")}
         for kind, folder in {"case": studies.case_folder(chapter), "example": TESTS / "version2" / chapter}.items():
             for recipe, keys in recipes.items() if folder.exists() else ():

@@ -8,6 +8,8 @@ from saelib import SaeError
 from saelib.course import build, staging
 from saelib.studies.cases import BOOK
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_second_build_runs_only_what_changed_and_a_failure_names_its_cell(tmp_path, monkeypatch):
     def write(name, code):

@@ -15,10 +15,12 @@ from saelib import studies
 from saelib.course.build import page_cells
 from saelib.report.notebooks.cells import read_cells, tags
 from saelib.report.notebooks.chapters import book_cells_of
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import BOOK, case_file
-from saelib.studies.settings import KEYS
-from saelib.studies.study_file import read_study_file
+from saelib.studies.keys.settings import KEYS
+from saelib.studies.keys.study_file import read_study_file
+from saelib.studies.papers import CHAPTERS
+
+pytestmark = pytest.mark.slow
 
 LESSONS = [*CHAPTERS, "primer", "real-survey", "real-people", "which-method"]
 PAGES_WITH_CODE = [*LESSONS, "library", "reading-files"]

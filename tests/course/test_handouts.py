@@ -23,7 +23,9 @@ from saelib.course.marking import write_marks
 from saelib.report.notebooks.cells import tags
 from saelib.studies import Answers
 from saelib.studies.cases import ROOT
-from saelib.studies.settings import KEYS
+from saelib.studies.keys.settings import KEYS
+
+pytestmark = pytest.mark.slow
 
 SEEDS = (0, -1)
 STEMS = {name: f"{number}-{name}" for number, name in enumerate(CLASSES, 1)}

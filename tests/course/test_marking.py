@@ -16,6 +16,8 @@ from saelib.course.marking import write_marks
 from saelib.course.roster import read_roster
 from saelib.studies.cases import ROOT
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["Siti Nur'aini", "Budi <b>$x$", "Dewi", "Con"]
 
 

@@ -20,10 +20,10 @@ from translation_checks import english_in, numbers_in
 import saelib
 from saelib import simulate, studies
 from saelib.course.build import build
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import ROOT
+from saelib.studies.papers import CHAPTERS
 
-pytestmark = pytest.mark.filterwarnings("ignore::saelib.SaeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::saelib.SaeWarning")]
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
 PAGES = [TOC["root"], *(chapter["file"] for part in TOC["parts"] for chapter in part["chapters"])]
 ROWS = re.compile(r"<tbody><tr[^>]*><td.*?</tbody>", re.DOTALL)

@@ -11,13 +11,14 @@ from saelib.form.fields import KeyField, keys_in
 from saelib.form.file_cards import LABELS
 from saelib.form.saving import StudyFolder
 from saelib.messages.languages import ENGLISH
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.cases import DATA
 from saelib.studies.draft.examples import write_example
 from saelib.studies.draft.proposal import Role
-from saelib.studies.settings import FILE_KEYS, KEYS
-from saelib.studies.study_file import read_request, read_study_file
-from saelib.studies.values import Source
+from saelib.studies.keys.settings import FILE_KEYS, KEYS
+from saelib.studies.keys.study_file import read_study_file, read_values
+from saelib.studies.keys.values import Source
+from saelib.studies.papers import CHAPTERS
+from saelib.studies.problems import Problems
 
 STEPS = ("survey", "areas", "report", "method", "more")
 
@@ -64,10 +65,10 @@ def test_a_study_is_opened_and_saved_with_every_key_and_is_not_overwritten(tmp_p
 def test_each_example_means_the_same_after_the_form(tmp_path, chapter):
     path = write_example(tmp_path, chapter)
     before, after = (
-        read_request(read_study_file(own), tmp_path)[1].settings for own in (path, saved(answers_for(path), tmp_path))
+        read_values(read_study_file(own), Problems()) for own in (path, saved(answers_for(path), tmp_path))
     )
     for key in KEYS:
-        assert getattr(after, key) in (getattr(before, key), [getattr(before, key)])
+        assert after.get(key) in (before.get(key), [before.get(key)])
 
 
 def test_an_answer_outlives_new_guesses():

@@ -13,6 +13,8 @@ from scripts.coverage import model_worlds as worlds
 from scripts.coverage.model_rows import Row, call, fay_herriot
 from scripts.coverage.model_study import TARGET, measure
 
+pytestmark = pytest.mark.slow
+
 ERRORS = 3  # Monte Carlo standard errors allowed
 APPROXIMATION = 0.05  # every MSE here is right to second order only
 

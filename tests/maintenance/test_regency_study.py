@@ -5,6 +5,8 @@ import pytest
 from scripts.coverage.regency_study import measure
 from scripts.coverage.survey_worlds import Province
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("route", ["bare table", "rate"])
 def test_a_regencys_interval_is_honest_and_much_narrower_than_its_areas(route):

@@ -8,7 +8,7 @@ from saelib.command import main
 from scripts.coverage.survey_study import MAIN, measure, published, write_study
 from scripts.coverage.survey_worlds import Province
 
-pytestmark = pytest.mark.filterwarnings("ignore::saelib.SaeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::saelib.SaeWarning")]
 PROVINCE = Province()
 SURVEYS = range(6)
 ERRORS = 3  # Monte Carlo standard errors allowed

@@ -11,6 +11,7 @@ import saelib
 from saelib import SaeError, SaeWarning
 from saelib.models.core import panel as core
 from saelib.models.core import panel_averaging as averaging
+from saelib.models.core.panel_matrix import PanelMatrix
 from saelib.models.inputs.panel import design_of, lay_out
 
 REFERENCE = Path(__file__).parents[1] / "reference"
@@ -49,7 +50,7 @@ def test_errors_at_known_variances_are_those_of_hendersons_dense_equations():
     layout, design = designed(rows_of("uneven"))
     panel, m = design.panel, len(layout.codes)
     fit = core.fit_at(panel, np.array([0.8, 0.6, 0.5]))
-    paths, x = core.predict(panel, fit), panel.x.reshape(-1, panel.x.shape[2])
+    paths, x = core.predict(panel, fit), (panel.x @ np.eye(panel.x.columns)).reshape(panel.y.size, -1)
     both, weight = np.hstack([x, np.eye(len(x))]), np.nan_to_num(1 / panel.psi.ravel())
     precision = both.T * weight @ both
     precision[x.shape[1] :, x.shape[1] :] += np.kron(np.eye(m), np.linalg.inv(fit.g))
@@ -186,3 +187,20 @@ def test_a_variance_over_time_of_zero_is_warned_of():
 def test_bad_panels_are_refused_with_their_cause(spoil, cause):
     with pytest.raises(SaeError, match=cause):
         fitted(spoil(rows_of("even")), "y ~ x", levels=True)
+
+
+def test_the_compact_design_agrees_with_dense_algebra_when_areas_change_group():
+    """Expected: NumPy's products of the whole matrix."""
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=(9, 4, 2)), np.eye(5)[rng.integers(5, size=(9, 4))]
+    z[0] = np.eye(5)[2]
+    blocks, root, share = rng.normal(size=(9, 4, 4)), rng.normal(size=(7, 7)), rng.random(9)
+    blocks, covariance = blocks + blocks.transpose(0, 2, 1), root @ root.T
+    compact, whole = PanelMatrix.of(x, z), np.concatenate([x, z], axis=2)
+    for found, expected in [
+        (compact @ root, whole @ root),
+        (compact.cross(compact.after(blocks)), np.einsum("isp,ist,itq->pq", whole, blocks, whole)),
+        (compact.quadratic(covariance), whole @ covariance @ whole.transpose(0, 2, 1)),
+        (compact.mean(share), np.tensordot(share, whole, 1)),
+    ]:
+        np.testing.assert_allclose(found, expected, atol=1e-12)

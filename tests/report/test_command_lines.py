@@ -16,7 +16,7 @@ from saelib import simulate, studies
 from saelib.command import main
 from saelib.studies.cases import BOOK, DATA
 
-pytestmark = pytest.mark.usefixtures("reports_in_one_kernel")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("reports_in_one_kernel")]
 
 
 def test_every_chapter_copes_with_bare_data_and_one_failure_stops_nothing(tmp_path, capsys, monkeypatch):

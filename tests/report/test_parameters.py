@@ -8,7 +8,7 @@ from notebooks import run_in
 from saelib import SaeError, studies
 from saelib.report.notebooks.cells import tagged
 from saelib.report.notebooks.chapters import book_cells_of, rerun_cells, with_every_key
-from saelib.studies.study_file import read_study_file
+from saelib.studies.keys.study_file import read_study_file
 from scripts.data.freeze_estimates import FROZEN, TESTS
 
 SAVE = "result.estimates.to_csv({!r})"
@@ -16,7 +16,7 @@ SAVE = "result.estimates.to_csv({!r})"
 
 def rerun_of(chapter):
     study = studies.load(TESTS / "version2" / chapter / "study.yml")
-    return study.folder, rerun_cells(study, study.raw)
+    return study.data.files.folder, rerun_cells(study, study.data.raw)
 
 
 def assert_same_estimates(path, expected):

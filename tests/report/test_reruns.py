@@ -113,6 +113,7 @@ def test_a_share_that_is_zero_in_some_areas(tmp_path):
     assert np.isfinite(result.estimates[["estimate", "mse", "rse"]]).all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_users_start_up_files_and_modules_change_nothing(tmp_path, monkeypatch):
     startup = tmp_path / "ipython" / "profile_default" / "startup"
     startup.mkdir(parents=True)
@@ -128,6 +129,7 @@ def test_the_users_start_up_files_and_modules_change_nothing(tmp_path, monkeypat
     assert studies.from_parameters({"chapter": "jambi", "decimal": re, "source": [1]}).settings.title == "Jambi"
 
 
+@pytest.mark.slow
 def test_wildcards_expand_in_any_part_of_a_path_and_a_failure_stops_no_other_worker(tmp_path, capsys):
     for name, response in {"a": "nothing", "b": "nothing", "c": "direct"}.items():
         write_study(tmp_path / name, response=response)
@@ -136,6 +138,7 @@ def test_wildcards_expand_in_any_part_of_a_path_and_a_failure_stops_no_other_wor
     assert len(pd.read_csv(tmp_path / "out" / "c" / "estimates.csv")) == 30
 
 
+@pytest.mark.slow
 def test_a_kernel_that_dies_as_it_starts_is_started_once_more():
     with Kernel() as kernel:
         kernel._manager.provisioner.process.kill()

@@ -14,7 +14,7 @@ from study_files import area_table, squares, write_study
 from saelib import studies
 from saelib.report import annex
 from saelib.report.terminal import for_the_terminal
-from saelib.show._figure import Figure, page_html
+from saelib.show.figure import Figure, page_html
 from saelib.studies.draft.examples import write_example
 
 ABOUT = {"indicator": "spending", "unit": "Rp", "source": "A survey", "period": "March", "blocks": 4}
@@ -113,9 +113,9 @@ def test_every_number_in_the_findings_and_the_maps_legend_is_accounted_for(run):
 
 def test_tables_and_figures_are_numbered_and_sourced_and_the_signature_comes_last(run):
     front = run[1]
-    assert [caption.get_text()[:8] for caption in front.select(".sae-caption")] == [f"Table {n}." for n in range(1, 7)]
+    assert [caption.get_text()[:8] for caption in front.select(".sae-caption")] == [f"Table {n}." for n in range(1, 8)]
     assert front.figcaption.get_text().startswith("Figure 1.")
-    assert front.get_text().count("Source: A survey, processed") == 7
+    assert front.get_text().count("Source: A survey, processed") == 8
     assert front.select(".sae")[-1].get_text(" ").split()[-2:] == ["Name", "NIP"]
     assert not front.select(".sae-draft")
 
@@ -124,7 +124,9 @@ def test_the_technical_note_names_the_model_and_measures_its_safeguards(run):
     _, front, written, _ = run
     note = front.select_one("#technical-note")
     assert "hierarchical Bayes" in note.get_text() and "σ²/(σ² + ψ)" in note.get_text()
-    acted = {row["Safeguard"]: row["What it did"] for row in table_rows(note.select_one(".sae-words"))}
+    acted = {row["Safeguard"]: row["What it did"] for row in table_rows(note.select(".sae-words")[1])}
+    decided = {row["Decision"]: (row["Value"], row["Decided by"]) for row in table_rows(note.select_one(".sae-words"))}
+    assert decided["method"] == ("averaged", "a default")
     medians = written.direct_rse.median(), written.pooled_rse.median()
     assert numbers_in(acted["Pooled variances"])[:2] == [f"{value:.1f}" for value in medians]
     given, effective = map(float, numbers_in(acted["Shrunk slopes"]))

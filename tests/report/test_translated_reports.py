@@ -11,8 +11,8 @@ from translation_checks import ENGLISH, english_in
 
 from saelib import studies
 from saelib.messages.catalogues import LOCALES, catalogue
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.draft.examples import write_example
+from saelib.studies.papers import CHAPTERS
 
 pytestmark = pytest.mark.usefixtures("reports_in_one_kernel")
 SAME_IN_BOTH = (
@@ -51,7 +51,7 @@ def labels_of(html):
 
 
 @pytest.mark.parametrize(
-    ("chapter", "recipe"), [*((name, "auto") for name in CHAPTERS), *((name, "paper") for name in CHAPTERS[:3])]
+    ("chapter", "recipe"), [*((name, "auto") for name in CHAPTERS), *((name, "paper") for name in list(CHAPTERS)[:3])]
 )
 def test_nothing_is_left_in_english_and_the_estimates_are_those_of_the_one_call(chapter, recipe, tmp_path, capsys):
     path = write_example(tmp_path, chapter)

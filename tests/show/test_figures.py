@@ -5,7 +5,7 @@ import shapely
 
 import saelib
 from saelib import show, studies
-from saelib.show._estimates import round_ticks
+from saelib.show.estimates import round_ticks
 
 
 def test_figures_are_valid_plotly():

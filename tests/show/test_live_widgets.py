@@ -26,6 +26,7 @@ print(json.dumps(seen))
 
 
 @pytest.mark.filterwarnings("ignore::saelib.SaeWarning")
+@pytest.mark.slow
 def test_live_controls_show_what_the_library_gives(tmp_path):
     assert main(["new", str(tmp_path), "--chapter", "garut"]) == 0
     assert main(["lab", str(tmp_path / "study.yml"), "--write-only"]) == 0

@@ -7,8 +7,8 @@ from known_tables import keys_for, precise_table
 
 import saelib
 from saelib import SaeError, studies
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.draft.examples import write_example
+from saelib.studies.papers import CHAPTERS
 from scripts.coverage.survey_worlds import Province
 
 pytestmark = pytest.mark.filterwarnings("ignore::saelib.SaeWarning")

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import saelib
 from saelib import SaeError, studies
-from saelib.studies.analyses import CHAPTERS
 from saelib.studies.draft.from_files import write_draft
+from saelib.studies.papers import CHAPTERS
 from scripts.coverage.poverty_study import by_brute_force
 from scripts.coverage.survey_worlds import Province
 

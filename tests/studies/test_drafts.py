@@ -71,7 +71,7 @@ def test_a_small_census_is_not_taken_for_villages(tmp_path):
     sample = census[::5].assign(income=lambda table: np.exp(table.rooms / 4 + RNG.normal(9, 0.2, 360)), weight=5)
     path, keys, _ = draft_of(tmp_path, census=census, sample=sample)
     assert (keys["chapter"], keys["population"]["file"]) == ("garut", "../census.csv")
-    assert studies.load(path).sizes.eq(60).all()
+    assert studies.load(path).places.sizes.eq(60).all()
 
 
 @pytest.mark.parametrize("chapter", [None, "years"])

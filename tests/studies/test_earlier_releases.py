@@ -11,9 +11,15 @@ from study_files import PAPERS
 
 import saelib
 from saelib import studies
+from saelib.form.answers import FormAnswers
+from saelib.messages.languages import ENGLISH
+from saelib.studies.draft.proposal import Role
 
 TESTS = Path(__file__).parents[1]
-STUDIES = [*(f"version1/{name}" for name in PAPERS), *(f"version2/{name}" for name in (*PAPERS, "rates", "years"))]
+CHAPTERS = (*PAPERS, "rates", "years")
+STUDIES = [f"version1/{name}" for name in PAPERS] + [f"version2/{name}" for name in CHAPTERS]
+STUDIES += [f"version3/{name}" for name in (*CHAPTERS, "indonesian")]
+FORM = TESTS / "version3" / "form" / "my-study"
 # What the library's page listed of a Study at b8141e3.
 EARLIER_NAMES = """
     settings plan candidates covariates direct households population neighbours regions notes area response region block
@@ -40,13 +46,15 @@ def test_a_report_notebook_runs_to_its_end(name, tmp_path, kernel):
     assert again.area.nunique() == 36
     assert ((again.lower < again.estimate) & (again.estimate < again.upper)).all()
     assert any("SHA-256 of" in str(cell.get("outputs")) for cell in cells[-4:])
-    if name.startswith("version2"):  # its chapters took the very steps that `estimate` takes
+    if not name.startswith("version1"):  # its chapters took the very steps that `estimate` takes
         np.testing.assert_allclose(again.estimate, studies.estimate(folder).estimates.estimate, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("version", "classes"), [("version1", 6), ("version2", 8)])
-def test_the_hand_outs_run_and_their_checks_accept_the_stored_answers(version, classes, tmp_path, capsys, kernel):
-    folder = shutil.copytree(TESTS / version / "classes", tmp_path / "classes")
+@pytest.mark.parametrize(
+    ("stored", "classes"), [("version1/classes", 6), ("version2/classes", 8), ("version3/classes", 10)]
+)
+def test_the_hand_outs_run_and_their_checks_accept_the_stored_answers(stored, classes, tmp_path, capsys, kernel):
+    folder = shutil.copytree(TESTS / stored, tmp_path / "classes")
     notebooks = sorted(folder.glob("*.ipynb"))
     assert len(notebooks) == 2 * classes
     cells = run_in(kernel, folder, *notebooks)
@@ -58,6 +66,41 @@ def test_the_hand_outs_run_and_their_checks_accept_the_stored_answers(version, c
         for row in right.itertuples():
             answers.check(row.question, row.value)
         assert capsys.readouterr().out.count("Right.") == len(right)
+
+
+@pytest.mark.parametrize(
+    "folder", [*(TESTS / name for name in STUDIES if name.startswith("version3")), FORM], ids=lambda folder: folder.name
+)
+def test_a_study_of_version_3_gives_the_estimates_that_it_gave(folder):
+    stored = pd.read_csv(folder / "results" / "estimates.csv")
+    columns = ["estimate", "lower", "upper", "publish"]
+    pd.testing.assert_frame_equal(studies.estimate(folder).estimates[columns], stored[columns], rtol=1e-4)
+
+
+def test_the_form_opens_the_folder_that_it_saved():
+    answers = FormAnswers(ENGLISH)
+    answers.add([FORM / "study.yml"])
+    assert [entry.role for entry in answers.proposal.entries] == [
+        Role.VILLAGES,
+        Role.AREAS,
+        Role.ESTIMATES,
+        Role.BOUNDARIES,
+    ]
+    assert answers.keys["response"] == "Pengeluaran"
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS)
+def test_a_downloaded_chapter_runs_to_its_end(chapter, tmp_path, kernel):
+    notebook = TESTS / "version3" / "chapters" / f"{chapter}.ipynb"
+    run_in(kernel, tmp_path, notebook, after="published.estimates.to_csv('again.csv')")
+    frozen = pd.read_csv(TESTS / "studies" / "frozen" / f"case-{chapter}-safeguarded.csv")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "again.csv").estimate, frozen.estimate, rtol=1e-4)
+
+
+def test_the_indonesian_hand_outs_run(tmp_path, kernel):
+    folder = shutil.copytree(TESTS / "version3" / "classes-indonesian", tmp_path / "classes")
+    cells = run_in(kernel, folder, *sorted(folder.glob("*.ipynb")), after="show.set_language('en')")
+    assert "Belum dijawab" in str([cell.get("outputs") for cell in cells])
 
 
 def test_a_study_keeps_every_name_that_was_public():

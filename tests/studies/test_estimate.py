@@ -9,7 +9,7 @@ from study_files import area_table, household_table, write_study
 import saelib
 from saelib import SaeError, SaeWarning, studies
 from saelib.command import main
-from saelib.studies.analyses import CHAPTERS
+from saelib.studies.papers import CHAPTERS
 from scripts.data.freeze_estimates import FROZEN, TESTS, frozen_studies
 
 KEYS = {

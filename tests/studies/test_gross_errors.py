@@ -6,8 +6,8 @@ import pytest
 from study_files import area_table, household_table, write_study
 
 from saelib import SaeError, studies
-from saelib.studies.checks.gross_errors import find_gross_errors
-from saelib.studies.settings import Settings
+from saelib.studies.keys.settings import Settings
+from saelib.studies.survey.gross_errors import find_gross_errors
 
 
 def aside(values, is_rate=False, **settings):

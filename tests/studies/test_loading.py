@@ -7,7 +7,7 @@ from study_files import area_table, household_table, squares, write_study
 
 from saelib import show, studies
 from saelib.command import main
-from saelib.studies.inputs import table as inputs
+from saelib.studies.data import table as inputs
 
 RECORDS = {"households": "h.csv", "response": "expenditure", "variance": None, "weight": "weight", "psu": "psu"}
 UNITS = RECORDS | {"chapter": "garut", "population": "p.csv", "count": "people", "auxiliary": ["doctors"]}

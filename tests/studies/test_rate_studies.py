@@ -7,7 +7,7 @@ from study_files import area_table, household_table, write_study
 
 from saelib import studies
 from saelib.report import annex
-from saelib.studies.opening import study_to_fit
+from saelib.studies.calls import study_to_fit
 
 AREAS = area_table().assign(people=lambda t: 60 * t.people, half=["west"] * 15 + ["east"] * 15)
 AREAS["line"] = np.where(AREAS.half == "west", 550_000, 750_000)

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::saelib.SaeWarning")
 
 def fitted(chapter):
     study = studies.case(chapter)
-    assert study.raw["recipe"] == "paper"
+    assert study.settings.recipe == "paper"
     return study, study.area_table(), studies.estimate(study)
 
 

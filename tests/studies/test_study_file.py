@@ -31,7 +31,7 @@ def test_every_problem_is_reported_at_once_without_a_traceback(tmp_path, capsys)
         ({"rse": "variance"}, "exactly one of variance"),
         ({"chapter": "central-java"}, "two or more"),
         ({"chapter": "garut"}, "needs 'population'"),
-        ({"chapter": None}, "needs 'chapter'"),
+        ({"title": None}, "needs 'title'"),
         ({"weight": "people"}, "table of households"),
         ({"clusters": 0}, "2 to 50"),
         ({"clusters": "regency"}, "no column 'regency'"),
@@ -80,3 +80,15 @@ def test_a_study_written_on_windows_is_read(tmp_path, encoding):
     (tmp_path / "s.yml").write_bytes("\r\n".join(lines).encode(encoding))
     study = studies.load(tmp_path / "s.yml")
     assert (study.settings.title, len(study.direct.estimates)) == ("Pérak", 30)
+
+
+def test_aliases_may_repeat_a_value_but_not_without_end(tmp_path):
+    path = write_study(tmp_path, label=None)
+    usual = path.read_text(encoding="utf-8")
+    path.write_text(f"{usual}label: &names name\ngroups: [*names]\n", encoding="utf-8")
+    assert studies.load(path).settings.groups == ("name",)
+    levels = [f"  - &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]" for n in range(1, 12)]
+    path.write_text("\n".join([f"{usual}groups:", "  - &a0 [x, x]", *levels]), encoding="utf-8")
+    assert "aliases" in refusal(path)
+    path.write_text(f"{usual}groups: &itself [*itself]", encoding="utf-8")
+    assert "cannot be read" in refusal(path)

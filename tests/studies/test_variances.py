@@ -92,7 +92,7 @@ def test_several_years_share_one_answer():
     study = studies.estimate(
         **keys_for(pd.concat([few_in_one_year, LARGE.assign(year=2024)]), "mean", time="year")
     ).study
-    assert not study.years[2023].mended.any(axis=None)
+    assert not study.years[2023].survey.variance_changed.any(axis=None)
 
 
 def test_a_clearly_large_variance_stays_large():

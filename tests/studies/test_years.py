@@ -86,7 +86,7 @@ def test_shares_are_modelled_as_a_rate_unless_the_study_says_otherwise(tmp_path,
     table = table.assign(direct=share, variance=share * (1 - share) / (5 * table.blocks))
     assert loaded(tmp_path, table).region.whole == 1
     assert not loaded(tmp_path, table, transform="none").region.whole
-    assert not loaded(tmp_path, table, indicator="Gini ratio").region.whole
+    assert not loaded(tmp_path, table.rename(columns={"direct": "gini"}), response="gini").region.whole
 
 
 def test_a_draft_for_this_chapter_keeps_every_year(tmp_path, table):

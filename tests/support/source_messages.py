@@ -6,7 +6,7 @@ from pathlib import Path
 
 import saelib
 from saelib.messages.sentences import SENTENCES
-from saelib.studies.settings import KEYS
+from saelib.studies.keys.settings import KEYS
 
 # The arguments that are templates, by the function that takes them.
 TEMPLATES = dict.fromkeys(["_", "translatable", "Message", "SaeError", "add"], slice(1)) | {"refuse": slice(2, 4)}

@@ -13,6 +13,7 @@ from study_files import area_table, household_table, write_study
 
 from saelib import read_table, studies
 from saelib.course.roster import read_roster
+from saelib.messages.errors import SaeError
 
 AWKWARD = Path(__file__).parent / "awkward"
 TWIN = pd.read_csv(AWKWARD / "areas.csv")
@@ -137,3 +138,21 @@ def test_a_blank_code_is_the_only_problem_and_drop_blank_mends_it(tmp_path):
     result = studies.estimate(path, households={"file": "h.csv", "drop_blank": True})
     assert len(result.study.households) == len(households) - 1
     assert any("left out 1 row with a blank in code" in note for note in result.notes)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_r_file_reads_in_silence_however_its_extension_is_spelt(tmp_path):
+    (tmp_path / "areas.Rds").write_bytes((AWKWARD / "integer64.rds").read_bytes())
+    np.testing.assert_array_equal(read_table(tmp_path / "areas.Rds").y, TWIN.y)
+
+
+@pytest.mark.parametrize(("cell", "is_read"), [("H50000", True), ("XFD40", True), ("XFD1048576", False)])
+def test_a_stray_space_in_a_workbook_is_passed_over_or_named(tmp_path, cell, is_read):
+    with pd.ExcelWriter(tmp_path / "areas.xlsx", engine="xlsxwriter") as writer:
+        TWIN.to_excel(writer, sheet_name="data", index=False)
+        writer.sheets["data"].write(cell, " ")
+    if is_read:
+        np.testing.assert_array_equal(read_table(tmp_path / "areas.xlsx").y, TWIN.y)
+    else:
+        with pytest.raises(SaeError, match=f"something in cell {cell}, far from its table"):
+            read_table(tmp_path / "areas.xlsx")

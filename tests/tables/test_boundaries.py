@@ -10,7 +10,7 @@ import shapely
 
 import saelib
 from saelib.messages.errors import SaeError
-from saelib.show._drawing import drawing_of
+from saelib.show.drawing import drawing_of
 from saelib.tables.boundaries import match_areas
 from saelib.tables.boundary_files import as_shape, read_layers
 

@@ -13,7 +13,7 @@ from saelib.messages.findings import caution, warn
 from saelib.messages.progress import progress
 from saelib.models.core import partition
 from saelib.models.core.cache import cached_by_contents
-from saelib.models.results import Frozen, noted
+from saelib.models.results import ImmutableRecord, noted
 from saelib.tables.checks import Columns, Floats, Integers, generator, names_of, require_choice, require_count
 
 FUZZY = "fuzzy"
@@ -23,7 +23,7 @@ _STARTS = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Clusters(Frozen):
+class Clusters(ImmutableRecord):
     """Areas in clusters, numbered from 1 in order of size.
 
     Attributes

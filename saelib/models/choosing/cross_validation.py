@@ -19,13 +19,13 @@ from saelib.models.core.clusters import Assignment, count, means, memberships
 from saelib.models.inputs.areas import area_data, numbered
 from saelib.models.inputs.rates import normal_response
 from saelib.models.multivariate_fay_herriot import MAX_CLUSTER_EFFECTS
-from saelib.models.results import Frozen
+from saelib.models.results import ImmutableRecord
 from saelib.tables.checks import Columns, Floats, Mask, generator, require_count
 from saelib.tables.formulas import dependent_columns
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CrossValidation(Frozen):
+class CrossValidation(ImmutableRecord):
     """How well each rule predicted areas that it had not seen.
 
     Attributes

@@ -14,7 +14,7 @@ from saelib.models.core.area_level import Areas, Fit
 from saelib.models.fay_herriot import METHODS
 from saelib.models.inputs.areas import read_response
 from saelib.models.inputs.rates import normal_response
-from saelib.models.results import Frozen, noted
+from saelib.models.results import ImmutableRecord, noted
 from saelib.tables import formulas
 from saelib.tables.checks import Columns, require_choice
 
@@ -22,7 +22,7 @@ SPARE_AREAS = 5  # sampled areas kept beyond the coefficients, so that σ² can 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection(Frozen):
+class Selection(ImmutableRecord):
     """The covariates chosen, and how.
 
     Attributes

@@ -63,7 +63,9 @@ def fisher_scoring(
         trial = evaluate(theta + step)
         # Scoring overshoots where the data are unlike the model. The slope at the far end shows by how much.
         if (far_slope := float(trial.score @ step)) < -0.3 * slope:
-            length = max(slope / (slope - far_slope), 0.1)
+            length = slope / (slope - far_slope)
+            if length < 0.1:  # so steep a fall is a wall at the edge of the range, and says nothing of the way there
+                length = 0.9 if trial.log_likelihood > state.log_likelihood else 0.5
             trial = evaluate(theta + length * step)
         rounding = 1e-8 * (1 + abs(state.log_likelihood))
         while trial.log_likelihood < state.log_likelihood - rounding and length > 1e-6:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from saelib.models.core.optimise import fisher_scoring, inverse_information
+from saelib.models.core.panel_matrix import PanelMatrix
 from saelib.models.core.shared_errors import square_root
 from saelib.tables.checks import Floats
 
@@ -16,12 +17,12 @@ _FEWEST_DEGREES = 5  # a change's count is often near 0, and intervals on fewer 
 
 
 class Panel(NamedTuple):
-    """`y` and `psi` are areas by years, and NaN with no sample. `x` has a third axis, for the coefficients.
+    """`y` and `psi` are areas by years, and NaN with no sample. `x` is the design matrix.
 
     `lags` are the distances between the years. The areas with a `share` make up the level that they all have in common.
     """
 
-    x: Floats
+    x: PanelMatrix
     y: Floats
     psi: Floats
     lags: Floats
@@ -65,17 +66,17 @@ def fit_at(panel: Panel, theta: Floats, penalty: Floats | float = 0.0) -> PanelF
     weight = outer * np.linalg.inv(inner)
 
     y = np.nan_to_num(panel.y)
-    weighted = weight @ panel.x
-    precision = _rows(panel.x).T @ _rows(weighted) + penalty * np.eye(panel.x.shape[2])
+    weighted = panel.x.after(weight)
+    precision = panel.x.cross(weighted) + penalty * np.eye(panel.x.columns)
     covariance = np.linalg.inv(precision)
-    beta = covariance @ (_rows(weighted).T @ y.ravel())
+    beta = covariance @ weighted.transposed_times(y[:, :, None])[:, 0]
     residual = y - panel.x @ beta
     scaled = np.einsum("ist,it->is", weight, residual)
     squares = np.vdot(residual, scaled) + beta @ (penalty * beta)
     log_likelihood = -(np.linalg.slogdet(inner)[1].sum() + np.linalg.slogdet(precision)[1] + squares) / 2
 
     # The score is ½ tr[G'(Py y'P − P)], where P is V⁻¹ less what estimating β takes from it.
-    taken = np.tensordot((_rows(weighted) @ covariance).reshape(weighted.shape), weighted, ([0, 2], [0, 2]))
+    taken = weighted.quadratic(covariance).sum(axis=0)
     score = np.tensordot(slopes, scaled.T @ scaled - weight.sum(axis=0) + taken) / 2
     weighted_slopes = weight @ slopes[:, None]
     information = np.tensordot(weighted_slopes, weighted_slopes, ([1, 2, 3], [1, 3, 2])) / 2
@@ -92,10 +93,6 @@ def fit_at(panel: Panel, theta: Floats, penalty: Floats | float = 0.0) -> PanelF
         score=score,
         information=information,
     )
-
-
-def _rows(blocks: Floats) -> Floats:
-    return blocks.reshape(-1, blocks.shape[2])
 
 
 def reml(panel: Panel) -> tuple[PanelFit, bool]:
@@ -146,15 +143,17 @@ def predict(panel: Panel, fit: PanelFit) -> Paths:
     psi = np.nan_to_num(panel.psi)[:, None, :]
     # This is G − GV⁻¹G, written as a sum so that rounding cannot make it negative.
     g1 = rest @ fit.g @ rest.transpose(0, 2, 1) + (gain * psi) @ gain.transpose(0, 2, 1)
-    leverage = rest @ panel.x
+    leverage = panel.x.after(rest)
+    g2 = leverage.quadratic(fit.covariance)
 
-    def g2(rows: Floats) -> Floats:
-        return (_rows(rows) @ fit.covariance).reshape(rows.shape) @ rows.transpose(0, 2, 1)
-
+    # Net of the common level, each area's leverage is less the mean leverage.
     share = panel.share
+    common = leverage.mean(share)
+    with_common = leverage @ (fit.covariance @ common.T)
     net_g1 = (1 - 2 * share[:, None, None]) * g1 + np.tensordot(share**2, g1, 1)
-    net = PanelPrediction(estimate - share @ estimate, net_g1 + g2(leverage - np.tensordot(share, leverage, 1)))
-    return Paths(PanelPrediction(estimate, g1 + g2(leverage)), net, np.diagonal(gain, axis1=1, axis2=2))
+    net_g2 = g2 - with_common - with_common.transpose(0, 2, 1) + common @ fit.covariance @ common.T
+    net = PanelPrediction(estimate - share @ estimate, net_g1 + net_g2)
+    return Paths(PanelPrediction(estimate, g1 + g2), net, np.diagonal(gain, axis1=1, axis2=2))
 
 
 def left_out_residuals(fit: PanelFit) -> Floats:
@@ -168,7 +167,7 @@ def left_out_residuals(fit: PanelFit) -> Floats:
 def shared_root(panel: Panel, fit: PanelFit) -> Floats:
     """A matrix L such that LL' is the covariance that comes from β, with a row for each area and year."""
     rest = np.eye(len(fit.g)) - fit.g @ fit.weight
-    return _rows(rest @ panel.x) @ square_root(fit.covariance)
+    return (panel.x.after(rest) @ square_root(fit.covariance)).reshape(panel.y.size, -1)
 
 
 def allowing_for_theta(fit: PanelFit, paths: Paths) -> tuple[Paths, Floats]:

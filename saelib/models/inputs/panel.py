@@ -10,6 +10,7 @@ from saelib.messages.languages import Message
 from saelib.models.core import shrinkage
 from saelib.models.core.panel import Panel, PanelFit
 from saelib.models.core.panel_averaging import PanelPrior
+from saelib.models.core.panel_matrix import PanelMatrix
 from saelib.models.inputs.areas import require_intercept, shrinking_in_words
 from saelib.models.results import Fitting
 from saelib.tables.checks import Columns, Floats, Integers
@@ -128,6 +129,7 @@ def design_of(
     of_covariates = slice(1, x.shape[1] - later.shape[1])
     scale = [1 / (x[sampled][:, family == 1].var(axis=0).sum() or 1)] if family.any() else []
 
+    z = np.empty((len(y), 0))
     if clusters:
         number, groups = layout.table.groups(clusters)
         if len(groups) > MOST_CLUSTERS:
@@ -137,7 +139,7 @@ def design_of(
                 count=len(groups),
                 most=MOST_CLUSTERS,
             )
-        x = np.column_stack([x, np.eye(len(groups))[number]])
+        z = np.eye(len(groups))[number]
         scale = [*scale, 1.0]
         family = np.append(family, [len(scale)] * len(groups))
         penalty = np.append(penalty, np.ones(len(groups)))
@@ -147,7 +149,13 @@ def design_of(
     share = present == present.max()
     times = layout.times.to_numpy(dtype=float)
     lags = np.abs(times[:, None] - times).round(9)
-    panel = Panel(layout.grid(x, 0), layout.grid(y), layout.grid(psi), lags, share / share.sum())
+    panel = Panel(
+        PanelMatrix.of(layout.grid(x, 0), layout.grid(z, 0)),
+        layout.grid(y),
+        layout.grid(psi),
+        lags,
+        share / share.sum(),
+    )
     return PanelDesign(panel, PanelPrior(penalty, family, np.array(scale)), names, to_original, fitting, of_covariates)
 
 

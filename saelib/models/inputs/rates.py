@@ -22,7 +22,7 @@ def with_response(table: Columns, formula: str, y: Floats, psi: Floats) -> Colum
     """The table with y in place of the formula's response, and ψ in the column `VARIANCE`."""
     new = pd.DataFrame({split_formula(formula)[0]: y, VARIANCE: psi}, table.frame.index)
     frame = pd.concat([table.frame.drop(columns=new.columns, errors="ignore"), new], axis=1)
-    return replace(table, frame=frame, _taken={})
+    return replace(table, frame=frame)
 
 
 def normal_response(

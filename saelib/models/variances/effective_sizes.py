@@ -22,6 +22,7 @@ from saelib.models.variances.pooling import (
     seem_to_be_blocks,
 )
 from saelib.tables.checks import Columns, Floats
+from saelib.tables.column_names import effective_size_column, size_column
 
 USUAL_DESIGN_EFFECT = 2  # of a rate, from blocks of ten households
 _BY_A_FORMULA = 0.2  # the standard deviation of the log of a variance from 50 blocks; a formula's scatter less
@@ -73,7 +74,7 @@ def effective_sizes(
     )
     for finding in found.findings:
         warn(finding)
-    return pd.Series(found.sizes, data.index, name=f"effective_{response}")
+    return pd.Series(found.sizes, data.index, name=effective_size_column(response))
 
 
 class Rates(NamedTuple):
@@ -182,7 +183,7 @@ def _from_design(table: Columns, rates: Rates, design: Direct) -> tuple[Floats, 
     alike = np.isnan(reported) & (blocks > 1.5)
     unbiased = np.where(alike, 0, reported * shortfall)
     degrees = np.where(alike, blocks - 1, degrees)
-    households = np.where(rates.sampled, by_area(design.table[f"n_{rates.response}"], table), np.nan)
+    households = np.where(rates.sampled, by_area(design.table[size_column(rates.response)], table), np.nan)
     return _pooled(rates, unbiased, blocks, blocks, degrees), households
 
 

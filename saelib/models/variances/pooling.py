@@ -13,6 +13,7 @@ from saelib.models.core import unknown_blocks, variances
 from saelib.models.direct import Direct
 from saelib.tables.checks import Columns, Floats, Mask, names_of, unusable_variances
 from saelib.tables.codes import positions
+from saelib.tables.column_names import covariance_column, variance_column
 
 HOUSEHOLDS_IN_A_BLOCK = 10
 MANY = "many"
@@ -80,20 +81,22 @@ def pool_variances(
     else:
         raise SaeError("Give a variance column for each response, or the result of saelib.direct as design.")
     if isinstance(response, str):
-        return pd.Series(found[0].pooled, data.index, name=f"var_{response}")
+        return pd.Series(found[0].pooled, data.index, name=variance_column(response))
 
-    result = {f"var_{name}": one.pooled for name, one in zip(responses, found, strict=True)}
+    result = {variance_column(name): one.pooled for name, one in zip(responses, found, strict=True)}
     weight = np.min([one.weight for one in found], axis=0)
     named = {frozenset(pair): column for pair, column in (covariance or {}).items()}
     for (a, first), (b, second) in combinations(zip(responses, found, strict=True), 2):
         if design is not None:
-            column = f"cov_{a}_{b}" if f"cov_{a}_{b}" in design.covariances else f"cov_{b}_{a}"
+            column = (
+                covariance_column(a, b) if covariance_column(a, b) in design.covariances else covariance_column(b, a)
+            )
             given = by_area(design.covariances[column], table)
         elif frozenset((a, b)) in named:
             given = table.numbers(named.pop(frozenset((a, b))), allow_missing=True)
         else:
             given = np.zeros(len(data))
-        result[f"cov_{a}_{b}"] = pooled_covariance(given, first, second, weight)
+        result[covariance_column(a, b)] = pooled_covariance(given, first, second, weight)
     if named:
         raise SaeError(
             "covariance names a pair that is not among the responses: {named}.", named=sorted(next(iter(named)))
@@ -117,7 +120,7 @@ class Pooling(NamedTuple):
 
 def design_columns(table: Columns, response: str, design: Direct) -> tuple[Floats, Floats, Floats, Floats]:
     """For each area of the table, the variance that `design` reports, and the three columns of its ``support``."""
-    if not isinstance(design, Direct) or design.support is None or f"var_{response}" not in design.table:
+    if not isinstance(design, Direct) or design.support is None or variance_column(response) not in design.table:
         raise SaeError("design must be the result of saelib.direct for '{response}'.", response=response)
     support, estimates = (t.loc[response] if t.index.nlevels > 1 else t for t in (design.support, design.estimates))
     reported = by_area(estimates.mse, table)

@@ -10,11 +10,12 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from saelib.messages.english import literal
-from saelib.places.region import language_of
 from saelib.report.notebooks.cells import read_cells, tagged, without
 from saelib.report.notebooks.translation import translated_cells
-from saelib.studies.analyses import ANALYSES, keys_of
 from saelib.studies.cases import BOOK
+from saelib.studies.checks.estimable import FEWEST_SAMPLED_AREAS
+from saelib.studies.keys.settings import keys_of
+from saelib.studies.papers import BANYUWANGI, CHAPTERS
 from saelib.studies.study import Study
 
 _WIDTH = 88
@@ -28,10 +29,10 @@ def book_cells_of(chapter: str) -> list[NotebookNode]:
 
 def rerun_cells(study: Study, keys: Mapping[str, Any]) -> list[NotebookNode]:
     """A chapter for a user's study, whose files are beside the notebook. It says nothing of the paper or the case."""
-    _ = language_of(study.region)
+    _ = study.language
     chapter = study.settings.chapter
     title = f'<span class="mathjax_ignore tex2jax_ignore">{literal(study.settings.title)}</span>'
-    source = f"{chapter}.md" if ANALYSES[chapter].suits_its_chapter(study) else "parts/plain-annex.md"
+    source = f"{chapter}.md" if _suits_its_chapter(study) else "parts/plain-annex.md"
     cells = without(read_cells(BOOK / source, chapter), {"book", "site"})
     cells = translated_cells(cells, _.code)
     tagged(cells, "parameters").source = f'folder = "."  # where the files are\n{assignments(keys)}'
@@ -43,9 +44,19 @@ def rerun_cells(study: Study, keys: Mapping[str, Any]) -> list[NotebookNode]:
     ]
 
 
+def _suits_its_chapter(study: Study) -> bool:
+    """Whether the chapter's annex can show this study. If not, its report gets the plain one in book/parts."""
+    if study.population is not None:
+        is_whole = (
+            not study.auxiliary.census_holds_means and study.table[study.response].count() >= FEWEST_SAMPLED_AREAS
+        )
+        return bool(study.candidates) and is_whole and study.plan.household_scale != "none"
+    return bool(study.candidates) and not (study.settings.robust and study.plan.chapter is BANYUWANGI)
+
+
 def with_every_key(cells: Iterable[NotebookNode], chapter: str) -> list[NotebookNode]:
     """A notebook to keep has every key as a parameter, so that none can be set and then go unheard."""
-    return _passing_on(cells, keys_of(ANALYSES[chapter]))
+    return _passing_on(cells, keys_of(CHAPTERS[chapter]))
 
 
 def _passing_on(cells: Iterable[NotebookNode], further: Iterable[str]) -> list[NotebookNode]:

@@ -1,6 +1,7 @@
 """A rerun as one HTML file that needs nothing beside it: the results, and then the chapter as their annex."""
 
 import re
+import sys
 from collections.abc import Iterable, Set
 from concurrent.futures import ThreadPoolExecutor
 from html import escape
@@ -9,20 +10,19 @@ from pathlib import Path
 from nbformat import NotebookNode
 
 from saelib.messages.errors import SaeError
-from saelib.places.region import language_of
 from saelib.report.notebooks.cells import for_notebook, output_html, tags, with_outputs, write
 from saelib.report.notebooks.chapters import rerun_cells
 from saelib.report.notebooks.kernel import Kernel
 from saelib.report.notebooks.plotly_script import plotly_script
 from saelib.report.wording import source_line
 from saelib.report.workbook import write_files
-from saelib.show._figure import without_repeated_geometry
-from saelib.show._text import markdown_html
+from saelib.show.figure import without_repeated_geometry
+from saelib.show.text import markdown_html
 from saelib.studies.cases import ASSETS
 from saelib.studies.estimates import Estimates
-from saelib.studies.settings import TABLE_KEYS
-from saelib.studies.study_file import without_folders
-from saelib.studies.values import Frame, sources_of
+from saelib.studies.keys.settings import TABLE_KEYS
+from saelib.studies.keys.study_file import without_folders
+from saelib.studies.keys.values import Frame, sources_of
 
 
 def write_outputs(result: Estimates, kernel: Kernel, name: str, folder: Path, *, progress: bool) -> None:
@@ -35,16 +35,26 @@ def write_outputs(result: Estimates, kernel: Kernel, name: str, folder: Path, *,
     ):
         raise SaeError("A report's notebook reads its tables from files. Save each data frame, and name its file.")
     kernel.hand_over(result)
-    cells = rerun_cells(study, without_folders(study.raw))
+    cells = rerun_cells(study, without_folders(study.data.raw))
     with ThreadPoolExecutor(1) as meanwhile:  # this process would only wait while the kernel works
         files = meanwhile.submit(write_files, result, folder)
         meanwhile.submit(plotly_script)  # which keeps its result
-        cells = kernel.execute(cells, name, {"folder": str(study.folder), **study.raw}, progress=progress)
+        cells = kernel.execute(
+            cells, name, {"folder": str(study.data.files.folder), **study.data.raw}, progress=progress
+        )
     files.result()
     cells = [cell for cell in cells if "injected-parameters" not in tags(cell)]  # they hold this computer's paths
+    for output in (output for cell in cells for output in cell.get("outputs", []) if _is_a_warning(output)):
+        print(output.text, end="", file=sys.stderr)
+    cells = with_outputs(cells, lambda output: not _is_a_warning(output))
     report = _report_html(cells, result)
     (folder / "report.html").write_text(report, encoding="utf-8")
     write(for_notebook(cells), folder / "report.ipynb")
+
+
+def _is_a_warning(output: NotebookNode) -> bool:
+    """Another library's warning names a path of this computer, so it is for the terminal and not the report."""
+    return bool(output.get("name") == "stderr")
 
 
 def for_page(cells: Iterable[NotebookNode], first: Set[str] = frozenset({"opening"})) -> list[NotebookNode]:
@@ -63,7 +73,7 @@ def for_page(cells: Iterable[NotebookNode], first: Set[str] = frozenset({"openin
 
 
 def _report_html(cells: list[NotebookNode], result: Estimates) -> str:
-    _ = language_of(result.study.region)
+    _ = result.study.language
     front: list[str] = []
     annex: list[str] = []
     contents: list[str] = []

@@ -6,13 +6,12 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError, SaeWarning
 from saelib.models.benchmarking import benchmark, require_rates
-from saelib.models.multivariate_fay_herriot import MAX_CLUSTER_EFFECTS, multivariate_fay_herriot
+from saelib.models.multivariate_fay_herriot import MAX_CLUSTER_EFFECTS
 from saelib.models.results import Result
+from saelib.studies.keys.settings import Settings
 from saelib.studies.plan import Plan
 from saelib.studies.problems import Problems
-from saelib.studies.settings import Settings
 from saelib.studies.study import Study
-from saelib.tables.formulas import formula
 
 FEWEST_SAMPLED_AREAS = 10
 
@@ -31,16 +30,14 @@ def require_estimates(reported: pd.DataFrame, settings: Settings, plan: Plan) ->
         )
 
 
-def require_estimable(study: Study, problems: Problems) -> None:
-    """Let the estimators make their own checks now, on the cheapest call that reaches them."""
+def require_estimable(study: Study) -> None:
+    """Check the groups, and the benchmark on estimates that are all one."""
+    problems = Problems()
     settings = study.settings
     table = study.table
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SaeWarning)
-        with problems.collect():
-            if len(settings.response) > 1:
-                multivariate_fay_herriot([formula(y, []) for y in settings.response], table, **study.joint_columns)
-        for name in study.groups:
+        for name in study.places.groups:
             if table[name].nunique() * len(settings.response) > MAX_CLUSTER_EFFECTS:
                 problems.add("groups: '{name}' has too many groups. Use a coarser grouping.", name=name)
         if asked := settings.benchmark:
@@ -62,3 +59,4 @@ def require_estimable(study: Study, problems: Problems) -> None:
                         method="difference",
                         response=name,
                     )
+    problems.stop()

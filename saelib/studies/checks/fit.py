@@ -10,9 +10,9 @@ from saelib.models.choosing.diagnostics import HypothesisTest
 from saelib.models.core.shrinkage import MARGIN
 from saelib.models.inputs.units import LOG_SIZE
 from saelib.models.results import Model, Result, fitting_of, of_response
-from saelib.places.region import known
+from saelib.places.region import details_of
 from saelib.studies.study import Study
-from saelib.tables.codes import beside, code_keys
+from saelib.tables.codes import code_keys, reindex_by_code
 
 LEVEL = 0.05
 
@@ -27,7 +27,7 @@ def late_marks(study: Study, response: str, model: Model) -> dict[str, frozenset
         marks["zero-variance"] = every
     if any(asked.finding.kind == "ask-per-with-no-column" for asked in study.open_questions):
         direct = of_response(study.direct.estimates, response).dropna(subset="estimate")
-        agrees = beside(of_response(model.estimates, response).estimate, direct.index).between(
+        agrees = reindex_by_code(of_response(model.estimates, response).estimate, direct.index).between(
             direct.lower, direct.upper
         )
         marks["may-be-a-total"] = frozenset(code_keys(direct.index[~agrees]))
@@ -49,8 +49,8 @@ def doubts(study: Study, final: Result, model: Model, checks: dict[str, Hypothes
         if test.p_value < LEVEL:
             relation, shown = ("=", test.p_value) if test.p_value > 0.001 else ("<", 0.001)
             found.append(caution("test-failed", title=title, test=test.name, relation=relation, p_value=shown))
-    if study.settings.method in fitting_of(model).zero_by and study.plan.method != "adjusted":
-        found.append(caution("adjusted-instead", method=study.settings.method))
+    if study.plan.selection_method in fitting_of(model).zero_by and study.plan.method != "adjusted":
+        found.append(caution("adjusted-instead", method=study.plan.selection_method))
     for name in study.regions:
         table = of_response(final.estimates, name)
         outside = _impossible(study, name, table[["estimate"]])
@@ -64,7 +64,7 @@ def doubts(study: Study, final: Result, model: Model, checks: dict[str, Hypothes
 
 
 def _impossible(study: Study, response: str, values: pd.DataFrame) -> pd.Index:
-    bottom, top = known(study.regions[response]).limits
+    bottom, top = details_of(study.regions[response]).limits
     return values.index[((values < bottom) | (values > top)).any(axis=1)]
 
 
@@ -90,7 +90,7 @@ def _extrapolated(study: Study, response: str, model: Model) -> pd.Index:
 def _drift(study: Study, response: str, table: pd.DataFrame) -> list[Finding]:
     """Shrinkage should move as much up as down. It does not when the higher estimates have the larger variances."""
     direct = of_response(study.direct.estimates, response).estimate.dropna()
-    moves = beside(table.estimate, direct.index) - direct
+    moves = reindex_by_code(table.estimate, direct.index) - direct
     share = moves.mean() / direct.abs().mean()
     if (
         not (study.settings.benchmark and study.settings.benchmark.target)

@@ -11,8 +11,7 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import translatable
-from saelib.studies.draft.joins import NAMES, File
-from saelib.studies.inputs.candidates import (
+from saelib.studies.data.candidates import (
     from_the_survey,
     is_code,
     looks_like_weights,
@@ -21,8 +20,9 @@ from saelib.studies.inputs.candidates import (
     named_for_the_design,
     spoilt_columns,
 )
-from saelib.studies.inputs.households import rises_with_members
-from saelib.studies.settings import SPREADS
+from saelib.studies.draft.joins import NAMES, File
+from saelib.studies.keys.settings import SPREADS
+from saelib.studies.survey.households import rises_with_members
 from saelib.tables.reading.table import folded
 
 _BY_NAME = translatable("by its name and its values")

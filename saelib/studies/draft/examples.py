@@ -8,14 +8,14 @@ from textwrap import fill
 from saelib import simulate
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import ENGLISH, Language
-from saelib.studies.analyses import ANALYSES, keys_of
-from saelib.studies.analyses.examples import EXAMPLE_SIDE
-from saelib.studies.settings import AUTOMATIC, KEYS
-from saelib.studies.study_file import meaning_of
+from saelib.studies.draft.example_data import EXAMPLE_SIDE, EXAMPLES
+from saelib.studies.keys.settings import KEYS, keys_of
+from saelib.studies.keys.study_file import meaning_of
+from saelib.studies.papers import CHAPTERS
 
 
 def write_example(folder: Path, chapter: str, _: Language = ENGLISH) -> Path:
-    tables = ANALYSES[chapter].example.tables(simulate.province(side=EXAMPLE_SIDE))
+    tables = EXAMPLES[chapter].tables(simulate.province(side=EXAMPLE_SIDE))
     files = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     codes = [f"A{number + 1:03}" for number in range(EXAMPLE_SIDE**2)]
     files |= {"boundaries.geojson": invented_squares(codes, EXAMPLE_SIDE, "code"), "study.yml": _study_file(chapter, _)}
@@ -56,15 +56,15 @@ def _study_file(chapter: str, _: Language) -> str:
         "auxiliary": "[schooling, paved]",
         "boundaries": "boundaries.geojson",
         **({} if _.code == ENGLISH.code else {"language": _.code}),
-        **ANALYSES[chapter].example.keys,
+        **EXAMPLES[chapter].keys,
     }
-    keys = keys_of(ANALYSES[chapter])
+    keys = keys_of(CHAPTERS[chapter])
 
     def entry(key: str, line: str) -> str:
         return f"{fill(meaning_of(key, _), 100, initial_indent='# ', subsequent_indent='# ')}\n{line}\n"
 
     def suggested(key: str) -> object:
-        return "auto" if key in AUTOMATIC else KEYS[key].example or KEYS[key].default
+        return KEYS[key].example or KEYS[key].default
 
     return "\n".join(
         [

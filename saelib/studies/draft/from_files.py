@@ -7,16 +7,13 @@ from typing import Any
 
 from saelib.messages.errors import SaeError
 from saelib.messages.languages import ENGLISH, Language
-from saelib.studies.analyses import ANALYSES, USUAL_ANALYSIS
-from saelib.studies.analyses.garut import Garut
-from saelib.studies.analyses.rates import RateAnalysis
-from saelib.studies.analyses.years import Years
 from saelib.studies.draft import columns, joins
 from saelib.studies.draft.given_files import GivenFile, open_given, worth_opening
 from saelib.studies.draft.joins import File
 from saelib.studies.draft.proposal import Entry, Proposal, Role
 from saelib.studies.draft.roles import guess_roles
-from saelib.studies.values import read_columns
+from saelib.studies.keys.values import read_columns
+from saelib.studies.papers import CHAPTERS, GARUT, JAMBI, RATES, YEARS
 from saelib.tables.boundaries import codes_on
 from saelib.tables.combining import with_its_file, without_its_file
 from saelib.tables.reading.table import folded
@@ -80,7 +77,7 @@ def propose(
 
 
 def _required_by(chapter: str | None) -> tuple[str, ...]:
-    return ANALYSES[chapter].required_keys if chapter in ANALYSES else ()
+    return CHAPTERS[chapter].required_keys if chapter in CHAPTERS else ()
 
 
 class _Draft:
@@ -132,13 +129,13 @@ class _Draft:
             proposal.keys["chapter"] = chapter
             return
         if self.census:
-            guess = Garut.name, _("there are households and a census")
+            guess = GARUT.name, _("there are households and a census")
         elif self.time:
-            guess = Years.name, _("the survey has several years")
+            guess = YEARS.name, _("the survey has several years")
         elif self._looks_like_a_rate():
-            guess = RateAnalysis.name, _("the response looks like a rate")
+            guess = RATES.name, _("the response looks like a rate")
         else:
-            guess = USUAL_ANALYSIS.name, _("the response looks like a mean; for a rate, write rates")
+            guess = JAMBI.name, _("the response looks like a mean; for a rate, write rates")
         proposal.keys["chapter"], proposal.reasons["chapter"] = guess
 
     def _looks_like_a_rate(self) -> bool:

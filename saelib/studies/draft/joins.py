@@ -11,14 +11,9 @@ import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError
-from saelib.studies.inputs.candidates import (
-    MEMBERS_NAME,
-    WEIGHT_NAME,
-    is_code,
-    numeric_columns,
-)
-from saelib.studies.inputs.files import YEAR_COLUMNS, readable_text, year_column
-from saelib.studies.settings import SPREADS
+from saelib.studies.data.candidates import MEMBERS_NAME, WEIGHT_NAME, is_code, numeric_columns
+from saelib.studies.data.parts import YEAR_COLUMNS, readable_text, year_column
+from saelib.studies.keys.settings import SPREADS
 from saelib.tables.codes import code_keys
 from saelib.tables.reading.table import Table, folded
 from saelib.tables.split_codes import LEVELS, PROVINCE_CODE, best_widths, joined_codes

@@ -14,8 +14,8 @@ import yaml
 from saelib.messages.error_wording import translated_error
 from saelib.messages.languages import Language
 from saelib.studies.draft.given_files import GivenFile
-from saelib.studies.settings import FILE_KEYS, KEYS
-from saelib.studies.study_file import meaning_of
+from saelib.studies.keys.settings import FILE_KEYS, KEYS
+from saelib.studies.keys.study_file import meaning_of
 
 COVARIATE_KEYS = ("auxiliary", "sum", "mean", "share")
 _MOST_CANDIDATES = 12

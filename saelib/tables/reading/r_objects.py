@@ -4,6 +4,7 @@ rdata's own conversion would fail on any function in the file, and it knows no c
 converts only plain vectors here.
 """
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,8 @@ class RObject:
 def objects_in(path: Path, encoding: str | None = None) -> dict[str, RObject]:
     import rdata
 
-    parsed = rdata.parser.parse_file(path)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about the spelling of the extension
+        parsed = rdata.parser.parse_file(path)
     whole = RObject(parsed.object, encoding or "utf-8")
     is_several = whole.kind == "LIST" or (whole.kind == "VEC" and not whole.is_a("data.frame"))
     return dict(whole.items()) if is_several else {path.stem: whole}

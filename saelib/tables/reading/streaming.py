@@ -1,7 +1,7 @@
 """A Parquet file that is too large to hold, such as a census, read a part at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,14 @@ class Stream:
     where: Mapping[str, Sequence[str]]
     decimal: str | None
     required: Sequence[str] = ()  # a row that is blank in one of these columns is left out
+    _as_opened: list[tuple[int, int]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_as_opened", self._sizes_and_times())
+
+    def _sizes_and_times(self) -> list[tuple[int, int]]:
+        files = sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]
+        return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
 
     def schema(self, log: Log) -> dict[str, bool]:
         """Each column's name, and whether it is stored as numbers."""
@@ -46,6 +54,8 @@ class Stream:
         """The cells of these columns, indexed by the file's own row numbers."""
         import pyarrow as pa
 
+        if self._sizes_and_times() != self._as_opened:
+            raise SaeError("{file} has changed since the study was loaded. Load the study again.", file=self.path.name)
         try:
             dataset = parquet_dataset(self.path)
             where = {matching(dataset.schema.names, name)[0]: values for name, values in self.where.items()}

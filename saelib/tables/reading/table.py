@@ -2,9 +2,8 @@
 
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,14 +15,12 @@ from saelib.messages.findings import Gravity, warn, worded
 from saelib.messages.languages import Message
 from saelib.tables.checks import Mask
 from saelib.tables.codes import code_key
-from saelib.tables.reading.formats import TEXT, WORKBOOKS, load
+from saelib.tables.reading.formats import load
 from saelib.tables.reading.grid import LARGEST_EXACT_INTEGER, UNSAVED_FORMULA, Log, as_text, is_filled, stored_numbers
 from saelib.tables.reading.layout import EDGE_ROWS, find_table
 from saelib.tables.reading.numerals import DASHES, RUPIAH, THOUSANDS_MARK, Numerals, holds_codes, names_a_code
 from saelib.tables.reading.stored import read_frame
 from saelib.tables.reading.totals import LABEL_COLUMNS, total_rows
-
-_MOST_REMEMBERED_BYTES = 10_000_000
 
 
 class Table:
@@ -284,33 +281,21 @@ def open_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    where: Mapping[str, Sequence[str]] | None = None,
-    wanted: Callable[[str], bool] | None = None,
     most_rows: int = 0,
 ) -> Table:
     """Find the table in a file, as `read_table` does, without typing its columns and without warning.
 
-    `where` keeps the rows with those values. Columns that are not `wanted` may be left unread. With `most_rows`, a
-    file that is too large to read quickly gives only a sample of about so many.
+    With `most_rows`, a file that is too large to read quickly gives only a sample of about so many.
     """
     if not isinstance(path, str | os.PathLike):
         raise SaeError("Expected the path of a file, not a {kind}.", kind=type(path).__name__)
     if decimal not in (None, ".", ","):
         raise SaeError('`decimal` must be "." or ",", not {decimal}.', decimal=repr(decimal))
-    if encoding is not None:
-        try:
-            "a".encode(encoding)
-        except (LookupError, TypeError):
-            raise SaeError(
-                "`encoding` {encoding} is not known. Usual ones are utf-8 and cp1252.", encoding=repr(encoding)
-            ) from None
-    file = Path(path).expanduser()
-    if file.suffix.lower() in (*TEXT, *WORKBOOKS) and (contents := _contents_if_small(file)):
-        return _table_in(_remembered_layout(file, contents, sheet, encoding), decimal, where)
-    return _table_in(_layout(file, sheet, encoding, wanted, most_rows), decimal, where)
+    layout = read_layout(Path(path).expanduser(), sheet=sheet, encoding=encoding, most_rows=most_rows)
+    return table_in(layout, decimal)
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     """What `find_table` gives, with the file's separator and the notes so far."""
 
     cells: pd.DataFrame
@@ -320,27 +305,27 @@ class _Layout(NamedTuple):
     log: Log
 
 
-def _layout(
-    file: Path, sheet: str | None, encoding: str | None, wanted: Callable[[str], bool] | None, most_rows: int = 0
-) -> _Layout:
+def read_layout(
+    file: Path,
+    *,
+    sheet: str | None,
+    encoding: str | None,
+    wanted: Callable[[str], bool] | None = None,
+    most_rows: int = 0,
+) -> Layout:
+    """Columns that are not `wanted` may be left unread."""
+    if encoding is not None:
+        try:
+            "a".encode(encoding)
+        except (LookupError, TypeError):
+            raise SaeError(
+                "`encoding` {encoding} is not known. Usual ones are utf-8 and cp1252.", encoding=repr(encoding)
+            ) from None
     log = Log(file.name)
     grid = load(
         file, sheet, encoding, lambda place, name: not wanted or place < LABEL_COLUMNS or wanted(name), log, most_rows
     )
-    return _Layout(*find_table(grid, log), grid.separator, log)
-
-
-@lru_cache(maxsize=6)
-def _remembered_layout(file: Path, contents: bytes, sheet: str | None, encoding: str | None) -> _Layout:
-    """A study opens its files again for each year, and for each open question. These formats are always read whole."""
-    return _layout(file, sheet, encoding, None)
-
-
-def _contents_if_small(file: Path) -> bytes:
-    with suppress(OSError):  # `load` will say what is wrong
-        if file.stat().st_size < _MOST_REMEMBERED_BYTES:
-            return file.read_bytes()
-    return b""
+    return Layout(*find_table(grid, log), grid.separator, log)
 
 
 def open_list(path: Path, headings: Collection[str]) -> Table:
@@ -354,15 +339,14 @@ def open_list(path: Path, headings: Collection[str]) -> Table:
     return Table(cells, names, cells.index, None, grid.separator, log)
 
 
-def table_of_frame(
-    frame: pd.DataFrame, name: str, *, decimal: str | None = None, where: Mapping[str, Sequence[str]] | None = None
-) -> Table:
+def layout_of_frame(frame: pd.DataFrame, name: str) -> Layout:
     """A data frame, read as the same table in a file would be. Its rows are numbered from 1."""
     log = Log(name)
-    return _table_in(_Layout(*find_table(read_frame(frame, log), log), None, log), decimal, where)
+    return Layout(*find_table(read_frame(frame, log), log), None, log)
 
 
-def _table_in(layout: _Layout, decimal: str | None, where: Mapping[str, Sequence[str]] | None) -> Table:
+def table_in(layout: Layout, decimal: str | None, where: Mapping[str, Sequence[str]] | None = None) -> Table:
+    """The rows that have the values in `where`, without any totals."""
     cells, names, heading, separator, log = layout
     log = replace(log, findings=[*log.findings])
     if cells.empty:

@@ -63,7 +63,7 @@ AREA_MISTAKES = {
     "too few areas to adjust": ("at least 7", lambda a: fay_herriot(a[:6], method="adjusted")),
     "too few areas for Bayes": ("at least 9", lambda a: bayes(a[:8])),
     "an improper prior": ("prior", lambda a: bayes(a, prior=(0, 0))),
-    "a prior by name": ("prior", lambda a: bayes(a, prior="flat")),
+    "a prior by name": ("prior", lambda a: bayes(a, prior="vague")),
     "no thinning step": ("thin", lambda a: bayes(a, sampler="gibbs", thin=0)),
     "one variance for two": ("one variance column for each", lambda a: multivariate(a, variance=["var_total"])),
     "no variances": ("variance", lambda a: multivariate(a, variance=None)),

@@ -1,1 +1,0 @@
-"""Read a study's tables and boundaries, and make them ready for the estimators."""

@@ -1,0 +1,1 @@
+"""What the user typed: the keys of a study file, their values, and their checks."""

@@ -1,0 +1,1 @@
+"""Arranging the data as the plan asks, which makes a `Study`."""

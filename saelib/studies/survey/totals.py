@@ -1,0 +1,46 @@
+"""A response that is a total. It is modelled per unit of another column, and published as a total."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from saelib.messages.errors import SaeError
+from saelib.studies.keys.settings import Settings
+from saelib.tables.codes import reindex_by_code
+
+_AMOUNTS = ("estimate", "lower", "upper", "direct", "official", "median_area")
+
+
+def per_unit(reported: pd.DataFrame, base: pd.Series, settings: Settings) -> pd.DataFrame:
+    """The estimates, variances and covariances of `reported_table`, over the column that `per` names."""
+    second_moments = [name for name in reported if name.startswith(("var_", "cov_")) and name not in settings.response]
+    divided = {name: reported[name] / base.to_numpy() for name in settings.response}
+    return reported.assign(**divided, **{name: reported[name] / base.to_numpy() ** 2 for name in second_moments})
+
+
+def require_shares(reported: pd.DataFrame, settings: Settings) -> None:
+    name = settings.response[0]
+    if (reported[name] > 1).any():
+        raise SaeError(
+            "per: '{name}' is larger than '{per}', so it is no rate. Use chapter: jambi.", name=name, per=settings.per
+        )
+
+
+def with_targets_per_unit(areas: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, Settings]:
+    """An official total becomes a mean for `saelib.benchmark`, in a column of its own."""
+    asked = settings.benchmark
+    if not settings.per or asked is None:
+        return areas, settings
+    base = areas[settings.per].groupby(areas[asked.by]).transform("sum") if asked.by else areas[settings.per].sum()
+    targets = {
+        f"official {name} per {settings.per}": (areas[target] if isinstance(target, str) else target) / base
+        for name, target in zip(settings.response, asked.target, strict=True)
+    }
+    return areas.assign(**targets), replace(settings, benchmark=asked._replace(target=tuple(targets)))
+
+
+def scaled(table: pd.DataFrame, by: pd.Series | float) -> pd.DataFrame:
+    """A table of estimates, with each row multiplied by a number that is known exactly."""
+    factor = reindex_by_code(by, table.index) if isinstance(by, pd.Series) else by
+    amounts = {name: table[name] * factor for name in _AMOUNTS if name in table}
+    return table.assign(**amounts, **({"mse": table.mse * factor**2} if "mse" in table else {}))
