@@ -23,6 +23,12 @@ _OUR_OWN = translatable(
     "The rule for pooling variances, the way of shrinking slopes and the priors are saelib's own. The page of formulas "
     "in its book gives every step."
 )
+_SUBJECTS = {
+    "chapter": translatable("Analysis"),
+    "covariates": translatable("Covariates"),
+    "design_effect": translatable("Design effect"),
+    "variances": translatable("Trust in the variances"),
+}
 _REFERENCES = {
     "area-level": "Fay, R. E. and Herriot, R. A. (1979). Estimates of income for small places. Journal of the "
     "American Statistical Association 74.",
@@ -124,11 +130,17 @@ def _decisions(result: Estimates, numbering: Numbering, _: Language) -> str:
         return str(value) if name in KEYS and value != FROM_CODES else _.label(value)
 
     rows = [
-        [name if name in KEYS else _.label(name), shown(name, one.value), _.label(one.by), one.reason.worded(_)]
+        [_subject_of(name, _), shown(name, one.value), _.label(one.by), one.reason.worded(_)]
         for name, one in result.decision_records.items()
     ]
     header = [_("Decision"), _("Value"), _("Decided by"), _("Reason")]
     return numbering.table(result.region, _("Why this model was fitted."), header, rows, style="sae-whole sae-words")
+
+
+def _subject_of(decision: str, _: Language) -> str:
+    """What a decision is about, in the words that the form has for its key."""
+    key, *response = decision.split(" ", 1)
+    return " ".join([_(_SUBJECTS.get(key) or KEYS[key].prompt.label), *response])
 
 
 def _assumptions(result: Estimates, _: Language) -> Iterator[str]:

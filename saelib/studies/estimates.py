@@ -64,8 +64,10 @@ class Estimates:
 
     @property
     def decisions(self) -> pd.DataFrame:
-        """Why this model ran: each decision's ``value``, whether it was taken ``by`` "the study", "a default" or
-        "evidence", and the ``reason``. A row that is named for a key has a value that can be typed into a study file.
+        """Why this model ran, with a row for each decision.
+
+        The columns are its ``value``, whether it was taken ``by`` "the study", "a default" or "evidence", and the
+        ``reason``. A row that is named for a key has a value that can be typed into a study file.
         """
         _ = self.study.language
         rows = {name: (one.value, one.by.value, one.reason.worded(_)) for name, one in self.decision_records.items()}

@@ -126,7 +126,7 @@ def test_the_technical_note_names_the_model_and_measures_its_safeguards(run):
     assert "hierarchical Bayes" in note.get_text() and "σ²/(σ² + ψ)" in note.get_text()
     acted = {row["Safeguard"]: row["What it did"] for row in table_rows(note.select(".sae-words")[1])}
     decided = {row["Decision"]: (row["Value"], row["Decided by"]) for row in table_rows(note.select_one(".sae-words"))}
-    assert decided["method"] == ("averaged", "a default")
+    assert decided["Variance between areas"] == ("averaged", "a default")
     medians = written.direct_rse.median(), written.pooled_rse.median()
     assert numbers_in(acted["Pooled variances"])[:2] == [f"{value:.1f}" for value in medians]
     given, effective = map(float, numbers_in(acted["Shrunk slopes"]))

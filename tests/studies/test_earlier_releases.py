@@ -93,8 +93,9 @@ def test_the_form_opens_the_folder_that_it_saved():
 def test_a_downloaded_chapter_runs_to_its_end(chapter, tmp_path, kernel):
     notebook = TESTS / "version3" / "chapters" / f"{chapter}.ipynb"
     run_in(kernel, tmp_path, notebook, after="published.estimates.to_csv('again.csv')")
-    frozen = pd.read_csv(TESTS / "studies" / "frozen" / f"case-{chapter}-safeguarded.csv")
-    np.testing.assert_allclose(pd.read_csv(tmp_path / "again.csv").estimate, frozen.estimate, rtol=1e-4)
+    keys = {"psu": "psu"} if chapter in ("jambi", "garut", "banyuwangi") else {}
+    expected = studies.estimate(studies.case(chapter), recipe="safeguarded", **keys).estimates
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "again.csv").estimate, expected.estimate, rtol=1e-4)
 
 
 def test_the_indonesian_hand_outs_run(tmp_path, kernel):
