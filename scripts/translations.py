@@ -64,6 +64,7 @@ def _labels_in(source: str) -> Iterator[str]:
 def _labels_in_the_data() -> Iterator[str]:
     """And the headings that `show.table` makes from the names of columns."""
     yield from (*simulate.SCENARIOS, "To", "Grouping", "Verdict", "Key", "Meaning", "Default", "Chapters")
+    yield from ("Family", "Limit")
     yield from ("zero", "published", "simulated")
     for path in sorted([*DATA.glob("*/areas.csv"), *DATA.glob("*/households.csv")]):
         yield from pd.read_csv(path).get("provenance", pd.Series()).unique()

@@ -83,9 +83,7 @@ def check(keys: Mapping[str, Any], _: Language) -> Checked:
         summary += " " + _("There are no covariates.")
     remarks = [question(text) for text in result.questions]
     for key in wording.missing_keys(result):
-        remarks.append(Remark(key, _("A report that is to be signed needs this."), is_problem=False))
-    if keys.get("title") == _("My province"):
-        remarks.append(
-            Remark("title", _("This is the title of the report. Write your region’s name."), is_problem=False)
-        )
+        text = _("A report that is to be signed needs this.")
+        text = _("This is the title of the report. Write your region’s name.") if key == "title" else text
+        remarks.append(Remark(key, text, is_problem=False))
     return Checked(remarks, summary, tuple(result.notes))

@@ -54,6 +54,7 @@ def _is_asked(key: str, answers: FormAnswers) -> bool:
     """Whether a blank key is worth a place on the page."""
     households = answers.proposal.under("households")
     has = ["", "households" if households else "estimates", "a total" if answers.is_a_total else ""]
+    has += ["a margin"] if answers.keys.get("margin") else []
     if prompt_of(key).needs not in has:
         return False
     if key in SPREADS:

@@ -14,19 +14,24 @@ from saelib.messages.sentences import SENTENCES
 
 class Gravity(IntEnum):
     REMARK = 0  # something was done that the user may like to know
-    CAUTION = 1  # it could alter a result
-    QUESTION = 2  # only the user can settle it
+    CAUTION = 1  # the user may want to act on it, so the terminal shows it too
+    QUESTION = 2  # another answer would change what is published, so the report is a draft
+    ACCEPTED = 3  # a question that the user has overruled
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`kind` is a key of `SENTENCES`, `areas` are codes, and `response` is set if it concerns one of several."""
+    """`kind` is a key of `SENTENCES`, `areas` are codes, and `response` is set if it concerns one of several.
+
+    An open question has the name of its `rule`.
+    """
 
     kind: str
     gravity: Gravity
     areas: tuple[Any, ...]
     figures: Mapping[str, Any]
     response: str | None = None
+    rule: str | None = None
 
 
 def finding(gravity: Gravity, kind: str, areas: Iterable[Any] = (), **figures: Any) -> Finding:
@@ -87,4 +92,6 @@ def worded(
     if rows := figures.get("rows"):
         fields["these_rows"] = f"{_.label(figures['row_word'] + ('s' if len(rows) > 1 else ''))} {_.listed(rows)}"
     sentence = _(SENTENCES[found.kind], **fields, **figures).rstrip()
+    if found.rule and found.gravity == Gravity.QUESTION:
+        sentence += " " + _("If all is right as it stands, add `accepted: [{rule}]`.", rule=found.rule)
     return f"{found.response}: {sentence}" if found.response else sentence

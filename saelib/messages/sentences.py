@@ -136,12 +136,21 @@ _UNIT_CONTEXT = (
     "Every covariate describes a village or an area, and none a household. The World Bank's guidelines (Corral and "
     "others 2022, chapter 5) found such models biased for poverty."
 )
+_COVARIATES_DIFFER = (
+    "The survey and the census disagree about {names:25}, by far more than chance. If they define a covariate "
+    "differently, the estimates are biased: correct it or remove it."
+)
 _LOADING = {
     "report-is-older": "The folder still holds {names} from an earlier run, which may not match these estimates.",
     "keys-unused": "This analysis does not use the study file's {keys}.",
     "rule-unusable": "This analysis cannot use nonsampled: {rule} with its other settings.",
     "no-indicator": "The study file does not say what is measured. Add indicator and unit to word the report.",
     "percent-out-of-scale": "The unit is %, but the highest direct estimate is {highest:,.4g}. Check the scale.",
+    "areas-from-survey": "The study has no table of areas, so only those in the survey are estimated.",
+    "spellings-merged": "In column {column}, {names!r} differ from others only in case or spacing, and were merged.",
+    "zero-is-no-sample": "Column {column} is 0 in {counted_areas}, so the estimate of 0 there was read as no sample.",
+    "accepted-unasked": "The study accepts {names}, which raised no question.",
+    "variance-far-below": "Column {column} is far below all others in {counted_areas}, so it was not used there.",
     "no-name": "There is no name for {areas:25}, so the code is shown.",
     "no-polygon": "There is no polygon for {areas:25}: estimated, but not on the maps.",
     "spare-polygons": "Polygons that match no area, and are not drawn: {codes}.",
@@ -169,10 +178,8 @@ _LOADING = {
     "no-design": "The study names no weight, psu or strata" + _INDEPENDENT,
     "no-psu": "The study names no psu" + _INDEPENDENT,
     "weights-unused": "With recipe: paper, the weights are used for the direct estimates only.",
-    "covariates-differ": (
-        "The survey and the census disagree about {names:25}, by far more than chance. If they define a covariate "
-        "differently, the estimates are biased: correct it or remove it."
-    ),
+    "covariates-differ": _COVARIATES_DIFFER,
+    "ask-covariates-differ": _COVARIATES_DIFFER,
     "covariates-differ-dropped": (
         "Left out because the survey and the census disagree about it, by far more than chance: {names:25}. Check that "
         "both define it alike."
@@ -225,12 +232,7 @@ _LOADING = {
         "The sampling variance is over a hundred times smaller than similar areas' in {counted_areas}. They would seem "
         "nearly exact, so it was replaced by the prediction. Set smooth: unusable to keep it."
     ),
-    "rse-unbelievable": (
-        "The typical RSE of the direct estimates is {rse:.2%}, which is hard to believe. Check that the study does not "
-        "mix up variance, std_error and rse (in percent), and that the units agree."
-    ),
     "no-covariance": "No sampling covariance of {responses} was given, so it is taken as zero. It seldom is.",
-    "estimate-zero": "The direct estimate is exactly 0 in {counted_areas}. If 0 means no sample, leave the cell blank.",
     "answers-coded": "In column {column}, {yes!r} counts as yes, and {no!r} as no.",
     "several-mean-no": (
         "In column {column}, {yes!r} counts as yes, and {no!r} all count as no. If one of those is a mistake, or means "
@@ -240,10 +242,6 @@ _LOADING = {
     "counts-rows": "The figures count rows. If those are households, name members to count people, as BPS does.",
     "design-effect": (
         "The design effect was pooled. A typical {area_type}'s is {effect:.2f}, and its sample size is divided by that."
-    ),
-    "design-effect-assumed": (
-        "With no variances, the design effect was taken to be {effect}, which is usual for blocks of ten households. "
-        "Give the variances if you have them, or set design_effect."
     ),
     "sizes-guessed": (
         "With no sample sizes, they were guessed from the variances: a typical sample is worth {size:#household}. Name "
@@ -267,14 +265,6 @@ _LOADING = {
         "chapter: rates."
     ),
     "may-be-a-rate": "Every direct estimate is between 0 and 1. If the response is a rate, use chapter: rates.",
-    "set-aside": (
-        "The direct estimate is far from all others in {counted_areas}: {value:,.10g} where the median is "
-        "{median:,.10g}. A decimal mark may be lost. It was left out of the fit, and its row is withheld. Correct the "
-        "value, or if it is right, list the area's code under checked."
-    ),
-    "variance-gross-error": (
-        "The standard error is far from all others in {counted_areas}. A decimal mark may be lost, so it was not used."
-    ),
     "household-odd": (
         "{file}: column '{column}' is over {times} times its median, and far from the rest, in {these_rows}. It was "
         "used. Check that no decimal mark is lost."
@@ -287,9 +277,10 @@ _LOADING = {
     "reveals-households": "The direct estimate rests on one or two households in {counted_areas}, and may reveal them.",
 }
 
-_DRIFT = (
-    " the direct ones, so they will not add up to the survey's figure for the whole region. The benchmark setting "
-    "makes every {area_type} share the difference."
+_OUTLIERS = (
+    "The survey's {column} puts {counted_areas} far from the regression, and the model may pull them in too far. A "
+    "mistyped value can do that, and so can one very rich household. If they are truly unlike the rest, add the line "
+    "`robust: true`. That would give {changes}."
 )
 _DOUBTING = {
     "test-failed": (
@@ -308,14 +299,8 @@ _DOUBTING = {
         "No sampled area has covariates like those of {counted_areas}. The estimate there is an extrapolation, and may "
         "be worse than its interval says."
     ),
-    "outliers": (
-        "The survey puts {counted_areas} far from the regression, and the model may pull them in too far. One very "
-        "rich household in a sample can do that too. If they are truly unlike the rest, add the line `robust: true`. "
-        "That would give {changes}."
-    ),
+    "outliers": _OUTLIERS,
     "outliers-allowed-for": "The robust model lets {counted_areas} lie far from the regression.",
-    "drift-up": "On average the estimates are {share:.1%} above" + _DRIFT,
-    "drift-down": "On average the estimates are {share:.1%} below" + _DRIFT,
     "known-variances": "The study takes the sampling variances as known, so the intervals may be too narrow.",
     "selected-covariates": "The intervals do not allow for the choice of covariates.",
     "normal-households": "The study assumes that the households' logs are normal. Its results depend on that.",
@@ -348,9 +333,145 @@ _QUESTIONS = {
         "{area_type}'s number of blocks, as in `blocks: 4`, or their column."
     ),
     "ask-design-effect": (
-        "What is the survey's design effect? Hardly any {area_type} has two census blocks, so it was taken to be "
-        "{effect:g}. If it is {other:g}, add the line `design_effect: {other:g}`. {effect_of_it}Or give your own "
-        "figure."
+        "What is the survey's design effect? The data cannot show it, so it was taken to be {effect:g}. If it is "
+        "{other:g}, add the line `design_effect: {other:g}`. {effect_of_it}Or give your own figure."
+    ),
+    "ask-outliers": _OUTLIERS,
+    "set-aside": (
+        "Is {column} mistyped in {counted_areas}? It is {value:,.10g} where the median is {median:,.10g}, so a "
+        "decimal mark may be lost. It was left out of the fit, and its row is withheld. Correct the value. If it is "
+        "right, list the area's code in `checked: [code]`."
+    ),
+    "variance-gross-error": (
+        "Is {column} mistyped in {counted_areas}? That standard error is far from all others, so it was not used. A "
+        "decimal mark may be lost: correct it."
+    ),
+    "response-is-a-code": (
+        "Is {response} a code? It rises in small steps from row to row: {first:.15g}, {second:.15g} and so on. Name "
+        "the column of estimates, as in `response: estimate`."
+    ),
+    "other-response": (
+        "Is {response} the estimate? By the table's own arithmetic, {columns} are worked out from {other}. If that is "
+        "the estimate, write `response: {other}`."
+    ),
+    "other-error": (
+        "Is {column} right as {role}? That makes a typical standard error {now:,.10g}, but {columns} show that it is "
+        "{other:,.10g}. To follow the table, write `{line}`."
+    ),
+    "rows-disagree": (
+        "Is a cell mistyped in {counted_areas}? In the other rows, {columns} follow from {response} and {spread}. "
+        "There they do not. Correct those rows."
+    ),
+    "count-as-rate": (
+        "Is {response} a count? In {areas} it was read as {count:.15g}%, but it may be {count:.15g} out of "
+        "{of:,.15g}. If it counts the yes answers, add the line `per: {size}`."
+    ),
+    "blank-beside-sample": (
+        "Why is {response} blank in {counted_areas}? Column {column} shows a sample there, with {value:,.10g} in the "
+        "first. They were estimated as if they had none. Fill the estimates in, with 0 where that is what was found."
+    ),
+    "estimates-unmatched": (
+        "Is a code in {column} mistyped? {file} has estimates for {codes}, which match no area, and it has no row for "
+        "{counted_areas}. Correct the codes."
+    ),
+    "covariate-is-a-count": (
+        "Is {column} the count behind the rate? It is {response} times {size}, so it carries the survey's own error, "
+        "and the intervals are too narrow. Remove it from the line `auxiliary: [...]`."
+    ),
+    "other-base": (
+        "Is {response} a total that grows with {column}? Per unit of that, it varies {times:.1f} times as much as with "
+        "`per: {other}`. Write that line, or name the column that it does grow with."
+    ),
+    "blanks-at-the-end": (
+        "Was {response} pasted beside the wrong rows? It is blank in just the last {counted_areas}. Match the "
+        "estimates to the areas by code, or give them as a table of their own under areas."
+    ),
+    "household-total": (
+        "Is {response} for the whole household? It grows with {members}, and yet it counts once for each member. "
+        "Divide it by {members}. To estimate a mean for households, write `members: none`."
+    ),
+    "regency-apart": (
+        "Does {response} mean the same in regency {regency}? It is typically {value:,.10g} there, and {others:,.10g} "
+        "in the others. Check that regency's unit, its period and what it counts."
+    ),
+    "line-apart": (
+        "Is the poverty line {column} mistyped in {counted_areas}? It is {value:,.10g}, where the median is "
+        "{median:,.10g}. Correct it."
+    ),
+    "regency-misspelt": (
+        "Is {areas} in {other!r}? Column {column} has {name!r} there, which no other area has. Correct its spelling."
+    ),
+    "sample-too-large": (
+        "Is {column} right as {role}? Beside {response}, it makes a typical sample worth at least {implied:,.0f} "
+        "households, where {source} allows {most:,.0f}. Check that these columns are in the right units, and that the "
+        "key is the right one of variance, std_error, rse (in percent) and margin."
+    ),
+    "errors-too-large": (
+        "Is {column} right as {role}? It gives {response} a typical RSE of {rse:,.0%}, and no sample of positive "
+        "values has more than 100%. Check that the two are in one unit, and that the key is the right one of variance, "
+        "std_error, rse and margin."
+    ),
+    "sample-too-small": (
+        "Is {size} the sample's size, and is {column} right as {role}? Beside {response} they imply a design effect of "
+        "{effect:,.0f}, where most surveys have 1 to 4. Name the sampled households in `sample_size: column`, and any "
+        "population as area_size."
+    ),
+    "too-close": (
+        "Is {response} a direct estimate, with its own errors? It strays from the regression only {share:.0%} as far "
+        "as sampling errors alone would take it. Check {columns}: an error may be too large, or a covariate may be "
+        "made from the survey."
+    ),
+    "zero-variance-of-many": (
+        "Are the samples as large as `blocks: {blocks}` says? Column {column} is zero in {counted_areas}, which "
+        "happens only with one census block. Give a typical number of blocks, as in `blocks: 4`."
+    ),
+    "sizes-out-of-order": (
+        "Are {smaller} and {larger} the right columns? They are typically {first:,.10g} and {second:,.10g}, and the "
+        "first must be much the smaller. Name the sampled census blocks as blocks, the sampled households as "
+        "sample_size, and all the households as area_size."
+    ),
+    "members-too-many": (
+        "Is {column} the size of the household? A typical value is {typical:,.10g}. Name the right column in "
+        "`members: column`."
+    ),
+    "missing-code": (
+        "Does {value:,.15g} in {column} mean missing? It stands in {count:#row}, and the other values run from "
+        "{lowest:,.10g} to {highest:,.10g}. If it does, leave those cells blank, or fill in the true values."
+    ),
+    "estimates-repeated": (
+        "Were estimates copied between {counted_areas}? Their {response} and its error are repeated exactly, as in "
+        "{value:,.15g}. Give each area its own, or a blank if it has no sample."
+    ),
+    "households-repeated": (
+        "Are households listed twice? {count:,} of the {total:,} rows repeat another, {response} and all. Remove the "
+        "repeats."
+    ),
+    "other-weight": (
+        "Is {weight} the survey's weight? It adds up to {weights:,.10g}, where the sampled areas hold {total:,.10g}. "
+        "Column {other} adds up to about that. If it is the weight, write `weight: {other}`."
+    ),
+    "size-counts-others": (
+        "Does {column} count what the rate does? It adds up to {total:,.10g} in the sampled areas, and the weights in "
+        "{weight} to {weights:,.10g}. So the counts may be wrong. If it counts people, name the households' sizes in "
+        "`members: column`, or give a column of households as area_size."
+    ),
+    "blocks-not-named": (
+        "Is {column} the census block? Households that share it are alike, which makes the variances about "
+        "{effect:.1f} times those that were used. If it is, add the line `psu: {column}`."
+    ),
+    "rate-as-a-mean": (
+        "Is {response} a rate? It lies between 0 and {top}, and is near one end in {count:#{area_type}}. A model of "
+        "means gives poor intervals there. If it is a rate, write `chapter: rates`."
+    ),
+    "far-from-survey": (
+        "Does the model suit {response}? It disagrees with the survey about {indicators}. For {place}, it puts "
+        "{indicator} at {model:,.10g}, where the survey has {direct:,.10g} with a standard error of {std_error:,.10g}. "
+        "Check the covariates and the weights, or try another scale, as in `transform: none`."
+    ),
+    "target-far": (
+        "Is the official figure {column} right for {place}? It is {official:,.10g}, where the survey and the model "
+        "give {model:,.10g} with a standard error of {std_error:,.10g}. Check its digits, its unit, its year and whom "
+        "it counts. It is the target under benchmark."
     ),
     "ask-per": (
         "Is {response} a total? It rises in step with {column}, so it was modelled per unit of that. If so, add the "

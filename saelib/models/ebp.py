@@ -61,6 +61,12 @@ class UnitModel(Model):
         return vars(self) | {"_predictor": None}
 
 
+def of_whole_region(model: UnitModel, name: str, quantile: float | None = None) -> float:
+    """The median, another quantile or the Gini index of all the areas together, which is no mean of their own."""
+    assert model._predictor is not None
+    return model._predictor.of_all(name, quantile)
+
+
 def ebp(
     formula: str,
     sample: pd.DataFrame,
@@ -239,6 +245,11 @@ class _Predictor:
             whole=1 if indicator.is_share else None,
             _predictor=self,
         )
+
+    def of_all(self, name: str, quantile: float | None) -> float:
+        indicator = Indicator(name, self._lines(None), quantile or 0.5)
+        distributions = self._distributions if self.bootstrap else self._calibrated_for(indicator)
+        return distributions.of_all(indicator, self.units.census.listed)
 
     def _lines(self, line: float | pd.Series | None) -> Floats:
         """An area outside the census gets no estimate, so the mean of the others' lines will do for it."""

@@ -57,6 +57,11 @@ def findings_of(record: object) -> list[Finding]:
     return [known.get(note) or caution("text", text=note) for note in getattr(record, "notes", ())]
 
 
+def significant(value: float | np.floating) -> float:
+    """Rounded to four digits, to show as evidence."""
+    return float(f"{value:.4g}")
+
+
 def plain(value: float) -> str:
     """Four significant digits or the whole number, with thousands marked and no exponent."""
     if abs(value) >= 1000:

@@ -218,7 +218,7 @@ def summary(result: Estimates) -> Html:
     paragraphs.append(literal(_grouping(study, result.steps)))
     if notes := result.notes:
         paragraphs += [f"**{_('Repaired, dropped or doubtful')}**", "\n".join(f"- {literal(note)}" for note in notes)]
-    else:
+    elif not result.findings:
         paragraphs.append(_("Nothing had to be repaired or dropped, and no check raised a doubt."))
     return say(*paragraphs)
 

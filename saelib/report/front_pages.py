@@ -74,7 +74,7 @@ def _found(result: Estimates, indicators: list[PublishedIndicator]) -> str:
     paragraphs.append([wording.sureness(first), wording.thin_samples(first), wording.benchmarking(first)])
     paragraphs[0] += wording.basis(result)
     found = "".join(f"<p>{escape(' '.join(filter(None, sentences)))}</p>" for sentences in paragraphs)
-    doubts = " ".join(filter(None, [wording.far_from_the_survey(first), *wording.warnings(result)]))
+    doubts = " ".join(wording.warnings(result))
     found += f'<p class="sae-note">{escape(doubts)}</p>' if doubts else ""
     return f'<div class="sae-found"><h2>{_("What was found")}</h2>{found}</div>'
 

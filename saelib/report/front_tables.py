@@ -41,15 +41,10 @@ def _about_areas(one: PublishedIndicator, table: pd.DataFrame) -> dict[str, list
     return _figures(one, table) | {_("Chance"): chances, _("Remarks"): remarks}
 
 
-def _about_the_number(one: PublishedIndicator) -> str:
-    _ = language_of(one.region)
-    return _("The number is the rate times the area's size, and has the same RSE.") if "count" in one.rows else ""
-
-
 def _note_on_areas(one: PublishedIndicator) -> str:
     _ = language_of(one.region)
     chance = _("The chance is how sure we are that the area is in {fifth}.", fifth=wording.fifth(one))
-    return f"{chance} {_about_the_number(one)}".strip()
+    return f"{chance} {one.counted}".strip()
 
 
 def most_surely(one: PublishedIndicator, subject: str, numbering: Numbering) -> str:
@@ -108,7 +103,7 @@ def regencies(one: PublishedIndicator, subject: str, numbering: Numbering) -> st
         columns[_("Withheld")] = numbers(table.withheld)
     columns[_("Priority areas")] = numbers(table.likely)
     said.append(_("A priority area is more likely than not to be in {fifth}.", fifth=wording.fifth(one)))
-    note = " ".join(filter(None, [wording.benchmarking(one), *said, _about_the_number(one)]))
+    note = " ".join(filter(None, [wording.benchmarking(one), *said, one.counted]))
     return numbering.columns(region, f"{_('By regency')}. {subject}", columns, note, style)
 
 

@@ -42,6 +42,7 @@ class PublishedIndicator(NamedTuple):
     surveyed: dict[str, pd.DataFrame]
     regencies: pd.DataFrame | None
     whole: pd.DataFrame
+    counted: str  # what a rate's count is of, as a sentence
     from_households: bool  # a model of households makes no use of the direct estimates' errors
 
     @property
@@ -127,16 +128,34 @@ def _indicator(
     )
     whole = as_shown(aggregation.whole, aggregation.whole.index.repeat(len(codes)))
     surveyed = direct_tables(study, aggregation.response)
+    counted = "" if people is None else _what_is_counted(study)
     from_households = study.population is not None
     if study.regency is None or aggregation.regencies is None:
-        return PublishedIndicator(region, rows, surveyed, None, _with_tallies(whole, rows, None), from_households)
+        return PublishedIndicator(
+            region, rows, surveyed, None, _with_tallies(whole, rows, None), counted, from_households
+        )
 
     names = regency_names(study)
     rows["regency"] = study.regency.map(names).to_numpy()
     regencies = as_shown(aggregation.regencies, study.regency).assign(code=_regency_codes(study.regency))
     in_code_order = regencies.iloc[np.argsort(group_rows(regencies.code)[0], kind="stable")]
     regencies = _with_tallies(in_code_order.rename(index=names), rows, rows.regency)
-    return PublishedIndicator(region, rows, surveyed, regencies, _with_tallies(whole, rows, None), from_households)
+    return PublishedIndicator(
+        region, rows, surveyed, regencies, _with_tallies(whole, rows, None), counted, from_households
+    )
+
+
+def _what_is_counted(study: Study) -> str:
+    _ = study.language
+    settings = study.settings
+    if settings.members:
+        return _("The number counts people, and has the same RSE as the rate.")
+    if study.population is not None:
+        return _("The number counts the census's households, and has the same RSE as the rate.")
+    return _(
+        "The number is the rate times {column}, so it counts what that column does. It has the same RSE.",
+        column=settings.area_size,
+    )
 
 
 def regency_names(study: Study) -> dict[str, str]:
@@ -190,10 +209,3 @@ def larger_areas(one: PublishedIndicator) -> pd.DataFrame:
         return whole.dropna(subset="estimate")
     regencies = one.regencies.assign(name=one.regencies.index)
     return pd.concat([regencies.assign(code=regencies.code.where(regencies.code != regencies.name, "")), whole])
-
-
-def outside_the_survey(one: PublishedIndicator) -> pd.Series:
-    """For each regency that has both figures, whether its estimate is outside the direct one's pooled 95% interval."""
-    if one.regencies is None or len(compared := one.regencies.dropna(subset=["estimate", "pooled_rse"])) < 2:
-        return pd.Series(dtype=bool)
-    return (compared.estimate - compared.direct).abs() > Z_95 * compared.pooled_rse / 100 * compared.direct.abs()

@@ -1,23 +1,28 @@
 """The technical note: all that a reviewer needs to judge a report's method, in a page or two."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from html import escape
 
+from saelib.messages.findings import Gravity
 from saelib.messages.languages import Language, translatable
+from saelib.models.core.indicators import POVERTY_POWERS
 from saelib.models.ebp import UnitModel
 from saelib.models.inputs.units import LOG_SIZE
 from saelib.models.results import fitting_of, of_response
 from saelib.models.robust_fay_herriot import RobustModel
-from saelib.places.region import language_of
+from saelib.places.region import Region, language_of, plain_amount, quantity, worded_for
 from saelib.report import wording
-from saelib.report.indicators import PublishedIndicator, indicators_of, outside_the_survey
+from saelib.report.indicators import indicators_of, regency_names
 from saelib.report.model_in_words import equation, fitting_in_words
 from saelib.report.numbering import Numbering
 from saelib.report.safeguards import safeguards
 from saelib.studies.checks.fit import LEVEL
 from saelib.studies.data.columns import FROM_CODES
-from saelib.studies.estimates import Estimates
+from saelib.studies.estimates import BROWNS_TEST, Estimates
 from saelib.studies.keys.settings import KEYS
+from saelib.studies.rules.against_survey import disagreements
+from saelib.studies.survey_comparison import WHOLE, survey_comparison
 
 _OUR_OWN = translatable(
     "The rule for pooling variances, the way of shrinking slopes and the priors are saelib's own. The page of formulas "
@@ -25,6 +30,8 @@ _OUR_OWN = translatable(
 )
 _SUBJECTS = {
     "chapter": translatable("Analysis"),
+    "auxiliary": translatable("Covariates"),
+    "grouping": translatable("Groups of areas"),
     "covariates": translatable("Covariates"),
     "design_effect": translatable("Design effect"),
     "variances": translatable("Trust in the variances"),
@@ -35,8 +42,6 @@ _REFERENCES = {
     "unit-level": "Molina, I. and Rao, J. N. K. (2010). Small area estimation of poverty indicators. Canadian Journal "
     "of Statistics 38.",
     "text": "Rao, J. N. K. and Molina, I. (2015). Small Area Estimation, second edition. Wiley.",
-    "tests": "Brown, G., Chambers, R., Heady, P. and Heasman, D. (2001). Evaluation of small area estimation methods. "
-    "Proceedings of Statistics Canada Symposium.",
     "years": "Rao, J. N. K. and Yu, M. (1994). Small-area estimation by combining time-series and cross-sectional "
     "data. Canadian Journal of Statistics 22.",
     "responses": "Benavent, R. and Morales, D. (2016). Multivariate Fay–Herriot models for small area estimation. "
@@ -66,11 +71,11 @@ def technical_note(result: Estimates, numbering: Numbering, signature: str) -> s
         _("Decisions"): _decisions(result, numbering, _),
         _("Safeguards"): numbering.table(region, caption, header, acted, style="sae-whole sae-words") if acted else "",
         _("Assumptions"): _list(_assumptions(result, _)),
-        _("Checks"): _checks(result, numbering, _) + _paragraph(_against_the_survey(modelled, _)),
+        _("Checks"): _against_the_survey(result, numbering, _) + _tests(result, numbering, _),
     }
     body = "".join(f"<h3>{heading}</h3>{html}" for heading, html in parts.items() if html)
     references = f'<h3>{_("References")}</h3><div class="sae-references" lang="en">{_list(_references(result))}</div>'
-    body += f'<div class="sae-whole">{references}{_paragraph([_(_OUR_OWN)])}{signature}</div>'
+    body += f'<div class="sae-whole">{references}{_paragraph([_(_OUR_OWN)])}{_accepted(result, _)}{signature}</div>'
     return f'<div class="sae-page" id="technical-note"><h2>{_("Technical note")}</h2>{body}</div>'
 
 
@@ -123,8 +128,12 @@ def _data(result: Estimates, _: Language) -> Iterator[str]:
 def _decisions(result: Estimates, numbering: Numbering, _: Language) -> str:
     def shown(name: str, value: object) -> str:
         """A key's value stays as it would be typed."""
+        if name == "chapter":  # a report names no place but its own
+            return _.label(result.study.plan.chapter.fits.value)
         if isinstance(value, tuple):
             return f"[{', '.join(f'{part:g}' for part in value)}]"
+        if isinstance(value, list):
+            return _.listed(value, 30)
         if isinstance(value, float):
             return f"{value:g}"
         return str(value) if name in KEYS and value != FROM_CODES else _.label(value)
@@ -169,7 +178,7 @@ def _assumptions(result: Estimates, _: Language) -> Iterator[str]:
         yield _("The areas' sizes, which weight the figures of larger areas, are exact.")
 
 
-def _checks(result: Estimates, numbering: Numbering, _: Language) -> str:
+def _tests(result: Estimates, numbering: Numbering, _: Language) -> str:
     rows = [
         [
             _.label(title),
@@ -178,22 +187,68 @@ def _checks(result: Estimates, numbering: Numbering, _: Language) -> str:
             _("raises a doubt") if test.p_value < LEVEL else _("raises no doubt"),
         ]
         for title, test in result.checks.items()
+        if title != BROWNS_TEST  # it can hardly fail, so it stays in the annex
     ]
+    if not rows:
+        return ""
     header = [_("Check"), _("Test"), _.label("p-value"), _("At the 5% level")]
     return numbering.table(result.region, _("Tests of the model."), header, rows, style="sae-whole sae-names-2")
 
 
-def _against_the_survey(one: PublishedIndicator, _: Language) -> Iterator[str]:
-    yield _("Brown's test is easy to pass, so passing it proves little.")
-    if (outside := outside_the_survey(one)).empty:
-        return
-    yield _(
-        "In {inside:,} of {total:,} regencies, the estimate lies within the survey's 95% interval, with pooled errors.",
-        inside=int((~outside).sum()),
-        total=len(outside),
-    )
-    if outside.any():
-        yield _("The regencies outside it: {names:10}.", names=tuple(outside.index[outside]))
+def _against_the_survey(result: Estimates, numbering: Numbering, _: Language) -> str:
+    """A row for each place, and a column for each indicator."""
+    comparison = survey_comparison(result)
+    if comparison.empty:
+        return ""
+    is_far = disagreements(comparison)
+    names = {WHOLE: _("Whole region")} | ({} if result.study.regency is None else regency_names(result.study))
+    tables = []
+    for indicator, own in comparison.groupby("indicator", sort=False):
+        region, times = _as_shown(result, str(indicator))
+        rows = []
+        for (_indicator, place), row in own.iterrows():
+            figures = [plain_amount(region, times * row[name]) for name in ("direct", "model", "std_error")]
+            rows.append([names[place], *figures, _("raises a doubt") if is_far[indicator, place] else _("agrees")])
+        header = [_("Place"), _("Survey"), _("Model"), _("Error of the difference"), _("Verdict")]
+        caption = _("{subject}: the survey beside the model, before any benchmark.", subject=quantity(region))
+        tables.append(numbering.table(region, caption, header, rows, style="sae-whole sae-compared"))
+    about = [
+        _("Both figures are of the sampled areas, with the same weights."),
+        _(
+            "A difference raises a doubt if it is half of an area's error, and chance gives it once in a thousand "
+            "studies."
+        ),
+    ]
+    if result.study.places.sizes is None and not result.study.settings.weight:
+        about.insert(1, _("The areas' sizes are not known, so all count alike."))
+    return _paragraph(about) + "".join(tables)
+
+
+def _as_shown(result: Estimates, indicator: str) -> tuple[Region, float]:
+    """The words and unit of a response or of a further indicator, and the number to multiply its values by."""
+    if indicator in result.regions:
+        return result.regions[indicator], 1
+    region = result.region
+    if indicator in POVERTY_POWERS:
+        return replace(region, indicator=f"P{POVERTY_POWERS[indicator]}", unit="%", decimals=2), 100
+    if indicator == "gini":
+        return replace(region, indicator=translatable("Gini index"), unit="", decimals=3), 1
+    level = indicator.removeprefix("quantile_")
+    _ = result.study.language
+    return replace(region, indicator=_("Median") if indicator == "median" else _("Quantile {level}%", level=level)), 1
+
+
+def _accepted(result: Estimates, _: Language) -> str:
+    """It stands just above the signature."""
+    items = [
+        f"{found.rule}: {worded_for(result.region, found)}"
+        for found in result.findings
+        if found.gravity == Gravity.ACCEPTED
+    ]
+    if not items:
+        return ""
+    said = _paragraph([_("The study's author looked into these doubts, and accepts the estimates as they stand.")])
+    return f'<div id="accepted"><h3>{_("Accepted doubts")}</h3>{said}{_list(dict.fromkeys(items))}</div>'
 
 
 def _references(result: Estimates) -> list[str]:

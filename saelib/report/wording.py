@@ -4,27 +4,23 @@ from datetime import date
 from typing import Any
 
 import pandas as pd
-from scipy import special
 
 from saelib import __version__
-from saelib.messages.languages import capitalised
+from saelib.messages.findings import Gravity
+from saelib.messages.languages import LANGUAGES, Language, capitalised, translatable
 from saelib.places.region import Region, area_word, details_of, language_of, plain_amount, quantity, stamp_of, worse_end
 from saelib.places.verdicts import WITHHOLDING, like_with_like, marks_of
-from saelib.report.indicators import OWN, POOLED, PublishedIndicator, fifth_of, outside_the_survey
-from saelib.studies.checks.fit import LEVEL
+from saelib.report.indicators import OWN, POOLED, PublishedIndicator, fifth_of, indicators_of
+from saelib.studies.calls import UNTITLED
 from saelib.studies.estimates import Estimates
 from saelib.studies.study import Study
 
 _SURE = 0.875  # what the tables round to 90%
 _TOO_NARROW = {
     "no-psu", "no-design", "known-variances", "selected-covariates", "normal-households", "is-a-rate", "one-block-each",
-    "no-design-effect", "effects-correlated", "no-area-size", "census-short", "no-covariance",
-    "covariate-is-response",
+    "effects-correlated", "no-area-size",
 }  # fmt: skip
-_DOUBTFUL_DATA = {
-    "rse-unbelievable", "percent-out-of-scale", "benchmark-far", "census-unlike-sample", "line-outside-sample",
-    "design-effect-odd", "estimate-zero", "covariates-differ", "household-odd",
-}  # fmt: skip
+_PLACEHOLDER_TITLES = (translatable("My province"), UNTITLED)
 
 
 def particulars(result: Estimates) -> list[tuple[str, str]]:
@@ -222,14 +218,24 @@ def benchmarking(one: PublishedIndicator) -> str:
 
 def missing_keys(result: Estimates) -> list[str]:
     """Those that a report must have before it is signed."""
-    return [key for key in ("indicator", "source", "period") if not getattr(result.study.settings, key)]
+    settings = result.study.settings
+    placeholders = {Language(code)(title).casefold() for code in LANGUAGES for title in _PLACEHOLDER_TITLES}
+    missing = [key for key in ("indicator", "source", "period") if not getattr(settings, key)]
+    return ["title", *missing] if settings.title.casefold() in placeholders else missing
 
 
 def draft(result: Estimates) -> str:
     """Why the report cannot be signed. Empty if it can."""
     _ = result.study.language
-    words = {"indicator": _("what is estimated"), "source": _("its source"), "period": _("its period")}
+    words = {
+        "title": _("its region"),
+        "indicator": _("what is estimated"),
+        "source": _("its source"),
+        "period": _("its period"),
+    }
     said = [_("The open questions must be answered first.")] if result.questions else []
+    if any(one.published.empty for one in indicators_of(result)):
+        said.append(_("It holds estimates that must not be published."))
     if missing := missing_keys(result):
         said.append(_("The report must state {things}.", things=tuple(words[key] for key in missing)))
     return " ".join([_("Draft, not to be signed."), *said]) if said else ""
@@ -240,17 +246,16 @@ def warnings(result: Estimates) -> list[str]:
     _ = result.study.language
     kinds = {found.kind for found in result.findings}
     said = []
-    if kinds & _DOUBTFUL_DATA:
-        said.append(_("Some of the input data look doubtful."))
     if kinds & _TOO_NARROW:
         said.append(_("The estimates may be less sure than their intervals say."))
     if "unit-context" in kinds:
         said.append(_("The poverty figures may be biased, since no covariate describes the households themselves."))
     if "test-failed" in kinds:
         said.append(_("A check of the model raised a doubt."))
-    if kinds & {"drift-up", "drift-down"}:
-        said.append(_("The estimates do not add up to the survey's figure for the whole region."))
-    return [*said, _("The annex says why.")] if said else []
+    said += [_("The annex says why.")] if said else []
+    if result.worded(Gravity.ACCEPTED):
+        said.append(_("Some doubts were accepted, and the technical note lists them."))
+    return said
 
 
 def basis(result: Estimates) -> list[str]:
@@ -276,19 +281,6 @@ def _poverty_line(study: Study) -> list[str]:
     if study.region.whole:  # its unit is that of the rate
         return [_("The poverty line is {line}.", line=_.marked(in_the_unit))]
     return [_("The poverty line is {line}.", line=plain_amount(study.region, line))]
-
-
-def far_from_the_survey(one: PublishedIndicator) -> str:
-    """Empty unless more regencies differ from the survey than chance would explain."""
-    _ = language_of(one.region)
-    outside = outside_the_survey(one)
-    if outside.empty or special.bdtrc(outside.sum() - 1, len(outside), 0.05) >= LEVEL:
-        return ""
-    return _(
-        "In {count:,} of {total:,} regencies, the estimate lies outside the 95% interval of the survey's figure.",
-        count=int(outside.sum()),
-        total=len(outside),
-    )
 
 
 def how_to_read(result: Estimates, one: PublishedIndicator) -> list[tuple[str, str]]:

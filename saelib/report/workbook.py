@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from saelib.messages.findings import caution, warn
+from saelib.messages.findings import Gravity, caution, warn
 from saelib.messages.languages import Language, translatable
 from saelib.models.choosing.cross_validation import CrossValidation
 from saelib.models.choosing.diagnostics import HypothesisTest
@@ -75,6 +75,7 @@ def write_files(result: Estimates, folder: Path) -> None:
     reasons = dict.fromkeys(step.reason_in(_) for step in result.steps if isinstance(step, Decision))
     remarks = [("method", _.label(result.final.method)), *(("grouping", reason) for reason in reasons if reason)]
     remarks += [("question", asked) for asked in result.questions]
+    remarks += [("accepted question", asked) for asked in result.worded(Gravity.ACCEPTED)]
     remarks += [*(("note", note) for note in result.notes), *record_rows(study)]
     remarks += [(item, _(text)) for item, text in [*_GLOSSARY, *(_RATE_GLOSSARY if study.region.whole else [])]]
     remarks += [(item, _(text)) for item, column, text in _OPTIONAL_GLOSSARY if column in estimates]

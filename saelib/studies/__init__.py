@@ -9,6 +9,7 @@ from saelib.studies.estimates import Estimates
 from saelib.studies.keys.study_file import key_reference
 from saelib.studies.methods.groupings import Groupings
 from saelib.studies.plan import Decision, Plan
+from saelib.studies.rules.listing import rule_reference
 from saelib.studies.study import Study
 
 # Public names whose code is in a later layer. Each is imported when it is first used.
@@ -20,7 +21,7 @@ _HANDED_ON = {
 
 __all__ = [
     "Decision", "Estimates", "Groupings", "Plan", "Study", "case", "case_folder", "estimate", "from_keys",
-    "key_reference", "load", "published",
+    "key_reference", "load", "published", "rule_reference",
 ]  # fmt: skip
 __all__ += list(_HANDED_ON)
 

@@ -19,13 +19,14 @@ from saelib.studies.keys.study_file import read_study_file, tidy_keys
 from saelib.studies.loading import prepare, read
 from saelib.studies.study import Study
 
-_UNTITLED = "Study"
+UNTITLED = "Study"
 
 
 def load(path: str | Path, **overrides: Any) -> Study:
     """Read and check a study file. Keyword arguments replace its settings.
 
-    The study holds its data, so its files are not read again. The one exception is a census that is too large to hold.
+    The study holds its data, so its files are not read again. The exceptions are a census that is too large to hold,
+    and a column that later keys name in a file that was read only in part.
     Raises one `saelib.SaeError` that lists every problem found.
     """
     return _as_typed(_read_file(Path(path), overrides))
@@ -77,7 +78,7 @@ def estimate(study: str | Path | Study | None = None, /, **keys: Any) -> Estimat
 
 def study_to_fit(given: str | Path | Study | None, keys: Mapping[str, Any]) -> Study:
     if given is None:
-        return prepare(read({"title": _UNTITLED} | tidy_keys(keys), StudyFiles(Path.cwd())))
+        return prepare(read({"title": UNTITLED} | tidy_keys(keys), StudyFiles(Path.cwd())))
     if isinstance(given, Study):
         raw = {**given.data.raw, **tidy_keys(keys)}
         return prepare(given.data if raw == given.data.raw else read(raw, given.data.files))

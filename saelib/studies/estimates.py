@@ -30,6 +30,7 @@ from saelib.studies.survey.totals import scaled
 from saelib.tables.codes import reindex_by_code
 from saelib.tables.column_names import effective_size_column, variance_column
 
+BROWNS_TEST = "Model against direct estimates"
 _OF_REGENCIES = ["estimate", "rse", "lower", "upper", "direct"]
 
 
@@ -52,6 +53,7 @@ class Estimates:
     checks: dict[str, HypothesisTest]
     extras: dict[str, Result]  # further indicators
 
+    of_region: dict[str, float]  # the whole region's figure, for extras that are no means of their areas' own
     steps: list[Any]
     findings: list[Finding]
     regions: dict[str, Region]  # the study's, in its own language, with the marks that the fit added
@@ -125,14 +127,18 @@ class Estimates:
 
     @property
     def notes(self) -> list[str]:
-        """Everything that was repaired, dropped or found doubtful."""
-        told = [found for found in self.findings if found.gravity != Gravity.QUESTION]
-        return list(dict.fromkeys(worded_for(self.region, found) for found in told))
+        """Everything that was repaired, dropped or found doubtful, but for the questions."""
+        return self.worded(Gravity.REMARK, Gravity.CAUTION)
+
+    def worded(self, *gravities: Gravity) -> list[str]:
+        return list(
+            dict.fromkeys(worded_for(self.region, found) for found in self.findings if found.gravity in gravities)
+        )
 
     @property
     def questions(self) -> list[str]:
-        """What only you can tell saelib, and would change the estimates."""
-        return [worded_for(self.region, found) for found in self.findings if found.gravity == Gravity.QUESTION]
+        """Doubts that could change a published figure. Each ends with its name, for the key ``accepted``."""
+        return self.worded(Gravity.QUESTION)
 
     @property
     def counts(self) -> pd.DataFrame | None:
@@ -240,7 +246,6 @@ def _with_limits(name: str, table: pd.DataFrame) -> dict[str, pd.Series]:
 def estimates_of(study: Study, fit: MethodFit, final: Result, steps: Sequence[Any] = ()) -> Estimates:
     """Check the fit, and gather what it and the `steps` before it found. Of several years, the latest is checked."""
     model = fit.model
-    found = fit.findings
     years = {}
     checked = model
     if isinstance(model, PanelModel):
@@ -250,17 +255,20 @@ def estimates_of(study: Study, fit: MethodFit, final: Result, steps: Sequence[An
         years = {time: estimates_of(study.years[time], MethodFit(own), finals[time]) for time, own in by_year.items()}
         final = finals[max(by_year)]
         checked = by_year[max(by_year)]
-        far = [(time, one) for time, own in finals.items() for one in findings_of(own) if one.kind == "benchmark-far"]
-        found = [*found, *(replace(one, response=str(time)) for time, one in far if time != max(by_year))]
 
-    checks = {"Model against direct estimates": brown_test(checked)}
+    checks = {BROWNS_TEST: brown_test(checked)}
     for name in [] if isinstance(model, RobustModel) else study.regions:  # its residuals need not be normal
         title = f"Normality of the residuals of {name}" if len(study.regions) > 1 else "Normality of the residuals"
         checks[title] = anderson_darling(of_response(checked.standardised_residuals, name))
     checks |= fit.tests
 
-    raised = [one for step in [*steps, final, *fit.extras.values()] for one in findings_of(step)]
-    findings = [*safeguards_off(study), *doubts(study, final, checked, checks), *found, *raised, *study.findings]
+    raised = [
+        one
+        for step in [*steps, final, *fit.extras.values()]
+        for one in findings_of(step)
+        if one.kind != "benchmark-far"
+    ]  # the rule official-figure knows the errors
+    findings = [*safeguards_off(study), *doubts(study, final, checked, checks), *fit.findings, *raised, *study.findings]
     unnamed = [key for key in ("publisher", "source", "period") if not getattr(study.settings, key)]
     if unnamed and not study.region.stamp:
         findings.append(remark("no-source", keys=unnamed))
@@ -277,6 +285,7 @@ def estimates_of(study: Study, fit: MethodFit, final: Result, steps: Sequence[An
         specifications=fit.specifications,
         checks=checks,
         extras=fit.extras,
+        of_region=fit.of_region,
         steps=list(steps),
         findings=findings,
         regions=regions,

@@ -9,7 +9,6 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.places.region import is_money, means_percent
-from saelib.studies.data.candidates import numeric_columns
 from saelib.studies.data.reading import StudyData, StudyTables, Time, in_year
 from saelib.studies.keys.settings import SPREADS, Settings, states_a_rate
 from saelib.studies.keys.values import ALL, sources_of
@@ -165,16 +164,18 @@ def _total_facts(data: StudyData, surveys: dict[Time, ReportedSurvey]) -> TotalF
 
 def _likeliest_base(tables: StudyTables, y: pd.Series) -> str | None:
     """The column that the response is most nearly in proportion to, if dividing by it halves the variance of logs."""
-    table = tables.inputs["areas"].table
-    assert table is not None
+    left = spread_by_base(tables, y)
+    best = min(left, key=lambda name: left[name], default=None)
+    return best if best and left[best] < np.log(y.where(y > 0)).var() / 2 else None
+
+
+def spread_by_base(tables: StudyTables, y: pd.Series) -> dict[str, float]:
+    """For each column that a total y could grow with, the variance of the log of y per unit of it."""
     of_the_survey = [name for key in _OF_THE_SURVEY for name in tables.keys.columns_named_by(key)]
-    logs = np.log(y.where(y > 0)).to_numpy()
-    if np.isnan(logs).all():
-        return None
-    left = {
-        name: np.nanvar(logs - np.log(values.to_numpy(dtype=float)))
-        for name, values in numeric_columns(table, of_the_survey).items()
+    logs = np.log(y.where(y > 0))
+    columns = tables.inputs["areas"].other_numbers(of_the_survey, near=str(y.name), most=10_000)
+    return {
+        name: float((logs - np.log(values.to_numpy(dtype=float))).var())
+        for name, values in columns.items()
         if (values > 0).all() and not 1 / 2 < values.sum() * y.notna().mean() / y.sum() < 2  # or it is another estimate
     }
-    best = min(left, key=lambda name: left[name], default=None)
-    return best if best and left[best] < np.nanvar(logs) / 2 else None

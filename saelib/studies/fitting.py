@@ -1,4 +1,4 @@
-"""Fit a study by its plan, and fit it again to see how much each of its open questions matters."""
+"""Fit a study by its plan, see how much each of its open questions matters, and confront it with the rules."""
 
 import warnings
 from dataclasses import replace
@@ -12,13 +12,15 @@ from saelib.studies.estimates import Estimates, estimates_of
 from saelib.studies.loading import prepare
 from saelib.studies.methods import FITS
 from saelib.studies.methods.groupings import MOST_CLUSTERED_AREAS
+from saelib.studies.rules.listing import confronted, require_known_rules
 from saelib.studies.study import OpenQuestion, Study
 
 
 def fit(study: Study) -> Estimates:
+    require_known_rules(study.settings.accepted)
     result = _fitted(study)
     asked = [found for open_question in study.open_questions for found in _if_it_matters(result, open_question)]
-    return replace(result, findings=[*asked, *result.findings])
+    return confronted(replace(result, findings=[*asked, *result.findings]))
 
 
 def _fitted(study: Study) -> Estimates:

@@ -57,7 +57,7 @@ class Chapter:
         return self.fits in (Method.RATE, Method.SEVERAL_YEARS)
 
 
-_TABLE_KEYS = ("variance", "std_error", "rse", "margin", "per", "blocks", "sample_size", "truth")
+_TABLE_KEYS = ("variance", "std_error", "rse", "margin", "margin_level", "per", "blocks", "sample_size", "truth")
 _GROUPING_KEYS = ("nonsampled", "clusters", "cluster_method", "groups")
 _PAPER_KEYS = (*_GROUPING_KEYS, "recipe", "smooth")
 

@@ -6,9 +6,11 @@ They stand in the order in which they are taken:
     decide                  from the keys and the facts: a total or a rate, the recipe, the scale, σ² and the prior
     decide_variances        from the evidence for keeping a bare table's variances
     decide_grouping         from a cross-validation
+    decide_group_of_years   from the columns that every year has
     decide_on_a_zero        from a first fit whose σ² is zero
 
-What the study names comes first. What it leaves out gets the safeguard, or with `recipe: paper` the paper's choice.
+facts.py says how each fact is measured. What the study names comes first. What it leaves out gets the
+safeguard, or with `recipe: paper` the paper's choice.
 """
 
 import re
@@ -29,7 +31,7 @@ from saelib.models.variances.effective_sizes import USUAL_DESIGN_EFFECT
 from saelib.models.variances.smoothing import REPLACEMENTS
 from saelib.studies.facts import Facts, TotalFacts, ValueFacts
 from saelib.studies.keys.checking import check_keys
-from saelib.studies.keys.settings import KEYS, SPREADS, Settings, keys_for, keys_of, states_a_rate
+from saelib.studies.keys.settings import KEYS, Settings, keys_for, keys_of, readings_named, states_a_rate
 from saelib.studies.papers import CHAPTERS, JAMBI, RATES, YEARS, Chapter, CovariateRule, Method
 from saelib.studies.problems import Problems
 
@@ -69,7 +71,7 @@ def _evidence(value: Any, reason: Message) -> DecisionRecord:
     return DecisionRecord(value, DecidedBy.EVIDENCE, reason, is_news=True)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Plan:
     """The arguments that a study's estimators get. Each is a safeguard, unless the study file names something else.
 
@@ -95,14 +97,16 @@ class Plan:
     household_scale: str = field(repr=False)
 
     # The rest is for saelib itself.
-    chapter: Chapter = field(repr=False)
-    settings: Settings = field(repr=False)  # the keys, with every decision filled in
-    decisions: Mapping[str, DecisionRecord] = field(repr=False)
-    covariate_rule: CovariateRule = field(repr=False)
-    inferred: tuple[str, ...] = field(repr=False)  # "total" and "rate", where only the values say so
-    findings: tuple[Finding, ...] = field(repr=False)
-    variance_evidence: float | None = field(default=None, repr=False)
-    groupings: Mapping[str, "Decision"] = field(default_factory=dict, repr=False)  # by response, if another fit chose
+    chapter: Chapter = field(repr=False, compare=False)
+    settings: Settings = field(repr=False, compare=False)  # the keys, with every decision filled in
+    decisions: Mapping[str, DecisionRecord] = field(repr=False, compare=False)
+    covariate_rule: CovariateRule = field(repr=False, compare=False)
+    inferred: tuple[str, ...] = field(repr=False, compare=False)  # "total" and "rate", where only the values say so
+    findings: tuple[Finding, ...] = field(repr=False, compare=False)
+    variance_evidence: float | None = field(default=None, repr=False, compare=False)
+    groupings: Mapping[str, "Decision"] = field(
+        default_factory=dict, repr=False, compare=False
+    )  # by response, if another fit chose
 
     @property
     def is_rate(self) -> bool:
@@ -181,11 +185,8 @@ def decide(keys: Settings, facts: Facts, ruled_out: Mapping[str, Message | None]
     if keys.psu and facts.shows_design_effect and keys.design_effect:
         findings.append(remark("keys-unused", keys=["design_effect"]))
         keys = replace(keys, design_effect=None)
-    elif keys.design_effect or not facts.shows_design_effect:
+    elif keys.design_effect or not facts.shows_design_effect or not (keys.households or readings_named(keys)):
         decisions["design_effect"] = _design_effect(keys)
-    elif not keys.households and not any(getattr(keys, key) for key in SPREADS):
-        findings.append(caution("design-effect-assumed", effect=USUAL_DESIGN_EFFECT))
-        decisions["design_effect"] = _default(USUAL_DESIGN_EFFECT, sentence_of(findings[-1]))
 
     decisions["recipe"] = _recipe(keys, facts)
     shrink = decisions["recipe"].value == "safeguarded"
@@ -203,6 +204,8 @@ def decide(keys: Settings, facts: Facts, ruled_out: Mapping[str, Message | None]
 
     covariate_rule = _covariate_rule(keys, chapter, shrink)
     decisions["covariates"] = _covariates(covariate_rule)
+    if keys.robust:
+        decisions["robust"] = _named(True)
     decisions["method"] = _method(keys, chapter, shrink)
     decisions["prior"] = _prior(keys, chapter, values[-1], shrink, on_logs=transform is not None)
     decisions["structure"] = _structure(keys, chapter)
@@ -230,7 +233,7 @@ def _concerns(name: str, chapter: Chapter) -> bool:
     """Whether a decision makes a difference to what this chapter fits."""
     if name in ("method", "prior") and chapter.fits is Method.ONE_MEAN:
         return name == "method" or chapter.recipe.has_gamma_prior
-    return name not in KEYS or name in keys_of(chapter) or (name, chapter.fits) == ("method", Method.SEVERAL_MEANS)
+    return name not in KEYS or name in keys_of(chapter) or (name == "method" and chapter.fits is not Method.CENSUS)
 
 
 def _filled_in(keys: Settings, chapter: Chapter, decisions: Mapping[str, DecisionRecord]) -> Settings:
@@ -241,7 +244,6 @@ def _filled_in(keys: Settings, chapter: Chapter, decisions: Mapping[str, Decisio
     return replace(
         settings,
         benchmark=benchmark,
-        method=None if chapter.fits is Method.CENSUS else settings.method,
         prior=settings.prior if "prior" in chapter.own_keys else None,
         clusters=keys.clusters or chapter.clusters,
         cluster_method=keys.cluster_method or "k-medoids",
@@ -283,7 +285,7 @@ def _is_a_rate(keys: Settings, values: ValueFacts) -> bool:
 def _design_effect(keys: Settings) -> DecisionRecord:
     if keys.design_effect:
         return _named(keys.design_effect)
-    reason = Message("Hardly any area has two census blocks, so the survey cannot show it. This value is usual.")
+    reason = Message("The data cannot show it, and this value is usual for blocks of ten households.")
     return _default(USUAL_DESIGN_EFFECT, reason)
 
 
@@ -374,8 +376,12 @@ def _scale_of_households(keys: Settings, values: ValueFacts) -> DecisionRecord:
 def _scale_of_means(
     keys: Settings, chapter: Chapter, years: Sequence[ValueFacts], log: str, shrink: bool
 ) -> DecisionRecord:
+    if keys.transform == "log" != log:
+        return _named(log)._replace(
+            reason=Message("The study names logs, and with pooled variances those are unbiased.")
+        )
     if keys.transform:
-        return _named_scale("none" if keys.transform == "none" else log)
+        return _named_scale(keys.transform)
     if not shrink and not chapter.recipe.takes_logs:
         return _default("none", Message("The study follows a recipe that models the original scale."))
     if isinstance(keys.prior, tuple):
@@ -592,6 +598,18 @@ def with_one_rule(decisions: Sequence[Decision]) -> list[Decision]:
     return [decision if decision.name else replace(grouped, why=why) for decision in decisions]
 
 
+def decide_group_of_years(groups: Sequence[str]) -> DecisionRecord:
+    """Of the columns that group the areas in every year, the first gets an effect. There is no cross-validation."""
+    if not groups:
+        return _default(translatable("none"), Message("No column groups the areas in every year."))
+    return _default(groups[0], Message("The groups' effects are shrunk, so using them does little harm."))
+
+
+def screened_covariates(names: Sequence[str]) -> DecisionRecord:
+    """They are listed, since `recipe: paper` as a key would keep them all."""
+    return _evidence(list(names), Message("These covariates are correlated with the direct estimates."))
+
+
 def grouping_records(plan: Plan, by_response: Mapping[str, Decision]) -> dict[str, DecisionRecord]:
     """The rule and the groupings that were used, as the keys that would ask for them."""
     records: dict[str, DecisionRecord] = {}
@@ -610,5 +628,11 @@ def grouping_records(plan: Plan, by_response: Mapping[str, Decision]) -> dict[st
         if isinstance(decision.clusters, Clusters):
             keys = {"clusters": decision.clusters.k, "cluster_method": decision.clusters.method}
         for key, value in keys.items():
-            records.setdefault(key if are_alike else f"{key} ({response})", record._replace(value=value))
+            is_unasked = record.by is DecidedBy.STUDY and key not in plan.settings.named
+            own = (
+                _default(value, Message("It is the chapter's usual choice."))
+                if is_unasked
+                else record._replace(value=value)
+            )
+            records.setdefault(key if are_alike else f"{key} ({response})", own)
     return records

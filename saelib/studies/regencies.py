@@ -16,6 +16,7 @@ from saelib.places.region import Region
 from saelib.places.verdicts import marks_of
 from saelib.studies.study import Study
 from saelib.studies.survey.households import PEOPLE_WEIGHT
+from saelib.tables.checks import Floats
 from saelib.tables.codes import positions, reindex_by_code
 
 _FAULTS = ("not-converged", "zero-variance", "may-be-a-total", "out-of-range")
@@ -71,10 +72,14 @@ class Aggregation:
         """One row, for all the areas together."""
         return self._means(pd.Series(_ALL, self.direct.index))
 
+    def before_benchmark(self, groups: pd.Series) -> pd.DataFrame:
+        """The same table for the benchmark's own `groups`, as the model gave it, beside their ``official`` figures."""
+        return self._means(groups, is_adjusted=False)
+
     def _by_area(self, table: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         return reindex_by_code(of_response(table, self.response), self.direct.index)
 
-    def _means(self, groups: pd.Series) -> pd.DataFrame:
+    def _means(self, groups: pd.Series, *, is_adjusted: bool = True) -> pd.DataFrame:
         """An area that is too imprecise to show alone still counts. One whose estimate is faulty leaves no mean."""
         group, names = pd.factorize(groups, sort=True)
         areas = self.areas
@@ -84,7 +89,7 @@ class Aggregation:
         found = shared_errors.weighted_means(given, size, self.loadings, group)
         sampled = np.bincount(group, areas.sampled) > 0
         table = estimates_table(names, found.estimate, found.mse, (found.lower, found.upper), sampled)
-        if self.target is not None:
+        if self.target is not None and is_adjusted:
             whole = getattr(unadjusted(self.published), "whole", None)
             table = moved(table, np.bincount(group, size * areas.estimate) / np.bincount(group, size), whole)
         faulty = np.bincount(group, is_faulty(self.region, areas)) > 0
@@ -111,12 +116,7 @@ class Aggregation:
 
     def _from_the_survey(self, group: np.ndarray, size: np.ndarray) -> dict[str, np.ndarray]:
         """The sampled areas' direct estimates, weighted as the survey weighs them, or failing that by their sizes."""
-        study = self.study
-        if study.households is not None and study.settings.weight:
-            answered = study.households.dropna(subset=self.response)
-            of_household = answered[PEOPLE_WEIGHT if PEOPLE_WEIGHT in answered else study.settings.weight]
-            rows = positions(answered[study.area], self.direct.index)
-            size = np.bincount(rows[rows >= 0], of_household[rows >= 0], len(self.direct))
+        size = survey_sizes(self.study, self.response, size)
         weight = np.where(self.direct.estimate.notna(), size, 0)
         total = np.bincount(group, weight)
         total[total == 0] = np.nan
@@ -141,3 +141,18 @@ class Aggregation:
 def is_faulty(region: Region, table: pd.DataFrame) -> np.ndarray:
     marks = marks_of(region, table)
     return np.asarray(np.any([marks[kind] for kind in _FAULTS], axis=0))
+
+
+def survey_sizes(study: Study, response: str, otherwise: Floats | None = None) -> Floats:
+    """Each area's sum of survey weights. With no weights it is `otherwise`, or the area's size, or missing."""
+    if study.households is None or not study.settings.weight:
+        sizes = (
+            np.full(len(study.table), np.nan)
+            if study.places.sizes is None
+            else study.places.sizes.to_numpy(dtype=float)
+        )
+        return sizes if otherwise is None else otherwise
+    answered = study.households.dropna(subset=response)
+    weight = answered[PEOPLE_WEIGHT if PEOPLE_WEIGHT in answered else study.settings.weight]
+    rows = positions(answered[study.area], study.table[study.area])
+    return np.asarray(np.bincount(rows[rows >= 0], weight[rows >= 0], len(study.table)), dtype=float)

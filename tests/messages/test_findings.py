@@ -37,7 +37,9 @@ def test_notes_that_a_user_puts_on_a_result_are_kept(result):
 
 def test_names_take_the_place_of_codes_whatever_either_holds():
     region = show.Region(names=pd.Series({"a, b": "{x} and y", "2": "Two"}), area_type="regency")
-    found = caution("estimate-zero", ["a, b", "02"])
-    assert worded_for(region, found).startswith("The direct estimate is exactly 0 in 2 regencies ({x} and y and Two).")
+    found = caution("reveals-households", ["a, b", "02"])
+    assert worded_for(region, found).startswith(
+        "The direct estimate rests on one or two households in 2 regencies ({x} and y and Two),"
+    )
     # A figure that looks like a code stays a figure.
     assert "for 2 households, in area Two" in worded_for(region, caution("no-answer", ["2"], response="y", count=2))

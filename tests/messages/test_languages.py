@@ -51,8 +51,8 @@ def test_indonesian_numbers_lists_and_dates():
     _ = Language("id")
     assert _("Rp {a:,.0f}; {b:.1%}; {c}", a=1_250_000, b=0.086, c="1.5") == "Rp 1.250.000; 8,6%; 1.5"
     assert _.date(date(2024, 3, 17)) == "17 Maret 2024"
-    said = worded(caution("estimate-zero", ["A", "B"]), area_type="sub-district", language=_)
-    assert said.startswith("Estimasi langsung tepat 0 di 2 kecamatan (A dan B).")
+    said = worded(caution("reveals-households", ["A", "B"]), area_type="sub-district", language=_)
+    assert said.startswith("Estimasi langsung") and "di 2 kecamatan (A dan B)" in said
 
 
 def test_labels_are_translated_by_their_parts_but_a_users_words_never_are():

@@ -68,7 +68,9 @@ def test_the_estimates_are_the_librarys(odd):
 def test_the_report_opens_with_the_result_in_the_users_words(odd):
     text = words(odd / "out")
     assert re.match(r"Date \d+ \w+ 20\d\d Draft, not to be signed\. [^?]* Open question\. Do the variances come", text)
-    assert re.search(r"their column\. What was found Mean years of schooling runs from \d\.\d\d years in", text)
+    assert re.search(
+        r"add `accepted: \[blocks\]`\. What was found Mean years of schooling runs from \d\.\d\d years in", text
+    )
     assert "poorest" not in text
     assert "cannot be measured in 1 area (=1+1)" in text.split("Technical annex")[1].split("The data The")[0]
     assert hashlib.sha256((odd / "areas.csv").read_bytes()).hexdigest() in text

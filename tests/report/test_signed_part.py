@@ -113,9 +113,9 @@ def test_every_number_in_the_findings_and_the_maps_legend_is_accounted_for(run):
 
 def test_tables_and_figures_are_numbered_and_sourced_and_the_signature_comes_last(run):
     front = run[1]
-    assert [caption.get_text()[:8] for caption in front.select(".sae-caption")] == [f"Table {n}." for n in range(1, 8)]
+    assert [caption.get_text()[:8] for caption in front.select(".sae-caption")] == [f"Table {n}." for n in range(1, 9)]
     assert front.figcaption.get_text().startswith("Figure 1.")
-    assert front.get_text().count("Source: A survey, processed") == 8
+    assert front.get_text().count("Source: A survey, processed") == 9
     assert front.select(".sae")[-1].get_text(" ").split()[-2:] == ["Name", "NIP"]
     assert not front.select(".sae-draft")
 

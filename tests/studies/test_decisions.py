@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from study_files import area_table, write_study
 
+import saelib
 from saelib import studies
 from saelib.command import main
 from saelib.messages.languages import Message
@@ -77,6 +78,7 @@ def test_the_years_get_one_scale_and_one_answer_about_their_variances():
         ("south-sulawesi", {"nonsampled": "cluster-effect", "cluster_method": "ward"}),
         ("banyuwangi", {"recipe": "paper"}),
         ("banyuwangi", {"prior": "flat"}),
+        ("banyuwangi", {"smooth": "doubtful", "prior": "flat"}),
     ],
 )
 def test_what_is_shown_can_be_typed_back_in(chapter, keys):
@@ -87,7 +89,7 @@ def test_what_is_shown_can_be_typed_back_in(chapter, keys):
     typed = {name: value for name, value in result.decisions.value.items() if name in KEYS}
     again = studies.estimate(folder, **keys | typed)
     pd.testing.assert_frame_equal(again.estimates, result.estimates)
-    assert set(again.decisions.by[list(set(typed) - {"method"})]) == {"the study"}
+    assert set(again.decisions.by[list(set(typed) - {"method", "auxiliary"})]) == {"the study"}
     assert {name: getattr(result.study.settings, name) for name in ("transform", "recipe") if name in typed} == {
         name: typed[name] for name in ("transform", "recipe") if name in typed
     }
@@ -129,4 +131,21 @@ def test_a_caption_changes_no_number_over_several_years():
     keys["area_size"] = "people"
     plain, gini = (studies.estimate(**keys, auxiliary=[], indicator=words) for words in ("share", "Gini ratio"))
     pd.testing.assert_frame_equal(gini.estimates, plain.estimates)
-    assert "`transform: none`" in gini.questions[0]
+    assert ["`transform: none`" in asked for asked in set(gini.questions) - set(plain.questions)] == [True]
+
+
+def test_a_regency_may_be_a_covariate_too():
+    result = studies.estimate(TESTS / "version3" / "jambi", auxiliary=["schooling", "regency"])
+    assert result.regencies.estimate.notna().all()
+
+
+def test_two_loads_of_a_study_have_equal_plans_whose_method_the_library_takes(tmp_path):
+    study = studies.load(write_study(tmp_path))
+    assert study.plan == studies.load(write_study(tmp_path)).plan
+    chosen = saelib.select_variables(
+        "direct ~ doctors + farm_share", study.area_table(), **study.columns(), method=study.settings.method
+    )
+    assert (
+        chosen.selected
+        == saelib.select_variables("direct ~ doctors + farm_share", study.area_table(), **study.columns()).selected
+    )

@@ -47,7 +47,7 @@ def test_one_households_gross_error_sets_its_area_aside(tmp_path):
     path = write_study(tmp_path, areas, {"h.csv": records}, households="h.csv", response="expenditure", variance=None)
     study = studies.load(path)
     assert "0105" not in set(study.households.code)
-    assert "far from all others in 1 area (Place E4)" in study.notes[0]
+    assert "mistyped in 1 area (Place E4)" in study.notes[0]
 
 
 def test_many_gross_errors_are_set_aside_and_two_units_are_refused():
@@ -65,7 +65,9 @@ def test_a_gross_error_in_a_variance_is_as_if_it_were_blank(factor, tmp_path):
         areas.loc[9, "variance"] *= own
         found.append(studies.load(write_study(tmp_path, areas)))
     pd.testing.assert_frame_equal(found[0].direct.estimates, found[1].direct.estimates)
-    assert found[0].notes[0].startswith("The standard error is far from all others in 1 area (Place J9)")
+    assert "variance" in found[0].notes[0] and "1 area (Place J9)" in found[0].notes[0]
+    asked = studies.estimate(found[0], blocks=4).questions
+    assert len(asked) == (factor > 1)  # two blocks can give a tiny variance by chance
 
 
 def test_one_odd_household_is_named_by_its_row(tmp_path):

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from study_files import area_table, write_study
+from study_files import area_table, household_table, write_study
 
 import saelib
 from saelib import SaeError, show, studies
@@ -53,10 +53,11 @@ def test_each_file_is_read_once(chapter, monkeypatch):
 
 def test_a_column_that_was_not_read_never_comes_from_a_changed_file(tmp_path):
     table = area_table().assign(**{f"x{n}": np.sin(np.arange(30) * n) for n in range(1, 9)})
-    path = write_study(tmp_path, areas="areas.parquet")
+    survey = {"households": "h.csv", "response": "expenditure", "variance": None}
+    path = write_study(tmp_path, None, {"h.csv": household_table(table)}, areas="areas.parquet", **survey)
     table.to_parquet(tmp_path / "areas.parquet")
     first, second = studies.load(path), studies.load(path)
-    assert studies.estimate(first, auxiliary=["x8"]).study.candidates == ["x8"]
+    assert studies.estimate(first, auxiliary=["x8"]).study.candidates[0] == "x8"
     table.assign(direct=2 * table.direct).to_parquet(tmp_path / "areas.parquet")
     with pytest.raises(SaeError, match="has changed since the study was loaded"):
         studies.estimate(second, auxiliary=["x8"])

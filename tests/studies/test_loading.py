@@ -27,7 +27,7 @@ def test_standard_errors_and_rses_stand_in_for_variances(tmp_path):
     for settings in ({"std_error": "se"}, {"rse": "cv"}):
         study = studies.load(write_study(tmp_path, areas, variance=None, smooth="unusable", **settings))
         np.testing.assert_allclose(study.direct.estimates.mse, areas.variance)
-    assert "hard to believe" in notes(write_study(tmp_path, areas, variance="se"))
+    assert "Is se right as variance?" in studies.estimate(write_study(tmp_path, areas, variance="se")).questions[0]
 
 
 def test_zero_missing_and_tiny_variances_are_smoothed_and_listed(tmp_path):

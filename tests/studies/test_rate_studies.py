@@ -95,7 +95,7 @@ def test_a_table_keeps_its_unit_and_may_have_sizes_alone(tmp_path):
     for given, size in [({}, 15), ({"design_effect": 3}, 10)]:
         study = studies.load(of_table(tmp_path, variance=None, **given))
         assert set(study.area_table().effective_direct.dropna()) == {size}
-        assert any("taken to be 2" in note for note in study.notes) == (not given)
+        assert any("taken to be 2" in asked for asked in studies.estimate(study).questions) == (not given)
     assert "If 0.07 means 7%" in refusal(of_table(tmp_path, unit="%", sample_size=None))
     assert "a share or a percentage" in refusal(of_table(tmp_path, 100, unit="per 1,000 births"))
     assert "above 100" in refusal(of_table(tmp_path, 1000))

@@ -71,13 +71,18 @@ def _test_values(values: ArrayLike, least: int) -> Floats:
     if np.ndim(values) != 1:
         raise SaeError("A test of normality takes one column of values.")
     array = Columns.of_rows(pd.DataFrame({"values": values}), Message("the test")).numbers("values")
+    if getattr(values, "name", None) == "random_effect":
+        array = array[np.abs(array) > 1e-7 * np.abs(array).max()]  # an area with no sample has no effect to test
     if len(array) < least or np.ptp(array) == 0:
         raise SaeError("This test of normality needs at least {least} values, not all equal.", least=least)
     return array
 
 
 def anderson_darling(values: ArrayLike) -> HypothesisTest:
-    """Test normality, with the mean and variance estimated from the values. It is keenest in the tails."""
+    """Test normality, with the mean and variance estimated from the values. It is keenest in the tails.
+
+    Of a model's ``random_effects``, the zeros of areas with no sample are left out.
+    """
     array = np.sort(_test_values(values, 8))
     n = len(array)
     z = (array - array.mean()) / array.std(ddof=1)

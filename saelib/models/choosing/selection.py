@@ -78,6 +78,7 @@ def select_variables(
     """
     require_choice("direction", direction, ("backward", "forward", "stepwise"))
     require_choice("criterion", criterion, ("p-value", "aic"))
+    method = "reml" if method == "averaged" else method  # as a study's settings may say; selection needs one σ²
     require_choice("method", method, METHODS)
     if not isinstance(level, float) or not 0 < level < 1:
         raise SaeError("level must lie between 0 and 1, such as 0.05, not {level}.", level=repr(level))

@@ -17,7 +17,7 @@ from saelib.models.core.intervals import Z_95
 from saelib.models.core.shared_errors import AreaEstimates
 from saelib.models.core.transforms import Transform
 from saelib.models.core.unit_level import area_sums
-from saelib.tables.checks import Floats, Integers
+from saelib.tables.checks import Floats, Integers, Mask
 
 CELLS_TO_A_DEVIATION = 12
 _LARGEST_MOVE = 0.15  # in households' standard deviations
@@ -201,6 +201,18 @@ class Distributions:
 
     def _linearised(self, indicator: Indicator, regency: Integers, weight: Floats) -> tuple[Floats, Moments]:
         """A regency's median is no mean of its areas' medians. But its error is nearly that of a mean of influences."""
+        grid, mixed = self._mixed(regency, weight)
+        width = grid[1] - grid[0]
+        estimate, influence = indicator.read(mixed, np.tile(grid, (len(mixed), 1)), self.transform)
+
+        def read(shares: Floats, t: Floats) -> tuple[Floats, Floats]:
+            own = influence[regency[:, None], np.rint((t - grid[0]) / width).astype(np.intp)]
+            return (shares * own).sum(axis=1), own
+
+        return estimate, self._moments(self.everyone, read)
+
+    def _mixed(self, regency: Integers, weight: Floats) -> tuple[Floats, Floats]:
+        """A grid of transformed values, and each regency's shares of people on it."""
         ends = np.array([(t.min(), t.max()) for *_, t in self._possible(self.everyone)])
         width = self.grid[1] - self.grid[0]
         count = regency.max() + 1
@@ -209,13 +221,13 @@ class Distributions:
         for chance, _, shares, t in self._possible(self.everyone):
             rows = np.repeat(regency, t.shape[1])
             mixed += chance * histograms(t.ravel(), rows, (weight[:, None] * shares).ravel(), grid, count)
-        estimate, influence = indicator.read(mixed, np.tile(grid, (count, 1)), self.transform)
+        return grid, mixed
 
-        def read(shares: Floats, t: Floats) -> tuple[Floats, Floats]:
-            own = influence[regency[:, None], np.rint((t - grid[0]) / width).astype(np.intp)]
-            return (shares * own).sum(axis=1), own
-
-        return estimate, self._moments(self.everyone, read)
+    def of_all(self, indicator: Indicator, listed: Mask) -> float:
+        """A quantile or the Gini index of the `listed` areas together."""
+        size = listed * self.everyone.sum(axis=1)
+        grid, mixed = self._mixed(np.zeros(len(size), dtype=np.intp), size / size.sum())
+        return float(indicator.read(mixed, grid[None, :], self.transform)[0][0])
 
     def _with_limits(
         self, indicator: Indicator, estimate: Floats, mse: Floats, widening: Floats, households: Floats

@@ -58,7 +58,7 @@ def doubts(study: Study, final: Result, model: Model, checks: dict[str, Hypothes
             "interval-out-of-range": _impossible(study, name, table[["lower", "upper"]]).difference(outside),
             "extrapolated": _extrapolated(study, name, model),
         }
-        own = [caution(kind, areas) for kind, areas in by_kind.items() if len(areas)] + _drift(study, name, table)
+        own = [caution(kind, areas) for kind, areas in by_kind.items() if len(areas)]
         found += [replace(one, response=name) for one in own] if len(study.regions) > 1 else own
     return found
 
@@ -85,17 +85,3 @@ def _extrapolated(study: Study, response: str, model: Model) -> pd.Index:
     margin = (highest - lowest) * np.where(matters, MARGIN, 1)
     beyond = ((x < lowest - margin) | (x > highest + margin)).any(axis=1)
     return pd.Index(study.areas[study.settings.area])[beyond]
-
-
-def _drift(study: Study, response: str, table: pd.DataFrame) -> list[Finding]:
-    """Shrinkage should move as much up as down. It does not when the higher estimates have the larger variances."""
-    direct = of_response(study.direct.estimates, response).estimate.dropna()
-    moves = reindex_by_code(table.estimate, direct.index) - direct
-    share = moves.mean() / direct.abs().mean()
-    if (
-        not (study.settings.benchmark and study.settings.benchmark.target)
-        and abs(share) > 0.01
-        and abs(moves.mean()) > 3 * moves.sem()
-    ):
-        return [caution("drift-up" if share > 0 else "drift-down", share=abs(share))]
-    return []

@@ -46,7 +46,7 @@ def numeric_columns(table: Readable, taken: Collection[str]) -> dict[str, pd.Ser
     taken = set(map(folded, taken))
     for name in table.columns:
         if folded(name) not in taken and not is_code(name):
-            with suppress(SaeError):
+            with suppress(SaeError, KeyError):  # it may not have been read
                 values = table.numbers(name)
                 unnamed = re.fullmatch(r"column \d+|Unnamed: \d+|\.\.\.\d+|X|index", name)
                 if values.notna().any() and not (unnamed and values.is_monotonic_increasing and values.is_unique):

@@ -1,6 +1,6 @@
 """Which columns a study reads from which of its tables."""
 
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import pandas as pd
@@ -33,7 +33,7 @@ def read_columns(settings: Settings, inputs: dict[str, Input], problems: Problem
     areas = inputs.get("areas")
     households = inputs.get("households")
     population = inputs.get("population")
-    described = areas or population
+    described = areas or population or households
     if areas:
         areas.read_codes(settings.area, of_areas=True)
     for table in filter(None, [households, population]):
@@ -64,6 +64,7 @@ def read_columns(settings: Settings, inputs: dict[str, Input], problems: Problem
     _read_keys(described, "areas", settings, is_census=described is population)
     _refuse_negative_errors(described, settings)
     _read_benchmark(described, settings)
+    _blank_where_there_is_no_sample(described, settings, findings)
     return _read_groups(described, settings, findings)
 
 
@@ -84,6 +85,18 @@ def _read_covariates(table: Input, settings: Settings) -> None:
     if blank := [name for name in errors if name in table.frame and table.frame[name].isna().any()]:
         table.problems.add("auxiliary: {blank} seems to be made from the response, so remove it here.", blank=blank)
     table.read("auxiliary", [name for name in settings.auxiliary if name not in blank], "covariate")
+
+
+def _blank_where_there_is_no_sample(table: Input, settings: Settings, findings: list[Finding]) -> None:
+    """Beside a sample of zero, an estimate of zero stands for a blank."""
+    sizes = [
+        name for key in ("sample_size", "blocks") for name in settings.columns_named_by(key) if name in table.frame
+    ]
+    for size, response in product(sizes, (name for name in settings.response if name in table.frame)):
+        rows = (table.frame[size] == 0) & (table.frame[response] == 0)
+        if rows.any() and not settings.households and settings.area in table.frame:
+            findings.append(remark("zero-is-no-sample", table.frame[settings.area][rows], column=size))
+            table.frame[response] = table.frame[response].mask(rows)
 
 
 def _refuse_negative_errors(table: Input, settings: Settings) -> None:
@@ -111,6 +124,10 @@ def _read_groups(table: Input, settings: Settings, findings: list[Finding]) -> G
     table.read("clusters", column, "text", complete=False)
     groups = [name for name in dict.fromkeys([*column, *settings.groups]) if name in table.frame]
     regency = _read_regency(table, settings)
+    categories = [] if settings.population else settings.auxiliary  # a census must spell them as the survey does
+    for name in dict.fromkeys([*groups, regency, settings.benchmark and settings.benchmark.by, *categories]):
+        if name in table.frame and not pd.api.types.is_numeric_dtype(table.frame[name]):
+            table.merge_spellings(str(name), findings)
     if regency and settings.area in table.frame:
         _fill_from_codes(table.frame, regency, settings.area, findings)
     for name in dict.fromkeys(filter(None, [*groups, regency])):

@@ -96,8 +96,9 @@ def open_source(files: StudyFiles, source: Source, settings: Settings) -> Table:
 def _wanted(source: Source, settings: Settings) -> Callable[[str], bool] | None:
     """A test of whether a column must be read, or None if they all must."""
     lists = settings.auxiliary, source.auxiliary, source.sum, source.mean
-    may_hide_a_weight = source in sources_of(settings.households) and not settings.weight
-    if (ALL,) in lists or source is settings.neighbours or may_hide_a_weight:
+    may_hide_its_design = source in sources_of(settings.households) and not (settings.weight and settings.psu)
+    holds_estimates = source in sources_of(settings.areas) and not settings.households  # its other columns are evidence
+    if (ALL,) in lists or source is settings.neighbours or may_hide_its_design or holds_estimates:
         return None
     named = _every_name(settings)
     return lambda name: folded(name) in named or not name.strip() or bool(re.fullmatch(MEMBERS_NAME, folded(name)))

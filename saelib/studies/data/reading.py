@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from saelib.messages.errors import SaeError
-from saelib.messages.findings import Finding, remark
+from saelib.messages.findings import Finding, caution, remark
 from saelib.messages.languages import Message
 from saelib.models.inputs.census import is_of_some_areas
 from saelib.studies.data.assembly import assemble
@@ -112,6 +112,8 @@ def _read_tables(
     if isinstance(keys.blocks, float) and "areas" in inputs and inputs["areas"].matches(str(raw["blocks"])):
         keys = replace(keys, blocks=str(raw["blocks"]))  # a column may be called "2024", or "many"
     grouped = read_columns(keys, inputs, problems, findings)
+    if "areas" not in inputs and "population" not in inputs:
+        findings.append(caution("areas-from-survey"))
     listed = _area_list(keys, inputs, problems)
     areas, outside = _within_the_census(listed, keys.area, inputs)
     if outside and grouped.regency and _splits_a_group(grouped.regency, areas, listed, outside, keys.area):
@@ -128,8 +130,8 @@ def _read_tables(
 
 
 def _area_list(keys: Settings, inputs: dict[str, Input], problems: Problems) -> pd.DataFrame:
-    """A row per area, from the table of areas or else from the census. Empty if the codes could not be read."""
-    source = inputs.get("areas") or inputs.get("population")
+    """A row per area, from the table of areas, the census or the survey. Empty if the codes could not be read."""
+    source = inputs.get("areas") or inputs.get("population") or inputs.get("households")
     if source is None or keys.area not in source.frame or source.frame[keys.area].isna().any():
         return pd.DataFrame()
     if "areas" in inputs:
@@ -143,9 +145,9 @@ def _area_list(keys: Settings, inputs: dict[str, Input], problems: Problems) -> 
             most=MAX_AREAS,
         )
         problems.stop()
-    areas = by_area.first()
+    areas = by_area.first().reset_index(drop=True)
     for size in (keys.area_size, keys.benchmark and keys.benchmark.size):
-        if size in areas:
+        if size in areas and "population" in inputs:
             areas[size] = by_area[size].sum()
     return areas
 

@@ -1,13 +1,15 @@
 """Read the columns that a study names from its tables, noting every problem instead of stopping at the first."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from saelib.messages.english import listed
 from saelib.messages.errors import SaeError
+from saelib.messages.findings import Finding, remark
 from saelib.messages.languages import Message
+from saelib.studies.data.candidates import numeric_columns
 from saelib.studies.data.parts import Part
 from saelib.studies.problems import Problems
 from saelib.tables.checks import Columns
@@ -77,6 +79,18 @@ class Input:
         assert self.table is not None
         return self._column(self.table, name, "numbers")
 
+    def other_numbers(self, taken: Collection[str], near: str, most: int = 40) -> dict[str, pd.Series]:
+        """Columns of numbers besides those `taken`, nearest to one column first. How they were read is no news."""
+        assert self.table is not None
+        columns = self.table.columns
+        place = next((columns.index(name) for name in self.matches(near) if name in columns), 0)
+        far = sorted(columns, key=lambda name: abs(columns.index(name) - place))[most:]
+        notes = [(part.opened.findings, len(part.opened.findings)) for part in self.parts]
+        found = numeric_columns(self.table, [*taken, *far])
+        for findings, count in notes:
+            del findings[count:]
+        return found
+
     def _column(self, table: Readable, name: str, kind: str) -> pd.Series:
         def own(name: str) -> str:
             return found[0] if len(found := self.matches(name)) == 1 else column_of(table, name, self.name)
@@ -99,6 +113,15 @@ class Input:
                     where=checks.naming(absent),
                     other=other,
                 )
+
+    def merge_spellings(self, name: str, findings: list[Finding]) -> None:
+        """Names that differ only in case or spacing are one name, which is spelt as most rows have it."""
+        counts = self.frame[name].value_counts()
+        usual: dict[str, str] = {}
+        spelling = {typed: usual.setdefault("".join(typed.casefold().split()), typed) for typed in counts.index}
+        if merged := [typed for typed, own in spelling.items() if typed != own]:
+            findings.append(remark("spellings-merged", column=name, names=merged))
+            self.frame[name] = self.frame[name].map(spelling)
 
     def read_codes(self, name: str, *, of_areas: bool = False) -> None:
         """Put the area codes in the frame, under the name that the study has for them."""

@@ -23,6 +23,7 @@ from saelib.studies.data.candidates import (
 from saelib.studies.draft.joins import NAMES, File
 from saelib.studies.keys.settings import SPREADS
 from saelib.studies.survey.households import rises_with_members
+from saelib.tables.arithmetic import LEVELS, Arithmetic, Reading, are_codes, sample_behind, standard_errors
 from saelib.tables.reading.table import folded
 
 _BY_NAME = translatable("by its name and its values")
@@ -32,6 +33,7 @@ _WANTED = {
     "variance": translatable("Fill in one of variance, std_error and rse."),
     "std_error": translatable("The standard errors."),
     "rse": translatable("The RSEs, in percent."),
+    "margin_level": translatable("The margins' confidence in percent, if it is not 95. Some surveys give 90."),
     "blocks": translatable("The number of sampled census blocks in an area, or their column, or many."),
     "weight": translatable("The survey's weights, or none."),
     "psu": translatable("The census blocks. Without them the intervals are too narrow."),
@@ -63,65 +65,74 @@ def _are_counts(values: pd.Series, most: float = np.inf) -> bool:
     return bool(((values % 1 == 0) & values.between(0, most)).all() and values.median() >= 1)
 
 
-def _error(file: File, role: str, spread: str, response: str) -> pd.Series:
-    """The standard errors, if the column `spread` has this role."""
-    values = file.numbers[spread].abs()
-    return (
-        values**0.5 if role == "variance" else values * file.numbers[response].abs() / 100 if role == "rse" else values
-    )
-
-
-def _estimate_and_error(file: File) -> dict[str, str]:
-    """The ``response`` and its measure of error, if a column is named for one and some column suits it."""
+def _estimate_and_error(file: File) -> Reading | None:
+    """The likeliest reading of a table of estimates. What its arithmetic shows comes before what its names suggest."""
     numbers = file.numbers
     spreads = {role: name for role in SPREADS if (name := file.named(role)) in numbers and numbers[name].min() >= 0}
     place = {name: number for number, name in enumerate(file.table.columns)}
     sizes = [file.named("blocks"), file.named("sample_size")]
     others = [name for name in numbers if name not in [*spreads.values(), *sizes] and not named_for_an_error(name, [])]
     kept = file.area_of_rows.index
+    table = file.arithmetic
 
-    def suits(name: str, role: str, spread: str) -> bool:
-        return bool(0.001 < (_error(file, role, spread, name) / numbers[name].abs())[kept].median() < 2)
+    def typical_rse(reading: Reading) -> float:
+        return float((standard_errors(reading, numbers) / numbers[reading.response].abs())[kept].median())
 
-    def merit(name: str, role: str, spread: str) -> tuple[bool, bool, bool, int, int]:
+    def merit(reading: Reading) -> tuple[float, bool, bool, bool, int, int, int]:
+        name = reading.response
         y = numbers[name]
-        error = _error(file, role, spread, name)
-        gives_the_rse = False
-        if "rse" in spreads and role != "rse":
-            gives_the_rse = (error / y).replace([np.inf, -np.inf], np.nan).corr(numbers[spreads["rse"]]) > 0.999
-        same_blanks = y.isna().any() and (y.isna() == numbers[spread].isna()).mean() > 0.9
-        named = bool(re.fullmatch(NAMES["response"], folded(name))) or folded(name) in folded(spread)
+        is_in_it = {name, reading.spread} <= set(table.columns)
+        same_blanks = y.isna().any() and (y.isna() == numbers[reading.spread].isna()).mean() > 0.9
+        named = bool(re.fullmatch(NAMES["response"], folded(name))) or folded(name) in folded(reading.spread)
         before = place[name] - min(place[column] for column in spreads.values())
         return (
-            bool(gives_the_rse),
+            table.support(reading) if is_in_it and table.ties_to_its_response(reading) else 0,
             not named_for_the_design(name),
-            0.005 < (error / y.abs())[kept].median() < 1,
+            not are_codes(y.to_numpy()),
+            0.005 < typical_rse(reading) < 1,
             int(same_blanks) + named,
+            -int(y.isna().sum()) if named else 0,
             before if before < 0 else -1000,
         )
 
     for role, spread in spreads.items():
-        if suiting := [name for name in others if suits(name, role, spread)]:
-            return {"response": max(suiting, key=lambda name: merit(name, role, spread)), role: spread}
-    return {}
+        if suiting := [one for one in (Reading(name, role, spread) for name in others) if 0.001 < typical_rse(one) < 2]:
+            best = max(suiting, key=merit)
+            levels = [best._replace(level=level) for level in LEVELS if role == "margin"]
+            return max(levels, key=lambda one: merit(one)[0], default=best)
+    return _reading_by_arithmetic(table) if not file.repeats_codes or not file.area else None
+
+
+def _reading_by_arithmetic(table: Arithmetic) -> Reading | None:
+    """With no names to go by, it takes an error and two more columns that follow from it."""
+    errors = [name for name, values in table.columns.items() if np.nanmin(values) >= 0]
+    readings = [Reading(name, "std_error", error) for name in table.columns for error in errors if error != name]
+    shown = [one for one in readings if table.ties_to_its_response(one) and table.support(one) >= 2]
+    return max(shown, key=table.support, default=None)
 
 
 def has_direct_estimates(file: File) -> bool:
-    return bool(_estimate_and_error(file))
+    return _estimate_and_error(file) is not None
 
 
 def of_estimates(file: File | None) -> dict[str, Guess]:
     numbers = file.numbers if file else {}
-    found = _estimate_and_error(file) if file else {}
+    reading = _estimate_and_error(file) if file else None
+    found = {"response": reading.response, reading.role: reading.spread} if reading else {}
     counts = [name for name, values in numbers.items() if _are_counts(values) and name not in found.values()]
     for key in ("blocks", "sample_size"):
-        if file and (name := file.named(key)) in counts:
-            found[key] = name
+        if named := [name for name in counts if re.fullmatch(NAMES[key], folded(name))]:
+            found[key] = min(named, key=lambda name: numbers[name].median())  # N is the population, and n its sample
     with_blanks_first = sorted(numbers, key=lambda name: not numbers[name].isna().any())
     spoilt = spoilt_columns(file.table, file.area) if file else []  # choosing one gives an error that names the cell
     candidates = [*with_blanks_first, *spoilt]
     wanted = [] if "response" in found else ["response", *SPREADS[:3]]
     guesses = {key: _found_or_blank(key, found.get(key), candidates, file) for key in [*wanted, *found]}
+    if reading and reading.role == "margin":
+        is_shown = reading.level != LEVELS[0]
+        guesses["margin_level"] = (
+            Guess(f"{reading.level:g}", _BY_VALUES) if is_shown else _found_or_blank("margin_level", None, [])
+        )
     if not {"blocks", "sample_size"} & set(found):
         guesses["blocks"] = _found_or_blank("blocks", None, [name for name in counts if numbers[name].median() < 100])
     return guesses
@@ -243,13 +254,19 @@ def covariates_beside(file: File, roles: Mapping[str, str]) -> list[str]:
     if response not in file.numbers or spread is None:
         return []
     y = file.numbers[response].to_numpy()
-    variance = _error(file, spread, roles[spread], response).to_numpy() ** 2
+    reading = Reading(response, spread, roles[spread])
+    variance = standard_errors(reading, file.numbers) ** 2
     taken = [*file.where, *(name for key, name in roles.items() if key != "area_size")]
     of_the_survey = from_the_survey(file.numbers, {response: (y, variance)})
     # A column that has an error right after it is another estimate.
     of_the_survey += [
         name for name, after in pairwise(file.numbers) if re.fullmatch(_AN_ERROR, folded(after)) and after not in taken
     ]
+    table = file.arithmetic
+    of_the_survey += table.parts(reading) if {response, roles[spread]} <= set(table.columns) else []
+    for name, values in table.columns.items():  # the count behind a rate, and the size of its sample
+        if size := sample_behind(values, y, {other: n for other, n in table.columns.items() if other != name}):
+            of_the_survey += [name, size]
     has_areas_with_no_sample = np.isnan(y[file.area_of_rows.index]).any()
     return [
         name
@@ -258,5 +275,6 @@ def covariates_beside(file: File, roles: Mapping[str, str]) -> list[str]:
         and not re.fullmatch(f"regency|clust(?:er)?|{NAMES['weight']}|{NAMES['sample_size']}", folded(name))
         and values[file.area_of_rows.index].notna().all()
         and not made_from(values.to_numpy(), y, variance)
+        and not are_codes(values.to_numpy())
         and (has_areas_with_no_sample or not named_for_the_design(name))
     ]

@@ -160,7 +160,8 @@ class _Draft:
         if file.area:
             guess("area", file.area[0] if len(file.area) == 1 else list(file.area), self._about_its_codes(file))
         elif entry.role != Role.HOUSEHOLDS or file is self.households[0]:
-            guess("area", None, _("The column of area codes."))
+            lacks_one = _("No column gives each row a code of its own. Add one to the table, and name it here.")
+            guess("area", None, lacks_one if entry.role == Role.ESTIMATES else _("The column of area codes."))
             entry.candidates["area"] = file.table.columns
         if where := {name: value for name, value in file.where.items() if not (self.time and name == file.time)}:
             guess("where", where, _("the file holds other years or places too"))

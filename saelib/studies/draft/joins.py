@@ -14,6 +14,7 @@ from saelib.messages.errors import SaeError
 from saelib.studies.data.candidates import MEMBERS_NAME, WEIGHT_NAME, is_code, numeric_columns
 from saelib.studies.data.parts import YEAR_COLUMNS, readable_text, year_column
 from saelib.studies.keys.settings import SPREADS
+from saelib.tables.arithmetic import Arithmetic
 from saelib.tables.codes import code_keys
 from saelib.tables.reading.table import Table, folded
 from saelib.tables.split_codes import LEVELS, PROVINCE_CODE, best_widths, joined_codes
@@ -21,6 +22,7 @@ from saelib.tables.split_codes import LEVELS, PROVINCE_CODE, best_widths, joined
 _FEWEST_AREAS = 5
 _SURE = 20  # above how much any column can look like a code
 _MOST_COLUMNS_FOR_CODES = 40
+_MOST_COLUMNS_FOR_ARITHMETIC = 24
 _PREFIX = r"(?:\S+[ _])?"
 NAMES = {
     "variance": rf"{_PREFIX}(?:vars?|vardir|variance|varians|ragam|mse|psi)(?:[ _.].*)?",
@@ -85,6 +87,10 @@ class File:
     def numbers(self) -> dict[str, pd.Series]:
         return numeric_columns(self.table, [*self.area, *YEAR_COLUMNS])
 
+    @cached_property
+    def arithmetic(self) -> Arithmetic:
+        return Arithmetic(dict(list(self.numbers.items())[:_MOST_COLUMNS_FOR_ARITHMETIC]))
+
     @property
     def keys(self) -> set[str]:
         return set(self.codes.dropna())
@@ -122,6 +128,7 @@ def _code_columns(table: Table) -> Iterator[tuple[tuple[str, ...], list[pd.Serie
             if text.notna().mean() > 0.95 and not (text.str.fullmatch(r"-?\d+[.,]\d+").any() and not is_code(name)):
                 texts[name] = text
     has_errors = any(re.fullmatch(NAMES[role], folded(name)) for role in SPREADS for name in table.columns)
+    has_weights = any(re.fullmatch(WEIGHT_NAME, folded(name)) for name in table.columns)  # so its rows are households
     years = next((text.nunique() for name, text in texts.items() if folded(name) in YEAR_COLUMNS), 1)
     for name, text in texts.items():
         distinct = pd.Series(text.dropna().unique())
@@ -130,7 +137,11 @@ def _code_columns(table: Table) -> Iterator[tuple[tuple[str, ...], list[pd.Serie
         )
         counts = set(distinct) == set(map(str, range(1, len(text) + 1)))
         of_households = any(re.fullmatch(NAMES[role], folded(name)) for role in ("household_id", "psu", "village"))
-        if len(distinct) >= _FEWEST_AREAS and (has_errors or is_code(name) or not counts):
+        # A table of estimates has each area once a year, so a column that repeats unevenly is a level above the areas.
+        repeats = text.value_counts()
+        is_uneven = repeats.max() > years and repeats.nunique() > 1 and not official
+        is_a_group = has_errors and is_uneven and not has_weights
+        if len(distinct) >= _FEWEST_AREAS and not is_a_group and (has_errors or is_code(name) or not counts):
             in_words = distinct.str.contains(r"[^\W\d]").all()
             looks = 2 * (official + is_code(name)) + in_words - 2 * (of_households + counts)
             if has_errors and len(distinct) * years == len(text):  # a table of estimates has each area once
@@ -177,9 +188,15 @@ def guess_codes(files: Sequence[File], on_the_map: set[str], named: Mapping[Path
             for own in shared
         ]
 
-    def merit(keys: set[str]) -> tuple[float, int]:
+    def merit(keys: set[str]) -> tuple[int, float, int]:
+        """Codes that list one file's rows, and match in other files, come before any that only look like codes."""
         joined = [option for option in partners(keys) if option]
-        return sum(1 + option[3] for option in joined) + 3 * (len(keys & on_the_map) > len(keys) / 2), len(keys)
+        listed = sum(looks >= 0 for *_, looks in joined) if any(option[1].is_unique for option in joined) else 0
+        return (
+            listed if listed > 1 else 0,
+            sum(1 + option[3] for option in joined) + 3 * (len(keys & on_the_map) > len(keys) / 2),
+            len(keys),
+        )
 
     if not any(options):
         return

@@ -15,7 +15,9 @@ NEEDS_ERRORS = translatable("The study file needs exactly one of {key}, std_erro
 def check_keys(settings: Settings, given: Collection[str], problems: Problems) -> None:
     """`given` are the keys in the study file, even those whose value could not be read."""
     chapter = CHAPTERS[settings.chapter]
-    _require_keys(["title", *chapter.required_keys, "area", "response", "auxiliary"], settings, given, problems)
+    lists_its_areas = "households" in given and not settings.auxiliary  # an area's covariates need a table of areas
+    required = [key for key in chapter.required_keys if key != "areas" or not lists_its_areas]
+    _require_keys(["title", *required, "area", "response", "auxiliary"], settings, given, problems)
     if "households" not in given and chapter.fits is not Method.CENSUS:
         _check_table_of_estimates(settings, problems, sizes_will_do=chapter.takes_rates)
     _check_against_chapter(settings, chapter, problems)

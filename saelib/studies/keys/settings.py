@@ -24,6 +24,7 @@ from saelib.studies.keys.values import (
     read_blocks,
     read_clusters,
     read_columns,
+    read_level,
     read_line,
     read_or_none,
     read_positive,
@@ -37,6 +38,7 @@ from saelib.studies.keys.values import (
     sources_of,
 )
 from saelib.studies.papers import CHAPTERS, RATES, YEARS, Chapter
+from saelib.tables.arithmetic import Reading
 
 AUTOMATIC = ("recipe", "smooth", "transform", "method", "nonsampled")  # keys that saelib settles unless they are named
 
@@ -61,7 +63,7 @@ class Prompt(NamedTuple):
 
     The `step` is "survey", "areas", "report", "method" or "more". A menu offers the `words`, and the columns of the
     tables that it is `among`, or else of its `Column`. `is_typed` lets the user type something else. A blank key is
-    asked for only if the study has what it `needs`: "households", "estimates" or "a total".
+    asked for only if the study has what it `needs`: "households", "estimates", "a margin" or "a total".
     """
 
     label: str = ""
@@ -169,7 +171,7 @@ class Settings:
     areas: Source | list[Source] | None = _key(
         read_sources,
         "A table with a row for every area, sampled or not; or a list of tables, the first of which lists the areas. "
-        "Optional for garut.",
+        "Optional with households.",
     )
     area: str = _key(
         read_columns,
@@ -233,11 +235,20 @@ class Settings:
     )
     margin: tuple[str, ...] = _key(
         read_texts,
-        "The direct estimates' 95% margins of error, in place of variance.",
+        "The direct estimates' margins of error, in place of variance.",
         (),
         example="margin",
         column=_OF_THE_SAMPLE,
         prompt=Prompt("Margin of error", "survey", needs="estimates"),
+    )
+    margin_level: float = _key(
+        read_level,
+        "The confidence of the margins of error, in percent. The American Community Survey's is 90.",
+        95.0,
+        example="90",
+        prompt=Prompt(
+            "Confidence of the margin, in percent", "survey", needs="a margin", words=("95", "90", "99"), is_typed=True
+        ),
     )
     covariance: tuple[str, ...] = _key(
         read_texts,
@@ -408,6 +419,13 @@ class Settings:
         "The codes of areas whose direct estimate is right, although it is far from all others.",
         (),
         example="[A001]",
+    )
+    accepted: tuple[str, ...] = _key(
+        lambda names: tuple(name.casefold() for name in read_texts(names)),
+        "The names of open questions that you have looked into, and found no fault behind. The report lists them.",
+        (),
+        example="[outliers]",
+        prompt=Prompt("Questions that you accept", "report"),
     )
     boundaries: str | None = _key(
         read_text, "A shapefile (zipped too), GeoPackage, GeoJSON or R file. Without it, plots replace the maps."
@@ -601,3 +619,12 @@ def states_a_rate(keys: Settings) -> bool:
     has_variances = keys.households or any(getattr(keys, key) for key in SPREADS)
     says_so = keys.transform == "logit" or keys.yes_values or keys.poverty_line
     return bool(says_so or (keys.design_effect and not keys.households)) or not has_variances
+
+
+def readings_named(keys: Settings) -> list[Reading]:
+    """For each response, the column that the keys name as its measure of error. Empty if they name none."""
+    return [
+        Reading(response, role, spread, keys.margin_level)
+        for role in SPREADS
+        for response, spread in zip(keys.response, getattr(keys, role), strict=False)
+    ]

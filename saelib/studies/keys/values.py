@@ -116,6 +116,13 @@ def read_positive(value: Any) -> float:
     return number
 
 
+def read_level(value: Any) -> float:
+    level = _number_or_text(read_text(value).removesuffix("%"))
+    if isinstance(level, str) or not 50 <= level < 100:
+        raise SaeError("'{value}' is not a level of confidence. Give it in percent, as in 90.", value=value)
+    return level
+
+
 def read_line(value: Any) -> float | str:
     """A number above zero, or the name of a column."""
     return read_text(value) if isinstance(_number_or_text(value), str) else read_positive(value)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from saelib.models.benchmarking import benchmark, moved
 from saelib.models.core.indicators import POVERTY_POWERS
-from saelib.models.ebp import UnitModel, ebp
+from saelib.models.ebp import UnitModel, ebp, of_whole_region
 from saelib.models.results import Result, adjusted
 from saelib.studies.methods.specification import MethodFit, Specification, specify
 from saelib.studies.plan import Decision
@@ -25,7 +25,8 @@ def fit(study: Study) -> MethodFit:
     model = _ebp(study, specification, safeguards=study.plan.shrink and not holds_means)
     if model.variance_components["area"] == 0 and study.plan.shrink:
         model = _ebp(study, specification, safeguards=True)
-    return MethodFit(model, {study.response: specification}, extras=_beyond_the_mean(study, model))
+    of_region = {name: of_whole_region(model, *asked) for name, asked in _of_the_distribution(study).items()}
+    return MethodFit(model, {study.response: specification}, extras=_beyond_the_mean(study, model), of_region=of_region)
 
 
 def _ebp(study: Study, specification: Specification, *, safeguards: bool) -> UnitModel:
@@ -49,12 +50,18 @@ def _ebp(study: Study, specification: Specification, *, safeguards: bool) -> Uni
     )
 
 
-def _beyond_the_mean(study: Study, model: UnitModel) -> dict[str, Result]:
+def _of_the_distribution(study: Study) -> dict[str, tuple[str, float | None]]:
+    """The indicators that are no means over people, each with its ``indicator`` and ``quantile`` for `ebp`."""
     if study.auxiliary.census_holds_means:
         return {}
-    extras: dict[str, Result] = {"median": model.also("median"), "gini": model.also("gini")}
-    for level in study.settings.quantiles:
-        extras[f"quantile_{100 * level:g}"] = model.also("quantile", quantile=level)
+    quantiles = {f"quantile_{100 * level:g}": ("quantile", level) for level in study.settings.quantiles}
+    return {"median": ("median", None), "gini": ("gini", None), **quantiles}
+
+
+def _beyond_the_mean(study: Study, model: UnitModel) -> dict[str, Result]:
+    extras: dict[str, Result] = {
+        name: model.also(indicator, quantile=level) for name, (indicator, level) in _of_the_distribution(study).items()
+    }
     if study.poverty_line is not None:
         for name in POVERTY_POWERS:
             extras[name] = model.also(name, poverty_line=study.poverty_line)

@@ -6,7 +6,8 @@ from saelib.models.results import Model
 from saelib.models.spatial_fay_herriot import morans_i
 from saelib.studies.methods.outliers import fit_robust, outlying_areas
 from saelib.studies.methods.specification import MethodFit, planned_arguments, specify
-from saelib.studies.plan import decide_on_a_zero
+from saelib.studies.papers import CovariateRule
+from saelib.studies.plan import decide_on_a_zero, screened_covariates
 from saelib.studies.study import Study
 
 
@@ -15,6 +16,8 @@ def fit(study: Study) -> MethodFit:
     specification = specify(study, study.response)
     arguments = study.columns() | planned_arguments(study, specification)
     decisions = {}
+    if plan.covariate_rule is CovariateRule.SCREEN:
+        decisions["auxiliary"] = screened_covariates(specification.covariates)
     model: Model
     if study.settings.robust:
         model = fit_robust(study, specification)

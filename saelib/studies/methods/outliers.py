@@ -26,7 +26,7 @@ def fit_robust(study: Study, specification: Specification) -> RobustModel:
 def outlying_areas(study: Study, specification: Specification, model: Model) -> list[Finding]:
     """The robust model is fitted only if a test finds residuals that are too large."""
     residuals = model.standardised_residuals
-    suspects = _too_large(residuals)
+    suspects = _too_large(residuals, 0.05)
     coefficients = 1 if study.plan.shrink else len(model.coefficients)
     if suspects.empty or len(residuals) < coefficients + 5:
         return []
@@ -51,11 +51,15 @@ def outlying_areas(study: Study, specification: Specification, model: Model) -> 
         )
         for code, name in zip(shown, area_names(region, shown), strict=True)
     ]
-    return [caution("outliers", codes, changes="; ".join(changes))]
+    moves = (other - now).abs() / (model.estimates.upper - model.estimates.lower)
+    is_sure = (moves[codes.intersection(_too_large(residuals, 0.001))] > 0.5).any()
+    return [
+        caution("ask-outliers" if is_sure else "outliers", codes, column=study.response, changes="; ".join(changes))
+    ]
 
 
-def _too_large(residuals: pd.Series) -> pd.Index:
-    """Rosner's (1983) test at the 5% level. It takes out the farthest in turn, so that they do not hide each other."""
+def _too_large(residuals: pd.Series, level: float) -> pd.Index:
+    """Rosner's (1983) test. It takes out the farthest in turn, so that they do not hide each other."""
     left = residuals.to_numpy()
     rows = np.arange(len(left))
     taken = []
@@ -63,7 +67,7 @@ def _too_large(residuals: pd.Series) -> pd.Index:
     for number in range(1, min(len(left) // 10, _MOST_SOUGHT) + 1):
         n = len(left)
         distance = np.abs(left - left.mean())
-        t = special.stdtrit(n - 2, 1 - 0.025 / n)
+        t = special.stdtrit(n - 2, 1 - level / (2 * n))
         if distance.max() > left.std(ddof=1) * (n - 1) * t / np.sqrt((n - 2 + t**2) * n):
             outliers = number
         taken.append(rows[distance.argmax()])

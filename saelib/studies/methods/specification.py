@@ -45,6 +45,7 @@ class MethodFit:
     specifications: dict[str, Specification] = field(default_factory=dict)
     tests: dict[str, HypothesisTest] = field(default_factory=dict)
     extras: dict[str, Result] = field(default_factory=dict)
+    of_region: dict[str, float] = field(default_factory=dict)  # those extras that are no means of their areas' own
     findings: list[Finding] = field(default_factory=list)
     decisions: dict[str, DecisionRecord] = field(default_factory=dict)
 

@@ -82,7 +82,9 @@ def prepare_census(
         findings.append(caution("covariates-differ-dropped", names=doubtful))
         kept = [name for name in names if name not in doubtful]
     else:
-        findings += [caution("covariates-differ", names=doubtful)] if doubtful else []
+        # A paper's recipe with no psu leaves the blocks out, and the comparison is then too strict to ask by.
+        kind = "ask-covariates-differ" if settings.psu or plan.shrink else "covariates-differ"
+        findings += [caution(kind, names=doubtful)] if doubtful else []
         kept = names
     place = units.area if units.block is None else units.block
     if kept and (settings.village or (sample.groupby(place)[kept].nunique() == 1).all(axis=None)):

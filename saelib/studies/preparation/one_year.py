@@ -21,6 +21,7 @@ from saelib.studies.study import CENSUS_SIZE, Places, Study, Survey
 from saelib.studies.survey import means, rates, totals
 from saelib.studies.survey.households import lines_by_area
 from saelib.studies.survey.reported import ReportedSurvey, reported_survey
+from saelib.tables.reading.grid import as_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +147,7 @@ def _places(year: Unpooled, table: pd.DataFrame, findings: list[Finding]) -> Pla
     regions = regions_by_response(region, settings, year.survey.table, own_words, findings)
     named_size = settings.per or settings.area_size or (settings.benchmark and settings.benchmark.size)
     size = CENSUS_SIZE if CENSUS_SIZE in areas else named_size
-    regency = by_area[regency_column] if regency_column else None
+    regency = as_text(by_area[regency_column]) if regency_column else None
     if regency is not None and not size:
         findings.append(remark("no-size-for-regencies"))
     return Places(

@@ -72,6 +72,7 @@ def _findings(years: dict[float, Study], candidates: list[str]) -> list[Finding]
 
 
 def _require_comparable(years: dict[float, Study]) -> None:
+    column = next(iter(years.values())).response
     direct = {time: own.direct.estimates for time, own in years.items()}
     typical = {
         "mean": pd.Series({time: table.estimate.abs().mean() for time, table in direct.items()}),
@@ -82,8 +83,10 @@ def _require_comparable(years: dict[float, Study]) -> None:
         if mixed or not (values / values.shift()).dropna().between(1 / _OTHER_UNIT, _OTHER_UNIT).all():
             figures = [Message("{value} in {time}", value=plain(value), time=time) for time, value in values.items()]
             raise SaeError(
-                "The years seem to be in different units: the {name!l} is {figures}. Put them in one unit.",
+                "The years seem to be in different units: the {name!l} of '{column}' is {figures}. Put them in one "
+                "unit.",
                 name=name,
+                column=column,
                 figures=figures,
             )
     for before, after in combinations(years, 2):
@@ -91,7 +94,9 @@ def _require_comparable(years: dict[float, Study]) -> None:
         between = (old > 0) & (new > 0)  # small samples often repeat a zero
         if between.sum() >= 10 and (old == new)[between].mean() > 0.8:
             raise SaeError(
-                "The direct estimates of {before} and {after} are the same. One survey cannot count twice.",
+                "The direct estimates in '{column}' of {before} and {after} are the same. One survey cannot count "
+                "twice.",
+                column=column,
                 before=before,
                 after=after,
             )

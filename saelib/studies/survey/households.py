@@ -90,8 +90,8 @@ def for_estimating(
     return households
 
 
-def rises_with_members(weight: pd.Series, members: pd.Series, area: pd.Series) -> bool:
-    """Whether a weight counts people: within areas, its log's slope on log members is clearly nearer 1 than 0."""
+def rises_with_members(weight: pd.Series, members: pd.Series, area: pd.Series, least: float = 1 / 2) -> bool:
+    """Whether a weight counts people: within areas, its log's slope on log members is clearly above `least`."""
     logs = np.log(pd.DataFrame({"weight": weight, "members": members}).where(lambda table: table > 0).dropna())
     within = logs - logs.groupby(area).transform("mean")
     squares = (within.members**2).sum()
@@ -99,7 +99,7 @@ def rises_with_members(weight: pd.Series, members: pd.Series, area: pd.Series) -
         return False
     slope = (within.members * within.weight).sum() / squares
     std_error = (within.weight - slope * within.members).std() / np.sqrt(squares)
-    return bool(slope - Z_95 * std_error > 1 / 2)
+    return bool(slope - Z_95 * std_error > least)
 
 
 def _weigh_people(households: pd.DataFrame, settings: Settings, findings: list[Finding]) -> None:

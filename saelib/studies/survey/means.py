@@ -18,9 +18,10 @@ from saelib.models.results import Result, estimates_table, findings_of
 from saelib.models.variances import pooling
 from saelib.models.variances.pooling import Pooling
 from saelib.models.variances.smoothing import DOUBTFUL_SHARE, smooth_variances
-from saelib.studies.keys.settings import Settings
+from saelib.studies.keys.settings import Settings, readings_named
 from saelib.studies.survey.households import PEOPLE_WEIGHT
 from saelib.studies.survey.totals import per_unit
+from saelib.tables.arithmetic import standard_errors
 from saelib.tables.checks import Columns, Floats, unusable_variances
 from saelib.tables.codes import reindex_by_code
 from saelib.tables.column_names import covariance_column, size_column, variance_column
@@ -58,18 +59,23 @@ def reported_table(areas: pd.DataFrame, settings: Settings, survey: Direct | Non
         return table.join(reindex_by_code(survey.table, pd.Index(table[settings.area])).reset_index(drop=True))
     for name in [*settings.response, *settings.columns_named_by("blocks"), *settings.columns_named_by("sample_size")]:
         table[name] = areas[name]
-    for d, name in enumerate(settings.response):
-        if settings.variance:
-            table[variance_column(name)] = areas[settings.variance[d]]
-        elif settings.std_error:
-            table[variance_column(name)] = areas[settings.std_error[d]] ** 2
-        elif settings.rse:
-            table[variance_column(name)] = (areas[settings.rse[d]] * areas[name] / 100) ** 2
-        elif settings.margin:
-            table[variance_column(name)] = (areas[settings.margin[d]] / Z_95) ** 2
+    for reading in readings_named(settings):
+        given_as_such = reading.role == "variance"
+        table[variance_column(reading.response)] = (
+            areas[reading.spread] if given_as_such else standard_errors(reading, areas) ** 2
+        )
+    for name in settings.response:
+        table[name] = _without_rounding_at_the_top(table[name])
     for (a, b), column in zip(combinations(settings.response, 2), settings.covariance, strict=False):
         table[covariance_column(a, b)] = areas[column]
     return per_unit(table, areas[settings.per], settings) if settings.per else table
+
+
+def _without_rounding_at_the_top(y: pd.Series) -> pd.Series:
+    """A weighted mean of ones can miss 1, or 100, in its last digit."""
+    for top in (1, 100):
+        y = y.mask((y - top).abs() < 1e-9 * top, top)
+    return y
 
 
 def with_columns(areas: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
@@ -214,7 +220,7 @@ def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, sett
     found = []
     if unusable.any():
         sized = settings.households or _column_of_sizes(settings) or pooled.basis in ("typical", "pattern")
-        found.append(caution("variance-predicted" if sized else "variance-predicted-blindly", codes[unusable]))
+        found.append(remark("variance-predicted" if sized else "variance-predicted-blindly", codes[unusable]))
     if settings.smooth == "pooled":
         found.append(_how_pooled(pooled, settings))
     elif settings.smooth == "all":
@@ -223,14 +229,7 @@ def _variance_findings(given: pd.DataFrame, pooled: Pooling, response: str, sett
     if tiny.any() and settings.smooth == "doubtful":
         found.append(caution("variance-tiny", codes[tiny]))
 
-    if settings.households:
-        return [*found, *revealing(given, response, settings)]
-    if (zero := unusable & (y == 0)).any():
-        found.append(caution("estimate-zero", codes[zero]))
-    typical = np.sqrt(np.nanmedian(psi[~unusable])) / (np.nanmedian(np.abs(y)) or np.nanmean(np.abs(y)))
-    if not (0 if pooled.basis == pooling.MANY else 0.005) < typical < 1:
-        found.append(caution("rse-unbelievable", rse=typical))
-    return found
+    return [*found, *revealing(given, response, settings)]
 
 
 def revealing(given: pd.DataFrame, response: str, settings: Settings) -> list[Finding]:

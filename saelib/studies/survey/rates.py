@@ -23,7 +23,7 @@ from saelib.tables.codes import positions
 from saelib.tables.column_names import effective_size_column, size_column, variance_column
 
 AREA_SIZE = "households by the weights"
-_LEAST_EXPANSION = 2  # weights that average less were rescaled, and say nothing of an area's size
+LEAST_EXPANSION = 2  # weights that average less were rescaled, and say nothing of an area's size
 
 
 def in_unit(reported: pd.DataFrame, settings: Settings, findings: list[Finding]) -> tuple[pd.DataFrame, int]:
@@ -81,7 +81,7 @@ def with_effective_sizes(
     else:
         found = effective(table, rates, size=settings.sample_size, design_effect=settings.design_effect)
 
-    findings = [*found.findings, *revealing(reported, name, settings)]
+    findings = [*revealing(reported, name, settings)]
     if (
         variance_column(name) in reported
         and (unusable := unusable_variances(*estimates_and_variances(reported, name))).any()
@@ -129,12 +129,12 @@ def with_area_sizes(
         checked = Columns.of_areas(table, settings.area)
         population_of(checked, settings.area_size, table[effective_size_column(name)].to_numpy(dtype=float), sampled)
         return table
-    if households is None or not settings.weight or households[settings.weight].median() < _LEAST_EXPANSION:
+    if households is None or not settings.weight or households[settings.weight].median() < LEAST_EXPANSION:
         findings.append(caution("no-area-size"))
         return table
     findings.append(remark("area-size-from-weights"))
     rows = positions(households[settings.area], table[settings.area])
-    total = np.bincount(rows, households[settings.weight].clip(lower=_LEAST_EXPANSION), len(table))
+    total = np.bincount(rows, households[settings.weight].clip(lower=LEAST_EXPANSION), len(table))
     return table.assign(**{AREA_SIZE: np.where(total > 0, total, np.median(total[total > 0]))})
 
 
@@ -146,7 +146,7 @@ def people_per_unit_of_size(
         return 1.0
     weight = households[settings.weight] if settings.weight else None
     members = float(np.average(households[settings.members], weights=weight))
-    if weight is not None and weight.median() >= _LEAST_EXPANSION:
+    if weight is not None and weight.median() >= LEAST_EXPANSION:
         sizes = table[settings.area_size][table[settings.response[0]].notna()]
         if sizes.sum() / weight.sum() > np.sqrt(members):  # nearer the survey's people than its households
             return 1.0

@@ -33,7 +33,7 @@ def reported_survey(tables: StudyTables, settings: Settings, *, is_rate: bool) -
     households = for_estimating(tables.inputs, settings, findings, is_rate=is_rate)
     survey = means.from_households(households, settings)
     table = means.reported_table(areas, settings, survey)
-    aside, of_estimates = gross_errors.find_gross_errors(table, settings, is_rate=is_rate)
+    aside, of_estimates = gross_errors.find_gross_errors(table, settings, is_rate=is_rate, households=households)
     if len(aside) and households is not None:
         households = households[positions(households[settings.area], aside.index) < 0]
         survey = means.from_households(households, settings)
