@@ -190,6 +190,11 @@ _LOADING = {
         "The census holds means of {names}, and not each household's value. So it gives no median and no Gini index."
     ),
     "regencies-incomplete": "There are no figures for regencies, since the census may hold only part of some.",
+    "errors-measured": (
+        "With {keys}, this is not the textbook's log-normal EBP. The households' errors take their shape from the "
+        "residuals, and each area has its own spread. That alone can move a poverty rate."
+    ),
+    "line-as-covariate": "Each household has its own poverty line, so {column} is a covariate too.",
     "per-as-a-rate": "{response} over {column} is between 0 and 1, and was modelled as a rate.",
     "census-short": (
         "{file} holds hardly more households than the sample in area {areas}, so the estimate there seems nearly "
@@ -462,6 +467,15 @@ _QUESTIONS = {
     "rate-as-a-mean": (
         "Is {response} a rate? It lies between 0 and {top}, and is near one end in {count:#{area_type}}. A model of "
         "means gives poor intervals there. If it is a rate, write `chapter: rates`."
+    ),
+    "counts-too-large": (
+        "Was {response} counted, or weighted up from a sample? It is typically {typical:,.0f}, and with no variance "
+        "it was taken as counted. If it is a survey's estimate, name its variance, std_error, rse or margin."
+    ),
+    "lump": (
+        "Does a model of households suit {response}? It is {value:,.10g} for {share:.0%} of them, and the model knows "
+        "only smooth distributions. So every indicator is withheld. For the mean, use `chapter: jambi`. For the share "
+        "below a line, use `chapter: rates`. Neither needs the census."
     ),
     "far-from-survey": (
         "Does the model suit {response}? It disagrees with the survey about {indicators}. For {place}, it puts "

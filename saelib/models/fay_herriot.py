@@ -44,6 +44,7 @@ def fay_herriot(
     seed: int = 0,
     shrink: bool = False,
     robust: bool = False,
+    area_size: str | None = None,
 ) -> Model:
     r"""Estimate every area by weighing its direct estimate against a regression.
 
@@ -85,6 +86,9 @@ def fay_herriot(
     robust
         Let a few areas lie far from the regression, as a city among villages does. The area effects then follow
         Student's t with 3 degrees of freedom, and σ² is averaged over. The result is a `RobustModel`.
+    area_size
+        With ``method="averaged"`` or `robust`: the column of each area's population, in any unit. Small places then may
+        lie further from the regression than large ones, by as much as the data show. σ² is that of the median size.
     """
     require_choice("method", method, METHODS | AVERAGED)
     require_choice("mse", mse, ("analytic", "jackknife", "bootstrap"))
@@ -94,7 +98,9 @@ def fay_herriot(
         raise SaeError(
             "robust=True averages over σ² and has an MSE of its own. Leave out method, mse and area_variance."
         )
-    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink)
+    if area_size is not None and not (robust or (method == "averaged" and area_variance is None)):
+        raise SaeError("area_size goes with method='averaged' or robust=True, and with no area_variance.")
+    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink, area_size)
     cluster, notes = cluster_numbers(prepared, nonsampled, clusters)
     how = (METHODS | AVERAGED)[method] if area_variance is None else "σ² given"
     how = f"robust, {AVERAGED['averaged']}" if robust else how

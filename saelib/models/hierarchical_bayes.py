@@ -56,6 +56,7 @@ def hierarchical_bayes(
     shrink: bool = False,
     nonsampled: str = "synthetic",
     clusters: ClusterSource = None,
+    area_size: str | None = None,
 ) -> Posterior:
     r"""Average the Fay-Herriot estimate over everything that σ² might be.
 
@@ -63,7 +64,7 @@ def hierarchical_bayes(
 
     Parameters
     ----------
-    formula, data, variance, area, transform, shrink, nonsampled, clusters
+    formula, data, variance, area, transform, shrink, nonsampled, clusters, area_size
         As in `fay_herriot`. The variances of shrunk slopes and of cluster effects take their most probable values.
     prior
         By default "flat" on σ². "cautious" is flat for a large σ², but falls to nothing at zero; use it when the
@@ -77,7 +78,7 @@ def hierarchical_bayes(
         For Gibbs sampling. Each chain keeps `draws`, one in every `thin`, after `burn_in`.
     """
     require_choice("sampler", sampler, ("quadrature", "gibbs"))
-    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink)
+    prepared = area_data(formula, Columns.of_areas(data, area), variance, transform, shrink, area_size)
     cluster, notes = cluster_numbers(prepared, nonsampled, clusters)
     belief = _checked_prior(prior)
     name = {bayes.FLAT: "flat", bayes.CAUTIOUS: "cautious"}.get(belief, f"Gamma{belief[:2]}")
@@ -85,6 +86,8 @@ def hierarchical_bayes(
     if sampler == "quadrature":
         return replace(posterior(prepared, cluster, nonsampled, belief), method=title, **noted(notes))
 
+    if area_size is not None:
+        raise SaeError("area_size needs sampler='quadrature'.")
     if shrink or nonsampled == "cluster-effect" or belief.cautious:
         raise SaeError("Shrunk slopes, cluster effects and the cautious prior need sampler='quadrature'.")
     for name, value, least in [("chains", chains, 1), ("draws", draws, 8), ("burn_in", burn_in, 0), ("thin", thin, 1)]:
@@ -119,17 +122,23 @@ def posterior(
 ) -> Posterior:
     """Average over σ², by quadrature unless there are draws of it. The caller gives the result its title."""
     _require_finite_mean(prepared, prior)
+    prepared = prepared.sized(cluster if nonsampled == "cluster-effect" else None)
     areas = prepared.areas
     groups = None
     if nonsampled == "cluster-effect":
         areas, groups = mixed.estimate_variances(areas, prepared.shrunk, cluster)[:2]
+    models = bayes.for_each_t(areas, prepared.size)
     if sigma2_draws is None:
-        nodes, probability = bayes.quadrature(areas, prior, groups)
+        nodes, joint = bayes.quadrature(models, prior, groups)
+        probability = joint.sum(axis=0)
         sigma2_quantile = partial(bayes.grid_quantile, nodes, probability)
     else:
         nodes, probability = bayes.nodes_from_draws(sigma2_draws)
+        joint = probability[None, :]
         sigma2_quantile = partial(np.quantile, sigma2_draws)
-    theta, beta, synthetic, gamma = bayes.mix(areas, nodes, probability, groups)
+    theta, beta, synthetic, gamma = bayes.mix(models, nodes, joint, groups)
+    areas = areas._replace(z2=bayes.mean_z2(models, nodes, joint))
+    prepared = replace(prepared, areas=areas)
     sigma2 = float(probability @ nodes)
     if nonsampled == "cluster-mean" and cluster is not None:
         fit = area_level.fit_at(prepared.sample, sigma2)
@@ -139,7 +148,7 @@ def posterior(
     coefficients = beta.transformed(prepared.to_original).shifted(0.0, prepared.unmeasured)
     levels = {"lower": 0.025, "upper": 0.975}
     limits = {name: [*coefficients.quantile(level), sigma2_quantile(level)] for name, level in levels.items()}
-    standardised = (areas.y - synthetic) / np.sqrt(sigma2 + areas.psi)
+    standardised = (areas.y - synthetic) / np.sqrt(areas.z2 * sigma2 + areas.psi)
     return Posterior(
         method="",
         estimates=prepared.estimates_between(
@@ -156,7 +165,7 @@ def posterior(
         variance_posterior=pd.Series(probability, pd.Index(nodes, name="σ²"), name="probability"),
         draws=None,
         convergence=None,
-        **prepared.diagnostics(probability @ beta.means, theta.mean, gamma, standardised),
+        **prepared.diagnostics(beta.probability @ beta.means, theta.mean, gamma, standardised),
     )
 
 

@@ -38,6 +38,7 @@ def multivariate_fay_herriot(
     method: str = "reml",
     transform: str | None = None,
     shrink: bool = False,
+    area_size: str | None = None,
 ) -> Model:
     r"""Estimate several responses together, with analytic MSE.
 
@@ -59,7 +60,7 @@ def multivariate_fay_herriot(
         As in `fay_herriot`. For clusters that differ by response, give a list, or a dict keyed by response.
     method
         "reml"; or "adjusted", which never gives a variance of zero or a correlation of ±1.
-    transform, shrink
+    transform, shrink, area_size
         As in `fay_herriot`, for every response.
     """
     require_choice("method", method, ("reml", "adjusted"))
@@ -69,7 +70,7 @@ def multivariate_fay_herriot(
         raise SaeError("Give a list of two or more formulas and a list with one variance column for each.")
     table = Columns.of_areas(data, area)
     parts = [
-        shared.area_data(formula, table, column, transform, shrink)
+        shared.area_data(formula, table, column, transform, shrink, area_size)
         for formula, column in zip(formulas, variance, strict=True)
     ]
     for part in parts if method == "adjusted" else ():
@@ -89,6 +90,10 @@ def multivariate_fay_herriot(
     if len(sources) != len(parts):
         raise SaeError("Give clusters once, or once for each of {responses}.", responses=responses)
     found = [shared.cluster_numbers(part, nonsampled, source) for part, source in zip(parts, sources, strict=True)]
+    parts = [
+        part.sized(numbers if nonsampled == "cluster-effect" else None)
+        for part, (numbers, _) in zip(parts, found, strict=True)
+    ]
     description = max((part.description for part in parts), key=len)
     if len({part.ranked for part in parts}) > 1:
         description += f" for {listed(part.response for part in parts if part.ranked)}"
@@ -165,11 +170,14 @@ def fit_responses(
     adjusted: bool = False,
 ) -> Model:
     """Fit the block model and label it. One response gives a result with no response level."""
-    alone = [area_level.fit_model(part.sample, "reml") for part in parts]
+    alone = [area_level.fit_model(part.sample._replace(z2=1.0), "reml") for part in parts]
     scale = np.sqrt([np.median(1 / fit.weight) for fit in alone])
     grouping = [cluster for cluster in clusters if cluster is not None]
     clustered = nonsampled == "cluster-effect"
     blocks = _blocks(parts, covariances, grouping if clustered else [], scale)
+    # Divided by its z, every area has effects of the same variance.
+    z = np.column_stack([np.broadcast_to(np.sqrt(part.areas.z2), len(blocks.y)) for part in parts])
+    blocks = blocks._replace(w=blocks.w / z[:, :, None], y=blocks.y / z, psi=blocks.psi / z[:, :, None] / z[:, None, :])
     start = np.maximum([fit.sigma2 for fit in alone] / scale**2, 0.01)
     fit, converged = fit_blocks(blocks, start, unstructured=unstructured, clustered=clustered, adjusted=adjusted)
     estimate, gamma, mse, mse_variance = predict_blocks(blocks, fit, adjusted=adjusted)
@@ -188,13 +196,14 @@ def fit_responses(
     first = 0
     for d, (part, unit) in enumerate(zip(parts, scale, strict=True)):
         own = slice(first, first := first + part.areas.x.shape[1])
-        standardised = unit * fit.residual[:, d, 0] / np.sqrt(unit**2 * max(fit.sigma[d, d], 0) + part.areas.psi)
+        back = unit * z[:, d]
+        standardised = back * fit.residual[:, d, 0] / np.sqrt(back**2 * max(fit.sigma[d, d], 0) + part.areas.psi)
         fields.append(
             {
-                "estimates": part.estimates(unit * estimate[:, d], unit**2 * mse[:, d], unit * margin[:, d]),
+                "estimates": part.estimates(back * estimate[:, d], back**2 * mse[:, d], back * margin[:, d]),
                 "coefficients": part.coefficients(unit * fit.effects[own], unit**2 * fit.covariance[own, own]),
                 "variance_components": _components(parts, fit, scale, d, unstructured),
-                **part.diagnostics(unit * fit.effects[own], unit * estimate[:, d], gamma[:, d], standardised),
+                **part.diagnostics(unit * fit.effects[own], back * estimate[:, d], gamma[:, d], standardised),
             }
         )
     responses = [part.response for part in parts]
@@ -204,7 +213,7 @@ def fit_responses(
         by_area = tables[0].index.name == "area"
         rows = parts[0].table.labels if by_area else labels(*dict.fromkeys(name for t in tables for name in t.index))
         joined[key] = _stack(responses, tables, rows)
-    log_likelihood = fit.full_log_likelihood - np.isfinite(blocks.y).sum(axis=0) @ np.log(scale)
+    log_likelihood = fit.full_log_likelihood - np.log(scale * z)[np.isfinite(blocks.y)].sum()
     return Model(
         method=title,
         **noted([*notes, *_warnings(responses, fit, converged)]),
@@ -215,6 +224,7 @@ def fit_responses(
             shrunk=parts[0].shrunk is not None,
             ranked=any(part.ranked for part in parts),
             slopes=parts[0].slopes,
+            size_ratio=parts[0].fitting().size_ratio,
         ),
         _shared=SharedErrors(partial(shared_root, blocks, fit), 1 / np.sqrt(np.maximum(mse.T.ravel(), 1e-300))),
         **joined,

@@ -28,6 +28,8 @@ from saelib.tables.checks import Columns, Floats, require_choice
 from saelib.tables.formulas import split_formula
 
 RATE_TRANSFORMS = ("logit", "arcsine")
+_LARGE_SAMPLE = 100
+_LEAST_DESIGN_EFFECT = 0.5
 _SLOPE_SD = 2.5  # on the logit, for a covariate's standard deviation: too wide to matter unless a category has no yes
 
 
@@ -62,7 +64,8 @@ def rate_model(
         In place of `variance`, a column of n*, such as `effective_sizes` makes from a design.
     area_size
         The column of households in each area, or of whatever `size` counts. With it the estimate is of the area's own
-        households, whose rate can be exactly 0. That matters in areas of under a few thousand.
+        households, whose rate can be exactly 0. That matters in areas of under a few thousand. It is not used for a
+        percentage that is too precise to be a count of yes answers.
     transform
         "arcsine" fits Fay-Herriot to arcsin √y with variance 1/4n* instead, by REML, as R's emdi does. With `shrink` it
         averages over σ². It does not use `area_size`, and is biased where samples hold few yes answers.
@@ -86,11 +89,12 @@ def rate_model(
     if transform == "arcsine":
         model, (rate, limits) = _arcsine(formula, table, rates, sizes, shrink, nonsampled, clusters)
     else:
-        model, grid = _binomial(formula, table, counts_of(rates, sizes), shrink, nonsampled, clusters)
-        if area_size is None:
+        model, grid = binomial_fit(formula, table, counts_of(rates, sizes), shrink, nonsampled, clusters)
+        finite = None if area_size is None else population_of(table, area_size, sizes, households)
+        if finite is None or not counts_yes_answers(sizes, households):
             rate, limits = core.of_population(grid)
         else:
-            rate, limits = of_finite_areas(grid, rates, sizes, *population_of(table, area_size, sizes, households))
+            rate, limits = of_finite_areas(grid, rates, sizes, *finite)
             model = replace(model, _shared=besides_chance(shared_errors_of(model), grid, rate))
 
     whole = rates.whole
@@ -109,7 +113,7 @@ def rate_model(
     return RateModel(**{field.name: getattr(model, field.name) for field in fields(Model)} | own, whole=whole)
 
 
-def _binomial(
+def binomial_fit(
     formula: str, table: Columns, counts: Counts, shrink: bool, nonsampled: str, clusters: ClusterSource
 ) -> tuple[Model, core.LogitGrid]:
     """The model on the logit scale, with its tables of rates still to be filled in, and each area's posterior."""
@@ -165,6 +169,17 @@ def population_of(table: Columns, area_size: str, sizes: Floats, households: Flo
             "Column '{area_size}' is hardly larger than the sample. {remedy}", area_size=area_size, remedy=remedy
         )
     return population, np.nan_to_num(seen)
+
+
+def counts_yes_answers(sizes: Floats, households: Floats | None) -> bool:
+    """A percentage can also be a mean of shares, as that of food in spending is. An area's own households then add no
+    binomial chance to it. It shows by being more precise than answers of yes or no could make it.
+
+    With no sample sizes, it cannot be told from a rate of a large sample, to which that chance adds little either.
+    """
+    if households is None:
+        return bool(np.nanmedian(sizes) < _LARGE_SAMPLE)
+    return bool(np.nanmedian(households / sizes) > _LEAST_DESIGN_EFFECT)
 
 
 def of_finite_areas(

@@ -104,7 +104,8 @@ class Fitting(NamedTuple):
     """How a model was fitted: the `method` of σ², and whether its slopes were `shrunk`, and any on ranks.
 
     Of a fit by the adjusted likelihood, `zero_by` has the other methods that give σ² as zero. A unit-level fit moved
-    every area's level by its `calibration`.
+    every area's level by its `calibration`. If effects vary by size, the smallest area's standard deviation is
+    `size_ratio` times the largest's.
     """
 
     method: str | None = None
@@ -114,6 +115,7 @@ class Fitting(NamedTuple):
     slopes: Slopes | None = None
     prior: Prior | None = None
     calibration: float = 0.0
+    size_ratio: float | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -31,6 +31,7 @@ def robust_model(
 ) -> RobustModel:
     """The variances of shrunk slopes and of cluster effects take their most probable values under normal effects."""
     prepared.require_spare_areas(5, Message("The robust model"))
+    prepared = prepared.sized(cluster if nonsampled == "cluster-effect" else None)
     areas = prepared.areas
     groups = None
     if nonsampled == "cluster-effect":
@@ -46,7 +47,7 @@ def robust_model(
     if nonsampled == "cluster-mean" and cluster is not None:
         # What is outlying in an area counts as noise, and so does not pass to its cluster.
         sample = prepared.sample
-        noise = np.maximum(unit**2 / found.weight[areas.sampled] - sigma2, sample.psi)
+        noise = np.maximum(unit**2 / found.weight[areas.sampled] - sample.z2 * sigma2, sample.psi)
         fit = area_level.fit_at(sample._replace(psi=noise), sigma2)
         effect, extra = area_level.cluster_mean_effects(areas, fit, cluster)
         theta = theta.shifted(~areas.sampled * effect, ~areas.sampled * extra)
@@ -54,7 +55,7 @@ def robust_model(
     betas, covariances, synthetic, _ = map(np.array, zip(*(fit.regression for fit in fits), strict=True))
     beta = bayes.Coefficients(probability, unit * betas, unit**2 * covariances)
     coefficients = beta.transformed(prepared.to_original).shifted(0.0, prepared.unmeasured)
-    standardised = (areas.y - unit * probability @ synthetic) / np.sqrt(sigma2 + areas.psi)
+    standardised = (areas.y - unit * probability @ synthetic) / np.sqrt(areas.z2 * sigma2 + areas.psi)
     converged = bool(probability @ [fit.converged for fit in fits] > 0.99)
     return RobustModel(
         method=title,

@@ -13,6 +13,7 @@ from saelib.tables.codes import code_keys, reindex_by_code
 WITHHOLDING = {
     "not-converged": translatable("the fit did not converge"),
     "zero-variance": translatable("the variance between areas came out as zero, which makes the RSEs too small"),
+    "unsuited": translatable("the model of households does not suit these data"),
     "set-aside": translatable("the direct estimate looks like an error in the data"),
     "may-be-a-total": translatable("it is far from the direct estimate, and may be a total"),
     "out-of-range": translatable("the estimate is outside the indicator's range"),

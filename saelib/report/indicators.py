@@ -44,6 +44,7 @@ class PublishedIndicator(NamedTuple):
     whole: pd.DataFrame
     counted: str  # what a rate's count is of, as a sentence
     from_households: bool  # a model of households makes no use of the direct estimates' errors
+    follows_the_mean: bool = False  # a poverty rate with no official figure, where the mean has one
 
     @property
     def published(self) -> pd.DataFrame:
@@ -101,9 +102,9 @@ def indicators_of(result: Estimates) -> list[PublishedIndicator]:
         region = result.regions[study.response]
         region = with_details(region, limits=(0, 100), worse_end="highest", marks_poverty=True)
         region = replace(region, indicator=words, unit="%", decimals=1, whole=100)
-        found.append(
-            _indicator(region, result.aggregations["headcount"], times=100, people=people)._replace(surveyed={})
-        )
+        asked = study.settings.benchmark
+        headcount = _indicator(region, result.aggregations["headcount"], times=100, people=people)
+        found.append(headcount._replace(surveyed={}, follows_the_mean=bool(asked and asked.headcount is None)))
     return found
 
 

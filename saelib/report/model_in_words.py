@@ -11,6 +11,7 @@ from saelib.models.ebp import UnitModel
 from saelib.models.results import fitting_of, of_response, plain
 from saelib.models.robust_fay_herriot import RobustModel
 from saelib.studies.estimates import Estimates
+from saelib.studies.papers import POISSON
 
 
 def _is_binomial(result: Estimates) -> bool:
@@ -29,7 +30,7 @@ def equation(result: Estimates) -> str:
     model = result.model
     i = "it" if study.years else "i"
     effects = ["u_g"] if _has_group_effect(result) else []
-    effects += ["v_i", "w_it"] if study.years else ["v_i"]
+    effects += ["v_i", "w_it"] if study.years else ["z_i·v_i" if fitting_of(model).size_ratio else "v_i"]
     laws = ["v_i ~ N(0, Σ)" if len(study.regions) > 1 else "v_i ~ N(0, σ²)"]
     if isinstance(model, RobustModel):
         laws = ["v_i ~ σ·t_3"]
@@ -42,6 +43,8 @@ def equation(result: Estimates) -> str:
         if fitting_of(model).shrunk:
             terms[-1:] = ["c_i·x_ij′β", "s_i·e_ij"]
         lines = [f"{scale} = x_ij′β + {' + '.join(terms)}"]
+    elif study.plan.transform == POISSON:
+        lines = ["y_i ~ Poisson(E_iλ_i)", f"log λ_i = {regression}"]
     elif _is_binomial(result):
         lines = [f"n_{i}y_{i} ~ Binomial(n_{i}, p_{i})", f"logit p_{i} = {regression}"]
     else:
@@ -69,6 +72,8 @@ def _symbols(result: Estimates, _: Language) -> Iterator[str]:
                 "T is Box and Cox's transform, with a shift of {shift:,.4g} and a power of {power:.2f}.",
                 **model.transform,
             )
+    elif study.plan.transform == POISSON:
+        yield _("Here y is the count of area i, E its base, λ its true ratio to that base and x its covariates.")
     elif _is_binomial(result):
         yield _(
             "Here y is the direct rate of area i, n its effective sample size, p its true rate and x its covariates."
@@ -79,6 +84,12 @@ def _symbols(result: Estimates, _: Language) -> Iterator[str]:
     if len(study.regions) > 1:
         yield _("Each term has an entry for every response, and Σ and Ψ are covariance matrices.")
     yield _("The area has an effect v of its own.")
+    if fitting_of(model).size_ratio:
+        yield _(
+            "With its size N from {column}, z² is (1 + t·median N/N)/(1 + t), averaged over six values of t from 0 to "
+            "10.",
+            column=study.plan.size_column,
+        )
     if _has_group_effect(result):
         names = [own.decision.name for own in result.specifications.values()] or [study.regency_column]
         yield _("It shares the effect u with its group, by '{name!l}'.", name=names[0])
@@ -125,6 +136,10 @@ def _prior(result: Estimates, prior: bayes.Prior | None, _: Language) -> str:
         )
     if _is_binomial(result):
         return _("The prior of σ² is proportional to exp(−σ)·σ²/(σ² + ψ), where ψ is the variance of a typical logit.")
+    if result.study.plan.transform == POISSON:
+        return _(
+            "The prior of σ² is proportional to exp(−σ)·σ²/(σ² + ψ), where ψ is one over a typical expected count."
+        )
     if prior is None or prior.cautious:
         return _(
             "The prior of σ² is proportional to σ²/(σ² + ψ), at the median ψ. It is flat for a large σ² and falls to "

@@ -110,6 +110,12 @@ def _of_the_fit(result: Estimates, _: Language) -> Iterator[Row]:
             upper=upper,
         )
         yield _("Averaging over σ²"), said
+    if fitting.size_ratio:
+        said = _(
+            "By its size alone, the smallest area may lie {ratio:.1f} times as far from the regression as the largest.",
+            ratio=fitting.size_ratio,
+        )
+        yield _("Small places"), said
     if isinstance(model, RobustModel):
         areas = _.counted(int((model.outlying > 0.5).sum()), result.region.area_type)
         yield _("Robust model"), _("The model lets {areas} lie far from the regression.", areas=areas)

@@ -34,6 +34,7 @@ _SUBJECTS = {
     "grouping": translatable("Groups of areas"),
     "covariates": translatable("Covariates"),
     "design_effect": translatable("Design effect"),
+    "sizes": translatable("Size of each area"),
     "variances": translatable("Trust in the variances"),
 }
 _REFERENCES = {

@@ -209,6 +209,8 @@ def benchmarking(one: PublishedIndicator) -> str:
     whole = one.whole.iloc[0]
     if not whole.benchmarked:
         return _("The estimates were not benchmarked to an official figure, so they need not agree with one.")
+    if one.follows_the_mean:
+        return _("The mean was benchmarked to an official figure, and these estimates moved with it.")
     if pd.notna(whole.official):
         return _("The estimates were benchmarked to the official figure for the whole region.")
     if one.regencies is not None and one.regencies.official.notna().all():

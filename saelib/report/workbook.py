@@ -12,7 +12,6 @@ from saelib.messages.languages import Language, translatable
 from saelib.models.choosing.cross_validation import CrossValidation
 from saelib.models.choosing.diagnostics import HypothesisTest
 from saelib.models.choosing.selection import Selection
-from saelib.models.ebp import UnitModel
 from saelib.models.results import Model
 from saelib.report import changes
 from saelib.report.folders import ESTIMATES_FILES, REPORT_FILES, replacing
@@ -47,6 +46,11 @@ _YEARS_GLOSSARY = [
 ]
 _OPTIONAL_GLOSSARY = [
     ("columns count", "count", translatable("The rate times the area's size, with its 95% interval.")),
+    (
+        "columns headcount, poverty_gap, poverty_severity",
+        "headcount",
+        translatable("P0, P1 and P2, from 0 to 1. BPS prints them times 100, and so does the report."),
+    ),
     ("columns per_unit", "per_unit", translatable("The total over its base, which is what was modelled.")),
 ]
 _OF_REGENCIES = translatable(
@@ -109,8 +113,8 @@ def _regencies_sheet(result: Estimates) -> pd.DataFrame | None:
         if name in result.aggregations:
             is_census_mean = name in result.regions and result.study.population is not None
             tables["mean" if is_census_mean else name] = result.published_regencies(name)
-        elif isinstance(fit := result.extras[name], UnitModel) and fit.regencies is not None:
-            tables[name] = fit.regencies  # a median is no mean of its areas' medians
+        elif (table := result.regencies_of_extra(name)) is not None:
+            tables[name] = table
     sheet = pd.concat(tables, names=["indicator"]).astype({"reliability": str}).reset_index()
     if result.study.places.sizes is not None:
         del sheet["median_area"]

@@ -13,8 +13,10 @@ import pandas as pd
 
 from saelib.messages.errors import SaeWarning
 from saelib.messages.findings import Finding, Gravity, remark
+from saelib.models.benchmarking import moved
 from saelib.models.choosing.diagnostics import HypothesisTest, anderson_darling, brown_test
 from saelib.models.core.indicators import POVERTY_POWERS
+from saelib.models.ebp import UnitModel
 from saelib.models.rao_yu_results import PanelModel, with_estimates
 from saelib.models.results import Model, Result, findings_of, of_response, unadjusted
 from saelib.models.robust_fay_herriot import RobustModel
@@ -104,6 +106,19 @@ class Estimates:
             return table
         return scaled(table, study.places.sizes.groupby(study.regency).sum())
 
+    def regencies_of_extra(self, name: str) -> pd.DataFrame | None:
+        """Of a median, another quantile or the Gini index, which is no mean of its areas' own."""
+        fit = unadjusted(self.extras[name])
+        mean = self.aggregations[self.study.response]
+        if not isinstance(fit, UnitModel) or fit.regencies is None or mean.regencies is None:
+            return None
+        table = fit.regencies
+        published = reindex_by_code(mean.regencies.estimate, table.index)
+        if fit is not self.extras[name]:
+            before = reindex_by_code(mean.before_benchmark(self.study.regency).estimate, table.index)
+            table = moved(table, table.estimate * published / before, None)
+        return table.assign(**table[["estimate", "mse", "rse", "lower", "upper"]].mask(published.isna(), axis=0))
+
     @cached_property
     def aggregations(self) -> dict[str, Aggregation]:
         """For each response, and for each of the `extras` that is a mean over people."""
@@ -121,7 +136,8 @@ class Estimates:
         for name, extra in self.extras.items():
             fit = unadjusted(extra)
             if name in POVERTY_POWERS and isinstance(fit, Model):
-                target = None if fit is extra else asked.headcount if asked and name == "headcount" else np.nan
+                official = asked.headcount if asked and name == "headcount" else None
+                target = None if fit is extra else np.nan if official is None else official
                 found[name] = replace(first, published=extra, direct=reindex_by_code(fit.direct, codes), target=target)
         return found
 

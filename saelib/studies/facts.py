@@ -10,7 +10,7 @@ import pandas as pd
 from saelib.messages.errors import SaeError
 from saelib.places.region import is_money, means_percent
 from saelib.studies.data.reading import StudyData, StudyTables, Time, in_year
-from saelib.studies.keys.settings import SPREADS, Settings, states_a_rate
+from saelib.studies.keys.settings import SPREADS, Settings, states_a_rate, states_counts
 from saelib.studies.keys.values import ALL, sources_of
 from saelib.studies.problems import stopping
 from saelib.studies.survey.means import estimates_and_variances
@@ -38,6 +38,7 @@ class ValueFacts:
     """One year's direct estimates, less any gross errors. With several responses, these are of them all."""
 
     is_a_rate: bool = False  # yes or no, a percentage, or a part of its base
+    are_counts: bool = False  # whole numbers with a base, and with no variance or one that is their own size
     is_between_0_and_1: bool = False  # as a rate is, and an index too
     is_positive: bool = True
     is_near_zero: bool = False  # some estimate is under half of its standard error
@@ -102,12 +103,26 @@ def _value_facts(survey: ReportedSurvey, keys: Settings) -> ValueFacts:
     if survey.households is not None:
         return replace(of_any_survey, households=_household_facts(survey.households, keys))
     pairs = [estimates_and_variances(survey.table, name) for name in keys.response]
+    are_counts = _are_counts(survey.table, keys)
     return replace(
         of_any_survey,
+        are_counts=are_counts,
+        is_a_rate=of_any_survey.is_a_rate and not (are_counts and (survey.table[keys.per] % 1 > 0).any()),
         is_between_0_and_1=bool(((estimates.min() >= 0) & (estimates.max() <= 1)).any()),
         is_near_zero=any((psi > 4 * y**2).any() for y, psi in pairs),
         errors_stay_level=of_any_survey.is_positive and all(_errors_stay_level(y, psi) for y, psi in pairs),
     )
+
+
+def _are_counts(table: pd.DataFrame, keys: Settings) -> bool:
+    """People often raise the variance of a count of zero, so that one may be anything."""
+    if not keys.per or len(keys.response) > 1 or keys.time:
+        return False
+    y, psi = estimates_and_variances(table, keys.response[0])
+    base = table[keys.per].to_numpy(dtype=float)
+    count = y * base
+    is_poisson = np.isclose(psi * base**2, count, rtol=0.02) & np.isclose(count, count.round(), rtol=0, atol=1e-6)
+    return states_counts(keys) or bool(np.nanmin(y) >= 0 and is_poisson[(count > 0) & ~np.isnan(psi)].all())
 
 
 def _is_a_rate(survey: ReportedSurvey, response: str, unit: str, keys: Settings) -> bool:

@@ -6,6 +6,8 @@ from enum import Enum, auto
 from saelib.models.core.transforms import TRANSFORMS
 from saelib.models.rate_model import RATE_TRANSFORMS
 
+POISSON = "poisson"  # the `transform` of counts against an expected number
+
 
 class Method(Enum):
     """What is fitted. Each has a file in methods/, and its value is what a report calls it."""
@@ -48,7 +50,7 @@ class Chapter:
     own_keys: tuple[str, ...]
     recipe: PaperRecipe = PaperRecipe()
     required_keys: tuple[str, ...] = ("areas",)
-    transforms: tuple[str, ...] = ("log", "unbiased-log", "none")
+    transforms: tuple[str, ...] = ("log", "unbiased-log", "none", POISSON)
     clusters: int | str = "auto"
     counts_clusters: bool = False  # whether "auto" finds their number by the silhouette; otherwise it is two
 
@@ -86,6 +88,7 @@ CENTRAL_JAVA = Chapter(
     Method.SEVERAL_MEANS,
     (*_TABLE_KEYS, *_PAPER_KEYS, "covariance", "structure"),
     PaperRecipe(CovariateRule.STEPWISE, structure="diagonal", nonsampled="cluster-mean"),
+    transforms=("log", "unbiased-log", "none"),
     counts_clusters=True,
 )
 # Fauziah, Kurnia and Djuraidah (2025)

@@ -31,8 +31,17 @@ from saelib.models.variances.effective_sizes import USUAL_DESIGN_EFFECT
 from saelib.models.variances.smoothing import REPLACEMENTS
 from saelib.studies.facts import Facts, TotalFacts, ValueFacts
 from saelib.studies.keys.checking import check_keys
-from saelib.studies.keys.settings import KEYS, Settings, keys_for, keys_of, readings_named, states_a_rate
-from saelib.studies.papers import CHAPTERS, JAMBI, RATES, YEARS, Chapter, CovariateRule, Method
+from saelib.studies.keys.settings import (
+    KEYS,
+    Settings,
+    keys_for,
+    keys_of,
+    readings_named,
+    says_how_to_fit_a_mean,
+    states_a_rate,
+    states_counts,
+)
+from saelib.studies.papers import CHAPTERS, JAMBI, POISSON, RATES, YEARS, Chapter, CovariateRule, Method
 from saelib.studies.problems import Problems
 
 _SKEWED = 0.5  # Bulmer (1979) calls a distribution with less fairly symmetric
@@ -87,6 +96,8 @@ class Plan:
         A rule, or "auto" to go by cross-validation.
     household_scale : str
         The ``transform`` of `saelib.ebp`.
+    size_column : str or None
+        The ``area_size`` of the estimators of means.
     """
 
     shrink: bool
@@ -95,6 +106,7 @@ class Plan:
     prior: tuple[float, float] | str | None
     nonsampled: str
     household_scale: str = field(repr=False)
+    size_column: str | None = field(default=None, repr=False, kw_only=True)
 
     # The rest is for saelib itself.
     chapter: Chapter = field(repr=False, compare=False)
@@ -111,6 +123,10 @@ class Plan:
     @property
     def is_rate(self) -> bool:
         return self.transform in RATE_TRANSFORMS
+
+    @property
+    def is_of_counts(self) -> bool:
+        return states_counts(self.settings)
 
     @property
     def selection_method(self) -> str:
@@ -176,7 +192,11 @@ def decide(keys: Settings, facts: Facts, ruled_out: Mapping[str, Message | None]
             decisions["chapter"] = _evidence(RATES.name, sentence_of(run_as_a_rate))
             findings += [run_as_a_rate] if "chapter" in keys.named else []
     is_rate = states_a_rate(keys) or "rate" in inferred
-    if not is_rate and (values[-1].is_a_rate or values[-1].is_between_0_and_1):
+    is_poisson = not is_rate and _are_poisson_counts(keys, values[-1])
+    if is_poisson and chapter is not JAMBI:
+        chapter = JAMBI
+        decisions["chapter"] = _evidence(JAMBI.name, Message("The response is a count."))
+    if not is_rate and not is_poisson and (values[-1].is_a_rate or values[-1].is_between_0_and_1):
         findings.append(caution("is-a-rate" if values[-1].is_a_rate else "may-be-a-rate"))
 
     if keys.nonsampled and not _can_follow(keys, chapter):
@@ -195,9 +215,14 @@ def decide(keys: Settings, facts: Facts, ruled_out: Mapping[str, Message | None]
     if is_rate:
         decisions["transform"] = _scale_of_a_rate(keys, "rate" in inferred)
         transform = decisions["transform"].value
+    elif is_poisson:
+        reason = Message("The response is a count, so its variance is its expected value, and a zero is information.")
+        decisions["transform"] = _named_scale(POISSON) if keys.transform else _evidence(POISSON, reason)
+        transform = POISSON
     elif chapter.fits is Method.CENSUS:
         decisions["transform"] = _scale_of_households(keys, values[-1])
-        transform = None if decisions["transform"].value == "none" else log  # for judging groupings
+        takes_logs = decisions["transform"].value != "none" and values[-1].is_positive
+        transform = log if takes_logs else None  # of the direct estimates, for judging groupings
     else:
         decisions["transform"] = _scale_of_means(keys, chapter, values, log, shrink)
         transform = None if decisions["transform"].value == "none" else decisions["transform"].value
@@ -212,6 +237,8 @@ def decide(keys: Settings, facts: Facts, ruled_out: Mapping[str, Message | None]
     decisions["nonsampled"] = _nonsampled(keys, chapter)
 
     settings = _filled_in(keys, chapter, decisions)
+    if sizes := _sizes(settings, chapter):
+        decisions["sizes"] = sizes
     prior = decisions["prior"].value
     return Plan(
         shrink=shrink,
@@ -222,10 +249,15 @@ def decide(keys: Settings, facts: Facts, ruled_out: Mapping[str, Message | None]
         household_scale=decisions["transform"].value if chapter.fits is Method.CENSUS else "log",
         chapter=chapter,
         settings=settings,
-        decisions={name: one for name, one in decisions.items() if _concerns(name, chapter)},
+        decisions={
+            name: one
+            for name, one in decisions.items()
+            if _concerns(name, chapter) and not (name == "smooth" and is_poisson)
+        },
         covariate_rule=covariate_rule,
         inferred=tuple(inferred),
         findings=tuple(findings),
+        size_column=sizes.value if sizes else None,
     )
 
 
@@ -277,14 +309,20 @@ def _is_a_rate(keys: Settings, values: ValueFacts) -> bool:
     if chapter is YEARS:
         may_be_one = values.is_between_0_and_1 and not re.search(NOT_A_RATE, keys.response[0])
         return not keys.transform and (values.is_a_rate or may_be_one)
-    says_how = keys.recipe or keys.smooth or keys.method or keys.transform or keys.prior or keys.neighbours
-    needs_a_mean = keys.robust or keys.nonsampled == "cluster-mean"
-    return values.is_a_rate and chapter.fits is Method.ONE_MEAN and not says_how and not needs_a_mean
+    return values.is_a_rate and chapter.fits is Method.ONE_MEAN and not says_how_to_fit_a_mean(keys)
+
+
+def _are_poisson_counts(keys: Settings, values: ValueFacts) -> bool:
+    is_left_open = CHAPTERS[keys.chapter].fits is Method.ONE_MEAN and not says_how_to_fit_a_mean(keys)
+    return keys.transform == POISSON or (values.are_counts and is_left_open)
 
 
 def _design_effect(keys: Settings) -> DecisionRecord:
     if keys.design_effect:
         return _named(keys.design_effect)
+    if states_counts(keys):
+        reason = Message("The counts are taken as independent. If they are from a survey's blocks, name design_effect.")
+        return _default(1.0, reason)._replace(is_news=True)
     reason = Message("The data cannot show it, and this value is usual for blocks of ten households.")
     return _default(USUAL_DESIGN_EFFECT, reason)
 
@@ -450,6 +488,17 @@ def _structure(keys: Settings, chapter: Chapter) -> DecisionRecord:
     return _default("unstructured", Message("It assumes least about how the responses are related."))
 
 
+def _sizes(settings: Settings, chapter: Chapter) -> DecisionRecord | None:
+    """The column of sizes, if there is one and the fit can use it."""
+    column = settings.per or settings.area_size or (settings.benchmark and settings.benchmark.size)
+    is_averaged = chapter.fits is Method.ONE_MEAN and settings.method == "averaged"
+    if not column or settings.recipe == "paper" or settings.transform == POISSON:
+        return None
+    if not (is_averaged or chapter.fits is Method.SEVERAL_MEANS):
+        return None
+    return _default(column, Message("Small places can differ more than large ones. The data say by how much."))
+
+
 def decide_on_a_zero(plan: Plan, nonsampled: str) -> DecisionRecord | None:
     """The method to fit again by, after a σ² of zero. A cluster effect can only be fitted as it was."""
     if nonsampled == "cluster-effect":
@@ -466,7 +515,8 @@ def decide_on_a_zero(plan: Plan, nonsampled: str) -> DecisionRecord | None:
 def leaves_variances_to_evidence(plan: Plan) -> bool:
     """Whether the variances are to be pooled, and the study says nothing of the samples behind them."""
     settings = plan.settings
-    return settings.smooth == "pooled" and not (settings.households or settings.blocks or settings.sample_size)
+    says_more = settings.households or settings.blocks or settings.sample_size or plan.is_of_counts
+    return settings.smooth == "pooled" and not says_more
 
 
 def decide_variances(plan: Plan, evidence: float, of_every_year: Sequence[float]) -> Plan:
@@ -495,7 +545,7 @@ def decide_variances(plan: Plan, evidence: float, of_every_year: Sequence[float]
 def _can_follow(keys: Settings, chapter: Chapter) -> bool:
     """Whether the chapter's model can use the study's rule for areas with no sample."""
     if keys.nonsampled == "cluster-mean":
-        return chapter.fits not in (Method.CENSUS, Method.RATE)
+        return chapter.fits not in (Method.CENSUS, Method.RATE) and keys.transform != POISSON
     if keys.nonsampled == "cluster-effect" and chapter.fits is Method.CENSUS:
         return keys.recipe != "paper"
     return keys.nonsampled != "cluster-effect" or keys.method in (None, "reml", "averaged")

@@ -19,7 +19,7 @@ from saelib.studies.survey.households import PEOPLE_WEIGHT
 from saelib.tables.checks import Floats
 from saelib.tables.codes import positions, reindex_by_code
 
-_FAULTS = ("not-converged", "zero-variance", "may-be-a-total", "out-of-range")
+_FAULTS = ("not-converged", "zero-variance", "unsuited", "may-be-a-total", "out-of-range")
 _ALL = "all"
 
 

@@ -12,6 +12,7 @@ from saelib.messages.findings import Finding
 from saelib.messages.languages import Language
 from saelib.models.benchmarking import benchmark
 from saelib.models.direct import Direct
+from saelib.models.ebp import PovertyLine
 from saelib.models.inputs.census import Population
 from saelib.models.rao_yu_results import PanelModel
 from saelib.models.results import Result, adjusted, findings_of, of_response
@@ -41,7 +42,7 @@ class Survey:
     """What the survey says of each area. The last three have a column for each response."""
 
     households: pd.DataFrame | None
-    poverty_line: float | pd.Series | None
+    poverty_line: PovertyLine | None
     direct: Result  # with pooled or smoothed variances
     own_rse: pd.DataFrame  # before that
     variance_changed: pd.DataFrame
@@ -130,8 +131,8 @@ class Study(EarlierMethods):
         return self.survey.households
 
     @property
-    def poverty_line(self) -> float | pd.Series | None:
-        """The study's one line, or a line for each area, as `saelib.ebp` takes it."""
+    def poverty_line(self) -> PovertyLine | None:
+        """The study's one line, a line for each area, or a column with each household's, as `saelib.ebp` takes it."""
         return self.survey.poverty_line
 
     @property

@@ -91,7 +91,10 @@ def _samples(study: Study, place: pd.Series) -> dict[str, _Sample]:
     totals = np.bincount(area, weight, len(sizes))
     weight = weight * sizes[area] / totals[area]
     block = crossed(area, group_rows(households[study.block])[0])[0] if _has_blocks(study) else np.arange(len(area))
-    line = (np.ones(len(sizes)) * np.asarray(study.poverty_line, dtype=float))[area]
+    if isinstance(study.poverty_line, str):
+        line = households[study.poverty_line].to_numpy(dtype=float)
+    else:
+        line = (np.ones(len(sizes)) * np.asarray(study.poverty_line, dtype=float))[area]
     y = households[study.response].to_numpy(dtype=float)
     samples = {}
     for code in np.unique(place.to_numpy()[area]):

@@ -6,6 +6,7 @@ A run of every row rewrites the tables in docs/surveys.md. A run of chosen rows 
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -41,6 +42,8 @@ ROUTES |= {
     f"{name}, recipe: paper": ROUTES[name] | {"recipe": "paper"} | ({"psu": None} if "garut" in name else {})
     for name in list(ROUTES)
 }
+SIZED = ["table with blocks", "households, jambi", "households, jambi, robust", "households, central-java"]
+ROUTES |= {f"{name}, area_size": ROUTES[name] | {"area_size": "size"} for name in SIZED}
 RATE = {"chapter": "rates", "response": "direct"}
 RATE_ROUTES: dict[str, dict[str, Any]] = {
     "rates, table": RATE | {"variance": "variance", "sample_size": "sampled", "area_size": "size"},
@@ -65,7 +68,8 @@ SECTIONS = {
     "120 areas, 4 blocks each": Section(
         Province(),
         [
-            *(name for name in ROUTES if "paper" not in name and "exact" not in name),
+            *(name for name in ROUTES if not any(word in name for word in ("paper", "exact", "area_size"))),
+            "households, jambi, area_size",
             *(f"{name}, recipe: paper" for name in MAIN),
         ],
         30,
@@ -75,6 +79,11 @@ SECTIONS = {
     "36 areas": Section(Province(areas=36, seed=3), WITH_ROBUST, 40),
     "Four cities that spend twice as much": Section(
         Province(cities=4, seed=10), ["households, jambi", "households, jambi, robust"]
+    ),
+    "Areas of 2 to 100 blocks, which differ strongly": Section(
+        Province(small_places=True, block_sd=0.35, seed=11),
+        ["households, jambi", *(f"{name}, area_size" for name in SIZED), "census, garut", "rates, table"],
+        30,
     ),
     "300 skewed covariates that say nothing": Section(Province(idle=300, seed=4), AGAINST_THE_PAPER),
     "Large samples: 60 areas, 30 blocks each": Section(
@@ -90,7 +99,7 @@ SECTIONS = {
     ),
 }
 HEADER = ["Route", "Bias, %", "Error / direct", "Error / plain FH", "Coverage, %", "1 or 2 blocks", "Poorest fifth"]
-HEADER.append("No sample")
+HEADER += ["No sample", "By size"]
 
 
 def write_study(province: Province, route: str, seed: int, folder: Path) -> tuple[Path, pd.DataFrame]:
@@ -136,13 +145,17 @@ def one_survey(province: Province, route: str, seed: int) -> pd.DataFrame:
         path, known = write_study(province, route, seed, Path(folder))
         rows = known.join(published(path)[["estimate", "lower", "upper"]])
         rows["plain"] = plain_fay_herriot(province, known)
+    rows["quarter"] = pd.qcut(province.census.area.value_counts().rank(method="first"), 4, labels=False)
     if route in RATE_ROUTES:  # a true rate can be zero, so its errors are not taken as shares of it
         return rows.assign(survey=seed, poorest=rows.estimate.rank(pct=True) > 0.8, scale=1.0)
     return rows.assign(survey=seed, poorest=rows.estimate.rank(pct=True) <= 0.2, scale=rows.truth)
 
 
 class Scores(NamedTuple):
-    """Percentages and ratios for the sampled areas, but for the last. `noise` is the standard error of `coverage`."""
+    """Percentages and ratios for the sampled areas, but for the last two, which are of all areas.
+
+    `noise` is the standard error of `coverage`. `by_size` has the coverage of each quarter, from the smallest.
+    """
 
     bias: float
     against_direct: float
@@ -152,6 +165,7 @@ class Scores(NamedTuple):
     few_blocks: float
     poorest: float
     no_sample: float
+    by_size: list[float]
 
 
 def score(rows: pd.DataFrame) -> Scores:
@@ -169,17 +183,23 @@ def score(rows: pd.DataFrame) -> Scores:
         few_blocks=held[rows.blocks <= 2].mean(),
         poorest=held[rows.poorest].mean(),
         no_sample=held[~sampled].mean(),
+        by_size=held.groupby(rows.quarter).mean().tolist(),
     )
 
 
 def measure(province: Province, route: str, seeds: range) -> Scores:
-    return score(pd.concat([one_survey(province, route, seed) for seed in seeds], ignore_index=True))
+    """A small place is seldom sampled, so its luck would be the same in every survey. Each then has a new province."""
+    provinces = [
+        replace(province, seed=1000 * province.seed + seed) if province.small_places else province for seed in seeds
+    ]
+    return score(pd.concat(map(one_survey, provinces, [route] * len(seeds), seeds), ignore_index=True))
 
 
 def cells(scores: Scores) -> list[str]:
-    parts = ("–" if np.isnan(value) else f"{value:.0f}" for value in scores[-3:])
+    parts = ("–" if np.isnan(value) else f"{value:.0f}" for value in scores[-4:-1])
     ratios = f"{scores.against_direct:.2f}", f"{scores.against_plain:.2f}"
-    return [f"{scores.bias:+.1f}", *ratios, f"{scores.coverage:.1f} ± {scores.noise:.1f}", *parts]
+    by_size = ", ".join(f"{value:.0f}" for value in scores.by_size)
+    return [f"{scores.bias:+.1f}", *ratios, f"{scores.coverage:.1f} ± {scores.noise:.1f}", *parts, by_size]
 
 
 def main() -> None:

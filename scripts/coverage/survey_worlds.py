@@ -19,7 +19,7 @@ class Province:
 
     Spending a head falls with household size to the power `crowding`. With `favouring`, the survey takes poor blocks
     and poor households more often, and its weights say so. A share `spend_nothing` of households report zero.
-    So many `cities` spend twice what their covariates say.
+    So many `cities` spend twice what their covariates say. With `small_places`, areas hold from 2 to 100 blocks.
     """
 
     areas: int = 120
@@ -36,6 +36,7 @@ class Province:
     favouring: float = 0.0
     spend_nothing: float = 0.0
     cities: int = 0
+    small_places: bool = False
     seed: int = 0
 
     @cached_property
@@ -46,6 +47,8 @@ class Province:
         level = 0.12 * town + rng.normal(0, self.regency_sd, regency[-1] + 1)[regency] + 0.1 * rng.standard_t(8, m)
         level[: 12 * self.cities : 12] += np.log(2)
         counts = np.ceil(self.blocks_in_an_area * np.exp(0.3 * town + rng.normal(0, 0.35, m))).astype(int)
+        if self.small_places:  # evenly on logs, and in the same order of size
+            counts = np.geomspace(2, 100, m).round().astype(int)[counts.argsort(kind="stable").argsort()]
         block = np.repeat(np.arange(counts.sum()), rng.integers(-15, 16, counts.sum()) + self.block_size)
         area = np.repeat(np.arange(m), counts)[block]
         unequal = rng.lognormal(0, 0.15, m)[area]
@@ -85,7 +88,7 @@ class Province:
         rng = np.random.default_rng([12, self.seed, seed])
         blocks = self.census.groupby("block").area.agg(["first", "size"])
         counts = blocks.groupby("first").size()
-        taken = np.minimum(rng.poisson(self.blocks * counts / counts.mean()), counts // 3)
+        taken = np.minimum(rng.poisson(self.blocks * counts / counts.mean()), counts // (2 if self.small_places else 3))
         taken[rng.random(len(taken)) < 0.05] = 0
         if self.favouring:
             return self._favouring_the_poor(taken / counts, rng)

@@ -38,6 +38,13 @@ def test_a_rerun_of_a_rate_is_honest_and_better_than_the_survey(route):
     assert abs(scores.bias) < 5 and scores.against_direct < 0.75
 
 
+def test_with_their_sizes_small_places_are_covered_as_well_as_large_ones():
+    """A quarter has 300 intervals here, so its coverage is known to about two points."""
+    province = Province(small_places=True, block_sd=0.35, seed=11)
+    sized, plain = (measure(province, f"households, jambi{more}", range(10)).by_size for more in (", area_size", ""))
+    assert min(sized) > 90 and sized[0] > plain[0], (sized, plain)
+
+
 def test_with_exact_variances_the_safeguards_cost_little():
     scores = measure(PROVINCE, "exact variances", SURVEYS)
     assert scores.against_plain < 1.05

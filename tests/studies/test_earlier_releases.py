@@ -71,7 +71,9 @@ def test_the_hand_outs_run_and_their_checks_accept_the_stored_answers(stored, cl
 @pytest.mark.parametrize(
     "folder", [*(TESTS / name for name in STUDIES if name.startswith("version3")), FORM], ids=lambda folder: folder.name
 )
-def test_a_study_of_version_3_gives_the_estimates_that_it_gave(folder):
+def test_a_study_of_version_3_gives_the_estimates_that_it_gave(folder, monkeypatch):
+    """But for one correction: that release gave small places the same variance as large ones."""
+    monkeypatch.setattr("saelib.models.core.bayes.SIZE_TERMS", (0,))
     stored = pd.read_csv(folder / "results" / "estimates.csv")
     columns = ["estimate", "lower", "upper", "publish"]
     pd.testing.assert_frame_equal(studies.estimate(folder).estimates[columns], stored[columns], rtol=1e-4)

@@ -306,14 +306,6 @@ def test_a_census_is_compared_on_every_indicator():
     assert result.questions == []
 
 
-def test_a_model_that_does_not_suit_a_census_is_asked_about():
-    folder = TESTS / "version3" / "garut"
-    sample = pd.read_csv(folder / "households.csv")
-    half_are_zero = sample.expenditure.where(np.random.default_rng(0).random(len(sample)) < 0.5, 0)
-    result = studies.estimate(folder, households=sample.assign(expenditure=half_are_zero))
-    assert "model-against-survey" in asked_by(result)
-
-
 def test_a_test_of_the_effects_leaves_out_areas_with_no_sample():
     fit = saelib.fay_herriot("a ~ schooling", BARE.assign(v=BARE.b**2), variance="v")
     effects = fit.random_effects

@@ -15,12 +15,14 @@ class Areas(NamedTuple):
     """Covariates, direct estimates and sampling variances. An area with no sample has NaN for y and ψ.
 
     A coefficient with a `penalty` is shrunk, as if drawn from a normal distribution of variance 1/penalty.
+    An area's effect has the variance z²σ². Only the fits that average over σ² take a `z2` other than 1.
     """
 
     x: Floats
     y: Floats
     psi: Floats
     penalty: Floats | float = 0.0
+    z2: Floats | float = 1.0
 
     @property
     def free(self) -> Mask:
@@ -32,10 +34,11 @@ class Areas(NamedTuple):
         return ~np.isnan(self.y)
 
     def take(self, rows: Mask | Integers) -> "Areas":
-        return Areas(np.asfortranarray(self.x[rows]), self.y[rows], self.psi[rows], self.penalty)
+        z2 = self.z2[rows] if isinstance(self.z2, np.ndarray) else self.z2
+        return Areas(np.asfortranarray(self.x[rows]), self.y[rows], self.psi[rows], self.penalty, z2)
 
     def in_units_of(self, unit: float) -> "Areas":
-        return Areas(self.x, self.y / unit, self.psi / unit**2, self.penalty * unit**2)
+        return Areas(self.x, self.y / unit, self.psi / unit**2, self.penalty * unit**2, self.z2)
 
 
 class Fit(NamedTuple):
@@ -57,7 +60,7 @@ class Prediction(NamedTuple):
 
 
 def fit_at(sample: Areas, sigma2: float) -> Fit:
-    weight = 1 / (sigma2 + sample.psi)
+    weight = 1 / (sample.z2 * sigma2 + sample.psi)
     weighted = sample.x.T * weight
     precision = weighted @ sample.x
     precision.flat[:: len(precision) + 1] += sample.penalty  # along the diagonal
@@ -168,11 +171,11 @@ def mse_variance(areas: Areas, sample: Areas, fit: Fit, prediction: Prediction, 
 
 def cluster_mean_effects(areas: Areas, fit: Fit, cluster: Assignment) -> tuple[Floats, Floats]:
     """For every area, the mean predicted effect of its cluster's sampled areas, and the variance that it brings."""
-    gamma = np.zeros(len(areas.y))
-    gamma[areas.sampled] = fit.sigma2 * fit.weight
+    of_effect = areas.z2 * fit.sigma2
+    gamma = np.where(areas.sampled, of_effect / (of_effect + areas.psi), 0)
     effect = np.nan_to_num(gamma * (areas.y - areas.x @ fit.beta))
     return clusters.borrowed(
-        cluster, areas.sampled, effect, gamma * fit.sigma2, gamma[:, None] * areas.x, fit.covariance
+        cluster, areas.sampled, effect, gamma * of_effect, gamma[:, None] * areas.x, fit.covariance
     )
 
 

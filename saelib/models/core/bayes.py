@@ -2,8 +2,11 @@
 
 Given σ², the posterior of every area is normal with the BLUP's mean and variance g1 + g2. All that is left is to
 average over the posterior of σ², which both samplers describe by nodes and their probabilities.
+
+Where the areas' sizes are known, we also average over how far an effect's variance depends on them.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +19,7 @@ from saelib.models.core.mixed import Groups, Mixed
 from saelib.tables.checks import Floats
 
 _NEGLIGIBLE = 20  # nodes with under exp(-20) of the peak's density are left out
+SIZE_TERMS = (0, 0.1, 0.3, 1, 3, 10)  # the values of t, which are equally likely beforehand
 _TINY = 1e-200  # a constant covariate has a shrunk slope of exactly zero
 
 
@@ -35,16 +39,38 @@ FLAT = Prior(-1.0, 0.0)
 CAUTIOUS = Prior(-1.0, 0.0, cautious=True)
 
 
+def for_each_t(areas: Areas, size: Floats | None) -> tuple[Areas, ...]:
+    """The areas with z² = (1 + t·median size/size)/(1 + t), so that σ² is the variance at the median size.
+
+    An area's true mean is a mean of its census blocks, and so part of its variance falls as 1/size.
+    """
+    if size is None or np.ptp(size) == 0:
+        return (areas,)
+    return tuple(areas._replace(z2=(1 + t * np.median(size) / size) / (1 + t)) for t in SIZE_TERMS)
+
+
+def mean_z2(models: tuple[Areas, ...], nodes: Floats, probability: Floats) -> Floats | float:
+    """The posterior mean of z²σ² over that of σ²."""
+    weights = probability @ nodes
+    return sum(weight * areas.z2 for weight, areas in zip(weights / weights.sum(), models, strict=True))
+
+
 @cached_by_contents
-def quadrature(areas: Areas, prior: Prior, groups: Groups | None = None) -> tuple[Floats, Floats]:
-    """Nodes for σ² and their probabilities: an even grid in log σ², zoomed in until it resolves the posterior."""
+def quadrature(models: tuple[Areas, ...], prior: Prior, groups: Groups | None = None) -> tuple[Floats, Floats]:
+    """Nodes for σ², and a row of their probabilities for each of the `models`, which differ only in z².
+
+    The nodes are an even grid in log σ², zoomed in until it resolves the posterior.
+    """
 
     def log_density(grid: Floats) -> Floats:
-        likelihood = np.array([model.log_likelihood(sigma2, tau2, areas.penalty) for sigma2 in np.exp(grid)])
+        likelihood = np.array(
+            [[model.log_likelihood(sigma2, tau2, areas.penalty) for sigma2 in np.exp(grid)] for model in mixed]
+        )
         return likelihood - prior.a * grid - prior.b * np.exp(-grid) - np.log1p(typical * np.exp(-grid))
 
     group, tau2 = groups or (None, 0.0)
-    model = Mixed(areas, group)
+    mixed = [Mixed(areas, group) for areas in models]
+    areas = models[0]
     sample = areas.take(areas.sampled)
     typical = np.median(sample.psi) if prior.cautious else 0.0
     centre = np.log(sample.y.var() + sample.psi.mean() + prior.b / (abs(prior.a) + 1))
@@ -52,7 +78,7 @@ def quadrature(areas: Areas, prior: Prior, groups: Groups | None = None) -> tupl
     high = centre + 45
     for _ in range(12):
         grid = np.linspace(low, high, 24)
-        density = log_density(grid)
+        density = np.logaddexp.reduce(log_density(grid))
         # The mean of σ² reaches further to the right than its density does.
         not_negligible = np.flatnonzero(
             (density > density.max() - _NEGLIGIBLE) | (density + grid > (density + grid).max() - _NEGLIGIBLE)
@@ -172,19 +198,25 @@ class AveragedAreas(NamedTuple):
 
 
 @cached_by_contents
-def mix(areas: Areas, nodes: Floats, probability: Floats, groups: Groups | None = None) -> AveragedAreas:
+def mix(models: tuple[Areas, ...], nodes: Floats, probability: Floats, groups: Groups | None = None) -> AveragedAreas:
+    """`probability` is as `quadrature` gives it."""
     group, tau2 = groups or (None, 0.0)
-    model = Mixed(areas, group)
-    fits = [model.regress(sigma2, tau2, areas.penalty) for sigma2 in nodes]
+    areas = models[0]
+    likely = probability.sum(axis=1) > np.exp(-_NEGLIGIBLE)
+    fits = []
+    effect_variances = []
+    for own in compress(models, likely):
+        model = Mixed(own, group)
+        fits += [model.regress(sigma2, tau2, areas.penalty) for sigma2 in nodes]
+        effect_variances.append(own.z2 * nodes[:, None])
+    chance = probability[likely].ravel()
     beta, covariance, synthetic, synthetic_variance = map(np.array, zip(*fits, strict=True))
-    sigma2 = nodes[:, None]
-    gamma = np.where(areas.sampled, sigma2 / (sigma2 + areas.psi), 0)
-    g1 = np.where(areas.sampled, gamma * areas.psi, sigma2)
+    of_effect = np.vstack(effect_variances)
+    gamma = np.where(areas.sampled, of_effect / (of_effect + areas.psi), 0)
+    g1 = np.where(areas.sampled, gamma * areas.psi, of_effect)
     g2 = (1 - gamma) ** 2 * synthetic_variance
-    theta = Mixture(probability, gamma * np.nan_to_num(areas.y) + (1 - gamma) * synthetic, g1 + g2)
-    return AveragedAreas(
-        theta, Coefficients(probability, beta, covariance), probability @ synthetic, probability @ gamma
-    )
+    theta = Mixture(chance, gamma * np.nan_to_num(areas.y) + (1 - gamma) * synthetic, g1 + g2)
+    return AveragedAreas(theta, Coefficients(chance, beta, covariance), chance @ synthetic, chance @ gamma)
 
 
 def autocovariance(chains: Floats) -> Floats:

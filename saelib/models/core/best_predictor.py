@@ -25,11 +25,7 @@ class LogNormal:
     """A value h(y) for each household: y itself, or a power from 0 to 2 of its shortfall as a share of the line."""
 
     name: str
-    line: Floats  # for each area
-
-    def at(self, area: Integers) -> "LogNormal":
-        """With a line for each household, given its area."""
-        return self if self.name == "mean" else LogNormal(self.name, self.line[area])
+    line: Floats  # for each row of the population
 
     def expected(self, mu: Floats, variance: Floats | float, power: int = 1) -> Floats:
         """E[h(y)] or E[h(y)²], when log y is normal."""
@@ -71,19 +67,21 @@ class UnseenHouseholds:
         total = self.total(weight)
         return np.asarray(weighted @ self.x / np.where(total > 0, total, 1)[:, None])
 
-    def condensed(self, order: Floats) -> "UnseenHouseholds":
-        """One row for each distinct household of an area, which `order` tells apart."""
-        rows = np.lexsort((order, self.area))
-        starts = np.flatnonzero(np.r_[True, (np.diff(order[rows]) != 0) | (np.diff(self.area[rows]) != 0)])
+    def condensed(self, order: Floats, line: Floats) -> tuple["UnseenHouseholds", Floats]:
+        """One row for each distinct household of an area, which `order` and `line` tell apart; and the rows' lines."""
+        keys = np.array([line, order, self.area])
+        rows = np.lexsort(keys)
+        starts = np.flatnonzero(np.r_[True, np.diff(keys[:, rows]).any(axis=0)])
         first = rows[starts]
-        return replace(self, x=self.x[first], area=self.area[first], count=np.add.reduceat(self.count[rows], starts))
+        count = np.add.reduceat(self.count[rows], starts)
+        return replace(self, x=self.x[first], area=self.area[first], count=count), line[first]
 
 
 def predict_total(fit: UnitFit, population: UnseenHouseholds, indicator: LogNormal, bias_correction: bool) -> Floats:
     """The predicted sum of h(y) over each area's unseen households."""
     x = population.x
     area = population.area
-    values = indicator.at(area).expected(x @ fit.beta + fit.effect[area], (fit.household_variance + fit.g1)[area])
+    values = indicator.expected(x @ fit.beta + fit.effect[area], (fit.household_variance + fit.g1)[area])
     if bias_correction:  # Fauziah and others (2025), under equation 8
         values /= 1 + np.einsum("ij,ij->i", x @ fit.covariance, x) / 2 + fit.variance_covariance.sum() / 8
     return population.total(values)
@@ -109,7 +107,6 @@ def _given_effect(
 ) -> Callable[[Floats], tuple[Floats, Floats]]:
     """A function from the area effects to the mean and variance of the unseen households' total."""
     regression = population.x @ fit.beta
-    indicator = indicator.at(population.area)
 
     def moments(mu: Floats) -> tuple[Floats, Floats]:
         mean = indicator.expected(mu, fit.household_variance)
@@ -159,14 +156,16 @@ def bootstrap_mse(
     replicates: list[Replicate],
     population: UnseenHouseholds,
     indicator: LogNormal,
-    predictor: Callable[[UnitFit, UnseenHouseholds], Floats],
+    predictor: Callable[[UnitFit, UnseenHouseholds, LogNormal], Floats],
 ) -> Floats:
     """The census need not be drawn, because the mean and variance of its total given the effects are known."""
+    population, line = population.condensed(np.round(np.einsum("ij,j->i", population.x, fit.beta), 11), indicator.line)
+    indicator = LogNormal(indicator.name, line)
     given_effect = _given_effect(fit, population, indicator)
     mse = np.zeros(len(population.size))
     for replicate in replicates:
         truth, noise = given_effect(replicate.effect)
-        mse += (predictor(replicate.fit, population) - truth) ** 2 + noise
+        mse += (predictor(replicate.fit, population, indicator) - truth) ** 2 + noise
     return mse / len(replicates) / population.size**2
 
 

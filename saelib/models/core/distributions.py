@@ -6,6 +6,7 @@ histogram holds in little room however many households there are. Adding the err
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -133,38 +134,64 @@ class Distributions:
                 level = self.level + z * np.sqrt(self.level_error)
                 yield of_spread * of_level / (2 * np.pi), z, shares, level[:, None] + t
 
-    def _moments(self, people: Floats, read: Reader) -> Moments:
+    def _readings(self, people: Floats, read: Reader) -> tuple[Floats, ...]:
+        """For each possibility: its chance, the levels' z-scores, the indicator, and one household's scatter."""
         found = []
         for chance, z, shares, t in self._possible(people):
             value, influence = read(shares, t)
             centred = influence - (shares * influence).sum(axis=1, keepdims=True)
             found.append((chance, z, value, (shares * centred**2).sum(axis=1)))
-        chances, scores, values, scatter = map(np.array, zip(*found, strict=True))
+        return tuple(map(np.array, zip(*found, strict=True)))
+
+    def _moments(self, layers: list[tuple[Floats, Reader]]) -> Moments:
+        """The layers of an area share its level and its spread."""
+        counts = np.array([np.maximum(people.sum(axis=1), 1e-300) for people, _ in layers])
+        values = scatter = np.zeros(1)
+        for share, layer in zip(counts / counts.sum(axis=0), layers, strict=True):
+            chances, scores, own_values, own_scatter = self._readings(*layer)
+            values = values + share * own_values
+            scatter = scatter + share * own_scatter
         mean = chances @ values
         slope = chances @ (scores * values) / np.sqrt(np.maximum(self.level_error, 1e-300))
         return Moments(mean, chances @ (values - mean) ** 2, slope, chances @ scatter)
+
+    def _moments_of(self, indicator: Indicator, people: Floats) -> Moments:
+        """`people` has a layer for each row of the indicator's lines."""
+        layers = zip(people.reshape(-1, *self.everyone.shape), np.atleast_2d(indicator.lines), strict=True)
+        readers: list[tuple[Floats, Reader]] = [
+            (own, partial(indicator._replace(lines=lines).read, transform=self.transform))
+            for number, (own, lines) in enumerate(layers)
+            if number == 0 or own.any()
+        ]
+        return self._moments(readers)
 
     def calibrated(self, indicator: Indicator, surveyed: Floats, total: float) -> "Distributions":
         """With every level moved alike, so that the predictions for the `surveyed` add up to their own `total`.
 
         That takes out what bias a wrong model leaves in the whole region. The move is never large.
         """
-        found = self._moments(surveyed, lambda shares, t: indicator.read(shares, t, self.transform))
-        weight = surveyed.sum(axis=1)
+        found = self._moments_of(indicator, surveyed)
+        weight = np.atleast_2d(surveyed.sum(axis=-1)).sum(axis=0)
         most = _LARGEST_MOVE * np.exp(self.errors.log_spread.mean())
         move = (total - weight @ found.mean) / (weight @ found.slope or np.inf)
         return replace(self, level=self.level + np.clip(move, -most, most))
 
     def predict(
-        self, indicator: Indicator, seen: Floats, regency: Integers | None, bounds: tuple[Floats, Floats] | None = None
+        self,
+        indicator: Indicator,
+        seen: Floats,
+        regency: Integers | None,
+        bounds: tuple[Floats, Floats] | None = None,
+        by_line: Floats | None = None,
     ) -> "Predicted":
         """For areas, and for any regencies. `seen` is each area's total of h(y) over its sampled people.
 
-        The areas' estimates are kept within any `bounds`.
+        The areas' estimates are kept within any `bounds`. If lines differ within areas, `by_line` has the unseen people
+        in layers.
         """
         size = self.everyone.sum(axis=1)
         people = self.unseen if indicator.is_average else self.everyone
-        found = self._moments(people, lambda shares, t: indicator.read(shares, t, self.transform))
+        found = self._moments_of(indicator, people if by_line is None else by_line)
         left = np.clip(self.unseen.sum(axis=1) / size, 0, 1)
         estimate = seen / size + left * found.mean if indicator.is_average else found.mean
         estimate = estimate if bounds is None else np.clip(estimate, *bounds)
@@ -209,7 +236,7 @@ class Distributions:
             own = influence[regency[:, None], np.rint((t - grid[0]) / width).astype(np.intp)]
             return (shares * own).sum(axis=1), own
 
-        return estimate, self._moments(self.everyone, read)
+        return estimate, self._moments([(self.everyone, read)])
 
     def _mixed(self, regency: Integers, weight: Floats) -> tuple[Floats, Floats]:
         """A grid of transformed values, and each regency's shares of people on it."""

@@ -16,7 +16,7 @@ INDICATORS = ("mean", *POVERTY_POWERS, "median", "quantile", "gini")
 
 
 class Indicator(NamedTuple):
-    """`lines` has a poverty line for each area, and `level` is a quantile's."""
+    """`lines` has a poverty line for each area, or a row of them for each layer of people. `level` is a quantile's."""
 
     name: str
     lines: Floats

@@ -57,6 +57,7 @@ class Mixed:
         x = areas.x[rows]
         y = areas.y[rows]
         self._psi = areas.psi[rows]
+        self._z2 = np.broadcast_to(areas.z2, len(areas.y))[rows]
         # Taking out a first fit changes nothing but the rounding, which a large mean would otherwise swamp.
         self._first_fit = np.zeros(x.shape[1])
         self._first_fit[areas.free] = np.linalg.lstsq(x[:, areas.free], y)[0]
@@ -66,7 +67,7 @@ class Mixed:
     def _sums_at(self, sigma2: float) -> _WeightedSums:
         """The latest are kept, since a search for the variances tries several τ² and λ at one σ²."""
         if sigma2 not in self._latest:
-            weight = 1 / (sigma2 + self._psi)
+            weight = 1 / (self._z2 * sigma2 + self._psi)
             weighted = self._rows * weight
             sums = precision = np.empty(0)
             if self._memberships is not None:

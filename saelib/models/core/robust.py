@@ -32,7 +32,7 @@ class GivenLambda(NamedTuple):
 
 def given_lambda(areas: Areas, sigma2: float, others: Normal) -> GivenLambda:
     """`others` is what the other areas say of each one's regression. An area with no sample keeps its prior."""
-    total = others.variance + sigma2 / _LAMBDA[:, None] + np.where(areas.sampled, areas.psi, np.inf)
+    total = others.variance + areas.z2 * sigma2 / _LAMBDA[:, None] + np.where(areas.sampled, areas.psi, np.inf)
     residual = np.nan_to_num(areas.y - others.mean)
     log_joint = _LOG_PRIOR - np.where(areas.sampled, residual**2 / total + np.log(total), 0) / 2
     peak = log_joint.max(axis=0)
@@ -85,14 +85,14 @@ def posterior(areas: Areas, fits: list[MatchedFit], probability: Floats) -> Robu
     parts = []
     for fit, of_sigma in zip(fits, probability, strict=True):
         chance, total, residual, _ = given_lambda(areas, fit.sigma2, fit.cavity)
-        of_effect = fit.sigma2 / _LAMBDA[:, None]
+        of_effect = areas.z2 * fit.sigma2 / _LAMBDA[:, None]
         prior_variance = fit.cavity.variance + of_effect
         gamma = prior_variance / total
         theta = fit.cavity.mean + gamma * residual, np.where(areas.sampled, gamma * areas.psi, prior_variance)
         effect = of_effect / total * residual, of_effect * (1 - of_effect / total)
         parts.append((of_sigma * chance, *theta, *effect, gamma, 1 / (total - fit.cavity.variance)))
     chance, *moments, gamma, weight = map(np.vstack, zip(*parts, strict=True))
-    sigma = np.repeat([np.sqrt(fit.sigma2) for fit in fits], len(_LAMBDA))[:, None]
+    sigma = np.sqrt(areas.z2 * np.repeat([fit.sigma2 for fit in fits], len(_LAMBDA))[:, None])
     mixtures = Mixture(chance, *moments[:2]), Mixture(chance, *moments[2:])
     return RobustAreas(*mixtures, sigma, (chance * gamma).sum(axis=0), (chance * weight).sum(axis=0))
 

@@ -33,7 +33,7 @@ def _inverse(matrix: Floats) -> tuple[Floats, float]:
 
 def fit_spatial(areas: Areas, w: Floats, start: float) -> tuple[SpatialFit, bool]:
     """REML for (σ², ρ). Areas with no sample stay in W, since effects pass through them."""
-    x, y, psi, penalty = areas.take(areas.sampled)
+    x, y, psi, penalty, _ = areas.take(areas.sampled)
     seen = np.ix_(areas.sampled, areas.sampled)
     both_ways = w + w.T
     squared = w.T @ w

@@ -1,6 +1,6 @@
 """What the area-level estimators share: a checked table on the way in, and a labelled model on the way out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, caution, warn
 from saelib.messages.languages import Message, translatable
 from saelib.models.choosing.clustering import FUZZY, Clusters
-from saelib.models.core import shrinkage
+from saelib.models.core import bayes, mixed, shrinkage
 from saelib.models.core.area_level import Areas, from_log_scale
 from saelib.models.core.clusters import Assignment, sums
 from saelib.models.results import Fitting, coefficient_table, estimates_table, labels
@@ -28,6 +28,7 @@ class AreaData:
     """One response, ready to fit. `areas` is on the modelled scale, with covariates made orthonormal or `shrunk`.
 
     `unmeasured` is the variance of each shrunk slope that lies outside the components that were fitted.
+    With a `size` for each area, the variance of its effect may depend on that. `areas.y` then includes `offset`.
     """
 
     table: Columns
@@ -42,15 +43,38 @@ class AreaData:
     ranked: bool = False
     unmeasured: Floats | float = 0.0
     slopes: shrinkage.Slopes | None = None
+    size: Floats | None = None
+    offset: Floats | float = 0.0
 
     @property
     def description(self) -> str:
         """The scale and any shrinking, to follow the method in a title."""
-        return TRANSFORMS[self.transform] + shrinking_in_words(self.fitting())
+        by_size = "" if self.size is None else ", variance by size"
+        return TRANSFORMS[self.transform] + by_size + shrinking_in_words(self.fitting())
 
     def fitting(self, method: str | None = None) -> Fitting:
         has_shrunk_slopes = self.shrunk is not None and len(self.names) > 1
-        return Fitting(method, has_shrunk_slopes, has_shrunk_slopes and self.ranked, slopes=self.slopes)
+        z2 = self.areas.z2
+        size_ratio = None if self.size is None else float(np.sqrt(np.max(z2) / np.min(z2)))
+        ranked = has_shrunk_slopes and self.ranked
+        return Fitting(method, has_shrunk_slopes, ranked, slopes=self.slopes, size_ratio=size_ratio)
+
+    def sized(self, cluster: Assignment | None) -> "AreaData":
+        """With z² at its posterior mean under the normal model.
+
+        A small place is less sure, but no richer on average. So on logs it lies lower, by half of its extra variance.
+        """
+        if self.size is None:
+            return self
+        areas = self.areas
+        groups = None
+        if cluster is not None:
+            areas, groups = mixed.estimate_variances(areas, self.shrunk, cluster)[:2]
+        models = bayes.for_each_t(areas, self.size)
+        nodes, probability = bayes.quadrature(models, bayes.CAUTIOUS, groups)
+        z2 = bayes.mean_z2(models, nodes, probability)
+        offset = (z2 - 1) * (probability @ nodes).sum() / 2 if self.transform else 0.0
+        return replace(self, areas=self.areas._replace(y=self.areas.y + offset, z2=z2), offset=offset)
 
     @property
     def sample(self) -> Areas:
@@ -74,8 +98,8 @@ class AreaData:
 
     def estimates_between(self, estimate: Floats, mse: Floats, interval: tuple[Floats, Floats]) -> pd.DataFrame:
         if self.transform:
-            estimate, mse = from_log_scale(estimate, mse)
-            interval = np.exp(interval[0]), np.exp(interval[1])
+            estimate, mse = from_log_scale(estimate - self.offset, mse)
+            interval = np.exp(interval[0] - self.offset), np.exp(interval[1] - self.offset)
         return estimates_table(self.table.labels, estimate, mse, interval, self.areas.sampled)
 
     def coefficients(self, beta: Floats, covariance: Floats) -> pd.DataFrame:
@@ -124,8 +148,14 @@ def read_response(
 
 
 def area_data(
-    formula: str, table: Columns, variance: str, transform: str | None = None, shrink: bool = False
+    formula: str,
+    table: Columns,
+    variance: str,
+    transform: str | None = None,
+    shrink: bool = False,
+    area_size: str | None = None,
 ) -> AreaData:
+    size = None if area_size is None else table.positive(area_size, Message("An area's size"))
     response = split_formula(formula)[0]
     (direct, psi), modelled = read_response(table, response, variance, transform)
     design = build_design(formula, table)
@@ -141,6 +171,7 @@ def area_data(
             direct=direct,
             variance=psi,
             transform=transform,
+            size=size,
         )
 
     require_intercept(design)
@@ -160,6 +191,7 @@ def area_data(
         ranked=found.scaling.ranked,
         unmeasured=found.unmeasured,
         slopes=found.slopes,
+        size=size,
     )
 
 

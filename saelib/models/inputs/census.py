@@ -52,7 +52,7 @@ class Census:
         self, formula: str, survey: Columns, population: Population, area: str, count: str | None, members: str | None
     ) -> None:
         self._formula = formula
-        self._survey = survey
+        self.survey = survey
         self._population = population
         self._area = area
         self._count = count
@@ -100,7 +100,7 @@ class Census:
         table.refuse(count < 0, str(self._count), "is negative", "It must be a number of households.")
         members = ones if self._members is None else table.positive(self._members, Message("A household's size"))
         return Rows(
-            table, pd.Index(np.asarray(codes)), area, build_design(self._formula, self._survey, table), count, members
+            table, pd.Index(np.asarray(codes)), area, build_design(self._formula, self.survey, table), count, members
         )
 
     def _parts(self) -> Iterator[Rows]:

@@ -15,7 +15,7 @@ from saelib.report.notebooks.translation import translated_cells
 from saelib.studies.cases import BOOK
 from saelib.studies.checks.estimable import FEWEST_SAMPLED_AREAS
 from saelib.studies.keys.settings import keys_of
-from saelib.studies.papers import BANYUWANGI, CHAPTERS
+from saelib.studies.papers import BANYUWANGI, CHAPTERS, POISSON
 from saelib.studies.study import Study
 
 _WIDTH = 88
@@ -51,7 +51,10 @@ def _suits_its_chapter(study: Study) -> bool:
             not study.auxiliary.census_holds_means and study.table[study.response].count() >= FEWEST_SAMPLED_AREAS
         )
         return bool(study.candidates) and is_whole and study.plan.household_scale != "none"
-    return bool(study.candidates) and not (study.settings.robust and study.plan.chapter is BANYUWANGI)
+    needs_another_model = study.plan.transform == POISSON or (
+        study.settings.robust and study.plan.chapter is BANYUWANGI
+    )
+    return bool(study.candidates) and not needs_another_model
 
 
 def with_every_key(cells: Iterable[NotebookNode], chapter: str) -> list[NotebookNode]:

@@ -48,7 +48,7 @@ def _about_blocks(
 
 def _about_design_effect(plan: Plan) -> list[OpenQuestion]:
     assumed = plan.settings.design_effect
-    if assumed is None or plan.decisions["design_effect"].by is DecidedBy.STUDY:
+    if assumed is None or plan.decisions["design_effect"].by is DecidedBy.STUDY or plan.is_of_counts:
         return []
     other = 2 * assumed
     return [OpenQuestion(question("ask-design-effect", effect=assumed, other=other), {"design_effect": other})]

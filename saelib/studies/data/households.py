@@ -1,5 +1,7 @@
 """Read the households' answers, with coded ones as 1 and 0, and any column of poverty lines."""
 
+from contextlib import suppress
+
 import pandas as pd
 
 from saelib.messages.errors import SaeError
@@ -7,7 +9,7 @@ from saelib.messages.findings import Finding, caution, remark
 from saelib.messages.languages import Message
 from saelib.studies.data.table import Input
 from saelib.studies.keys.settings import Settings
-from saelib.tables.codes import code_key
+from saelib.tables.codes import code_key, group_rows
 from saelib.tables.reading.numerals import MISSING
 
 _NO_ANSWER = MISSING - {"none"}  # which can be an answer
@@ -68,7 +70,9 @@ def read_poverty_line(inputs: dict[str, Input], settings: Settings) -> None:
     if isinstance(name := settings.poverty_line, str):
         tables = [inputs[key] for key in ("areas", "population", "households") if key in inputs]
         table = next((table for table in tables if table.matches(name)), None)
-        if table is not None:
+        if table is not None and table is inputs.get("population") and "households" in inputs:
+            _read_lines_of_a_census(table, inputs["households"], name, settings.area)
+        elif table is not None:
             table.read("poverty_line", name, "numbers")
         elif tables and all(table.table for table in tables):  # or it may be in one that could not be read
             tables[0].problems.add(
@@ -76,3 +80,20 @@ def read_poverty_line(inputs: dict[str, Input], settings: Settings) -> None:
                 "no thousands marks, as in 450000.",
                 name=name,
             )
+
+
+def _read_lines_of_a_census(census: Input, households: Input, name: str, area: str) -> None:
+    """A streamed census's frame gets the lines only if each area has one. Otherwise they are read as it goes by."""
+    if census.is_streamed:
+        with suppress(SaeError):
+            census.frame[name] = census.numbers(name).to_numpy()
+    if name in census.frame or not census.is_streamed:
+        census.read("poverty_line", name, "numbers")
+    if households.matches(name) and area in census.frame and differs_within_areas(census, name, area):
+        households.read("poverty_line", name, "numbers")
+
+
+def differs_within_areas(table: Input, name: str, area: str) -> bool:
+    if name not in table.frame:
+        return table.is_streamed
+    return bool((table.frame[name].groupby(group_rows(table.frame[area].fillna(""))[0]).nunique() > 1).any())

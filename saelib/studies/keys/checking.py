@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable
 
 from saelib.messages.languages import Message, translatable
-from saelib.studies.keys.settings import KEYS, SPREADS, TABLE_KEYS, Settings
+from saelib.studies.keys.settings import KEYS, SPREADS, TABLE_KEYS, Settings, says_how_to_fit_a_mean, states_counts
 from saelib.studies.keys.values import sources_of
-from saelib.studies.papers import CHAPTERS, JAMBI, Chapter, Method
+from saelib.studies.papers import CHAPTERS, JAMBI, POISSON, Chapter, Method
 from saelib.studies.problems import Problems
 
 NEEDS_KEY = translatable("The study file needs '{key}'. {meaning}")
@@ -28,7 +28,7 @@ def _check_against_chapter(settings: Settings, chapter: Chapter, problems: Probl
     if settings.response and (len(settings.response) > 1) != (chapter.fits is Method.SEVERAL_MEANS):
         problems.add("response: central-java takes a list of two or more columns, and every other chapter takes one.")
     if settings.transform not in (None, *chapter.transforms):
-        *others, last = (name for name in chapter.transforms if name != "unbiased-log")
+        *others, last = (name for name in chapter.transforms if name not in ("unbiased-log", POISSON))
         problems.add(
             "transform: the chapter {name} takes {choices} or {last}.",
             name=chapter.name,
@@ -72,7 +72,7 @@ def _check_against_each_other(settings: Settings, given: Collection[str], proble
         problems.add("yes_values and poverty_line each say what yes means. Keep one.")
     if settings.design_effect and spreads:
         problems.add("design_effect: saelib works this out from the variances. Remove it.")
-    if settings.per and "households" in given:
+    if (settings.per or settings.transform == POISSON) and "households" in given:
         problems.add("per: this is for a table of totals. With households, estimate the mean or the rate.")
     if settings.per and settings.benchmark and settings.benchmark.size not in ("", settings.per):
         problems.add("benchmark: with per, the target is a total, and needs no size. Remove size.")
@@ -112,7 +112,12 @@ def _in_the_tables(key: str, settings: Settings) -> bool:
 def _check_table_of_estimates(settings: Settings, problems: Problems, *, sizes_will_do: bool) -> None:
     """For a study with no households. A rate's variance can be had from its sample size."""
     spreads = [key for key in SPREADS if getattr(settings, key)]
-    if len(spreads) != 1 and not (sizes_will_do and settings.sample_size and not spreads):
+    fits = CHAPTERS[settings.chapter].fits
+    may_count = fits is Method.RATE or (fits is Method.ONE_MEAN and not says_how_to_fit_a_mean(settings))
+    needs_none = (sizes_will_do and settings.sample_size) or (states_counts(settings) and may_count)
+    if settings.transform == POISSON and (not settings.per or settings.robust or settings.recipe == "paper"):
+        problems.add("transform: poisson needs per, and goes with neither robust nor a paper's recipe.")
+    elif len(spreads) > 1 or not (spreads or needs_none or settings.transform == POISSON):
         others = Message("sample_size or households") if sizes_will_do else "households"
         problems.add(NEEDS_ERRORS, key="variance", others=others)
     of_households = ("weight", "psu", "strata", "yes_values", "members", "poverty_line", "household_id")

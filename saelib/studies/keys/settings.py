@@ -37,7 +37,7 @@ from saelib.studies.keys.values import (
     read_yes_or_no,
     sources_of,
 )
-from saelib.studies.papers import CHAPTERS, RATES, YEARS, Chapter
+from saelib.studies.papers import CHAPTERS, POISSON, RATES, YEARS, Chapter
 from saelib.tables.arithmetic import Reading
 
 AUTOMATIC = ("recipe", "smooth", "transform", "method", "nonsampled")  # keys that saelib settles unless they are named
@@ -261,7 +261,8 @@ class Settings:
     per: str | None = _key(
         read_or_none(read_text),
         "If the response is a total, the column that it grows with, such as the population. It is modelled per unit of "
-        "that, and given back as a total. none says that it is no total.",
+        "that, and given back as a total. A count, out of this column or against it, needs no variance. none says that "
+        "it is no total.",
         example="population",
         column=Column(("areas",), "numbers", positive=Message("A total's base"), may_be_covariate=True),
         prompt=Prompt(
@@ -357,7 +358,7 @@ class Settings:
     poverty_line: float | str | None = _key(
         read_line,
         "A number, or a column of any table. In rates, yes means a response below it. In garut, it adds the poverty "
-        "headcount, gap and severity.",
+        "headcount, gap and severity. A line that differs within areas must be in the households and the census.",
         column=Column(),
         prompt=Prompt(
             "Poverty line",
@@ -397,7 +398,7 @@ class Settings:
     area_size: str | None = _key(
         read_text,
         "The column of all households in each area, or of all people if people were sampled. It weights the regencies' "
-        "means and any benchmark, and sharpens the interval of a rate.",
+        "means and any benchmark, and lets small places have wider intervals.",
         column=Column(("areas",), "numbers", positive=Message("An area's size"), may_be_covariate=True),
         prompt=Prompt("Size of each area", "areas"),
     )
@@ -465,10 +466,11 @@ class Settings:
         prompt=Prompt("Variance between areas", "method"),
     )
     transform: str | None = _key(
-        OneOf(("auto", *TRANSFORMS, "unbiased-log", *RATE_TRANSFORMS)),
+        OneOf(("auto", *TRANSFORMS, "unbiased-log", *RATE_TRANSFORMS, POISSON)),
         "log, none, or auto for logs if the response is positive and may be skewed. With pooled variances, log means "
         "unbiased-log. In rates, logit or arcsine. In garut, also log-shift or box-cox; auto is log, or log-shift if "
-        "logs are impossible or overshoot. In years, logit says that it is a rate.",
+        "logs are impossible or overshoot. In years, logit says that it is a rate. With per, poisson says that it is "
+        "a count.",
         "auto",
         is_decided=True,
         prompt=Prompt("Scale", "method"),
@@ -619,6 +621,18 @@ def states_a_rate(keys: Settings) -> bool:
     has_variances = keys.households or any(getattr(keys, key) for key in SPREADS)
     says_so = keys.transform == "logit" or keys.yes_values or keys.poverty_line
     return bool(says_so or (keys.design_effect and not keys.households)) or not has_variances
+
+
+def says_how_to_fit_a_mean(keys: Settings) -> bool:
+    """Such a study is fitted as it says, even if its response turns out to be a rate or a count."""
+    named = keys.recipe or keys.smooth or keys.method or keys.transform or keys.prior or keys.neighbours
+    return bool(named or keys.robust or keys.nonsampled == "cluster-mean")
+
+
+def states_counts(keys: Settings) -> bool:
+    """Whether the keys alone say that the response is a count: it has a base, and nothing else to give its variance."""
+    has_errors = keys.households or keys.sample_size or any(getattr(keys, key) for key in SPREADS)
+    return keys.transform == POISSON or bool(keys.per and not has_errors)
 
 
 def readings_named(keys: Settings) -> list[Reading]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from saelib.models.benchmarking import benchmark, moved
 from saelib.models.core.indicators import POVERTY_POWERS
-from saelib.models.ebp import UnitModel, ebp, of_whole_region
-from saelib.models.results import Result, adjusted
+from saelib.models.ebp import UnitModel, ebp, of_whole_region, poverty_if_scaled
+from saelib.models.results import Result, adjusted, unadjusted
 from saelib.studies.methods.specification import MethodFit, Specification, specify
 from saelib.studies.plan import Decision
 from saelib.studies.study import Study
@@ -63,22 +63,40 @@ def _beyond_the_mean(study: Study, model: UnitModel) -> dict[str, Result]:
         name: model.also(indicator, quantile=level) for name, (indicator, level) in _of_the_distribution(study).items()
     }
     if study.poverty_line is not None:
-        for name in POVERTY_POWERS:
-            extras[name] = model.also(name, poverty_line=study.poverty_line)
-        extras |= _benchmarked_poverty(study, extras)
-    return extras
+        extras |= {name: model.also(name, poverty_line=study.poverty_line) for name in POVERTY_POWERS}
+    extras |= _moved_with_the_mean(study, model, extras)
+    return extras | (_benchmarked_poverty(study, extras) if "headcount" in extras else {})
+
+
+def _moved_with_the_mean(study: Study, model: UnitModel, extras: Mapping[str, Result]) -> dict[str, Result]:
+    """A benchmark multiplies the spending of everyone in an area alike, which leaves only its Gini index as it was."""
+    final = study.benchmarked(model)
+    if final is model:
+        return {}
+    ratio = final.estimates.estimate / model.estimates.estimate
+    found = {}
+    for name, own in extras.items():
+        if name in POVERTY_POWERS and study.poverty_line is not None:
+            table = moved(own.estimates, poverty_if_scaled(model, name, study.poverty_line, ratio), 1)
+        elif name != "gini":
+            table = moved(own.estimates, ratio * own.estimates.estimate, None)
+        else:
+            continue
+        found[name] = adjusted(own, f"{own.method}, benchmarked by ratio", table)
+    return found
 
 
 def _benchmarked_poverty(study: Study, extras: Mapping[str, Result]) -> dict[str, Result]:
     """The gap and the severity move in proportion to the headcount, since the poor are as poor as they were."""
-    before = extras["headcount"]
-    after = benchmarked_headcount(study, before)
-    if after is before:
+    asked = study.settings.benchmark
+    if asked is None or asked.headcount is None:
         return {}
+    before = unadjusted(extras["headcount"])
+    after = benchmarked_headcount(study, before)
     ratio = (after.estimates.estimate / before.estimates.estimate).fillna(1)
     found = {"headcount": after}
     for name in ("poverty_gap", "poverty_severity"):
-        own = extras[name]
+        own = unadjusted(extras[name])
         table = moved(own.estimates, ratio * own.estimates.estimate, 1)
         found[name] = adjusted(own, f"{own.method}, benchmarked by ratio", table)
     return found

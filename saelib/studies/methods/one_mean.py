@@ -4,15 +4,18 @@ from saelib.models.fay_herriot import fay_herriot
 from saelib.models.hierarchical_bayes import hierarchical_bayes
 from saelib.models.results import Model
 from saelib.models.spatial_fay_herriot import morans_i
+from saelib.studies.methods import counts
 from saelib.studies.methods.outliers import fit_robust, outlying_areas
 from saelib.studies.methods.specification import MethodFit, planned_arguments, specify
-from saelib.studies.papers import CovariateRule
+from saelib.studies.papers import POISSON, CovariateRule
 from saelib.studies.plan import decide_on_a_zero, screened_covariates
 from saelib.studies.study import Study
 
 
 def fit(study: Study) -> MethodFit:
     plan = study.plan
+    if plan.transform == POISSON:
+        return counts.fit(study)
     specification = specify(study, study.response)
     arguments = study.columns() | planned_arguments(study, specification)
     decisions = {}

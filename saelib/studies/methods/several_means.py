@@ -20,6 +20,7 @@ def fit(study: Study) -> MethodFit:
         method=study.plan.method,
         transform=study.plan.transform,
         shrink=study.plan.shrink,
+        area_size=study.plan.size_column,
         nonsampled=decisions[0].nonsampled,
         clusters=[decision.clusters for decision in decisions],
     )

@@ -146,4 +146,4 @@ def planned_arguments(study: Study, specification: Specification) -> dict[str, A
         "shrink": study.plan.shrink,
         "nonsampled": specification.decision.nonsampled,
         "clusters": specification.decision.clusters,
-    }
+    } | ({"area_size": study.plan.size_column} if study.plan.size_column else {})

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from saelib.messages.findings import Finding, remark
+from saelib.models.ebp import PovertyLine
 from saelib.models.inputs.units import LOG_SIZE
 from saelib.models.results import Result
 from saelib.studies.checks.estimable import require_estimable, require_estimates
@@ -12,14 +13,14 @@ from saelib.studies.checks.questions import open_questions
 from saelib.studies.data.columns import FROM_CODES
 from saelib.studies.data.reading import StudyData, StudyTables
 from saelib.studies.facts import Facts
-from saelib.studies.papers import RATES
+from saelib.studies.papers import POISSON, RATES
 from saelib.studies.plan import Plan
 from saelib.studies.preparation.auxiliary import PreparedCovariates, prepare_covariates
 from saelib.studies.preparation.regions import regency_labels, regions_by_response
 from saelib.studies.problems import stopping
 from saelib.studies.study import CENSUS_SIZE, Places, Study, Survey
-from saelib.studies.survey import means, rates, totals
-from saelib.studies.survey.households import lines_by_area
+from saelib.studies.survey import counts, means, rates, totals
+from saelib.studies.survey.households import poverty_lines
 from saelib.studies.survey.reported import ReportedSurvey, reported_survey
 from saelib.tables.reading.grid import as_text
 
@@ -35,7 +36,7 @@ class Unpooled:
     plan: Plan
     survey: ReportedSurvey
     whole: int | None
-    poverty_line: float | pd.Series | None
+    poverty_line: PovertyLine | None
     covariates: PreparedCovariates
 
 
@@ -53,8 +54,12 @@ def unpooled(tables: StudyTables, plan: Plan) -> Unpooled:
             table, whole = rates.in_unit(survey.table, settings, survey.findings)
             survey = survey._replace(table=table)
         else:
-            line = lines_by_area(tables.inputs, areas, settings)
-            means.require_variances(survey.table, settings)
+            line = poverty_lines(tables.inputs, areas, settings)
+            if not plan.is_of_counts:
+                means.require_variances(survey.table, settings)
+        if isinstance(line, str) and line not in settings.auxiliary:  # where prices are higher, so is spending
+            plan = replace(plan, settings=replace(settings, auxiliary=(*settings.auxiliary, line)))
+            survey.findings.append(remark("line-as-covariate", column=line))
     with stopping("population" if settings.population else "auxiliary"):
         covariates = prepare_covariates(tables, survey, plan)
     return Unpooled(tables, plan, survey, whole, line, covariates)
@@ -121,6 +126,8 @@ def _with_usable_variances(year: Unpooled, plan: Plan) -> tuple[means.UsableVari
     settings = plan.settings
     table = year.survey.table
     design = year.survey.from_households
+    if plan.transform == POISSON:
+        return counts.with_variances(table, settings)
     if year.whole:
         usable = rates.with_effective_sizes(table, settings, design, year.whole, plan.variance_evidence)
         return usable, rates.direct_result(usable, settings, year.whole)

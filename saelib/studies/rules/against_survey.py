@@ -15,6 +15,7 @@ from saelib.studies.rules.possible_values import FALSE_ALARMS
 from saelib.studies.survey_comparison import WHOLE, survey_comparison
 
 MATERIAL_BIAS = 0.5  # of an area's error, at which its 95% interval holds 92% of the time
+LARGEST_LUMP = 0.2  # docs/constants.md has what smaller and larger ones do
 
 
 def beyond_chance(comparisons: int) -> float:
@@ -46,6 +47,16 @@ def model_against_survey(given: Evidence) -> Iterator[Finding]:
         place=_place(given, place),
         **figures,
     )
+
+
+def lumps(given: Evidence) -> Iterator[Finding]:
+    """Where the share p of households have one value, any smooth distribution is off by p/2 on one side of it."""
+    study = given.study
+    if study.households is None or not given.result.extras:
+        return
+    shares = study.households[study.response].value_counts(normalize=True)
+    if shares.iloc[0] > LARGEST_LUMP:
+        yield question("lump", response=study.response, value=shares.index[0], share=shares.iloc[0])
 
 
 def _place(given: Evidence, code: str) -> Message | str:

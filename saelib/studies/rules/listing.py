@@ -8,12 +8,14 @@ import pandas as pd
 from saelib.messages.editions import edition
 from saelib.messages.findings import Finding, Gravity, remark
 from saelib.messages.languages import ENGLISH, Message, translatable
+from saelib.places.region import details_of, with_details
 from saelib.studies.data.reading import Time
 from saelib.studies.estimates import Estimates
 from saelib.studies.keys.values import OneOf
 from saelib.studies.problems import stopping
 from saelib.studies.rules import against_survey, possible_values, table_arithmetic
 from saelib.studies.rules.evidence import Evidence
+from saelib.tables.codes import code_keys
 
 
 @dataclass(frozen=True)
@@ -103,9 +105,10 @@ _POSSIBLE = (
             "A variance implies a sample, which is at least one household, and at most what the survey could take."
         ),
         Message(
-            "It is above the area's size, ten times its sample, 50 a block or 20,000. Or the design effect is above 10."
+            "It is above the area's size, ten times its sample, 50 a block or 20,000. Or the design effect is above "
+            "10. Or counts with no variance are typically above 100."
         ),
-        (possible_values.implied_sample, possible_values.sizes_out_of_order),
+        (possible_values.implied_sample, possible_values.counts_too_large, possible_values.sizes_out_of_order),
     ),
     Rule(
         "too-close",
@@ -186,8 +189,11 @@ _AGAINST_THE_SURVEY = (
         Message(
             "For the whole region and each regency, the survey is precise enough to test every published indicator."
         ),
-        Message("The difference is half of an area's error, and chance gives it once in a thousand studies."),
-        (against_survey.model_against_survey,),
+        Message(
+            "The difference is half of an area's error, and chance gives it once in a thousand studies. Or a census's "
+            "model is smooth where the survey has a lump."
+        ),
+        (against_survey.lumps, against_survey.model_against_survey),
     ),
     Rule(
         "official-figure",
@@ -229,7 +235,16 @@ def confronted(result: Estimates) -> Estimates:
         findings.append(replace(one, gravity=gravity))
     if needless := [name for name in accepted if all(one.rule != name for one in findings)]:
         findings.append(remark("accepted-unasked", names=needless))
-    return replace(result, findings=findings)
+    return _withheld_if_unsuited(replace(result, findings=findings))
+
+
+def _withheld_if_unsuited(result: Estimates) -> Estimates:
+    """A census's indicators all come from one distribution. If that is wrong for one, it is trusted for none."""
+    is_open = any(one.rule == "model-against-survey" and one.gravity is Gravity.QUESTION for one in result.findings)
+    if result.study.population is None or not is_open:
+        return result
+    marks = {**details_of(result.region).marks, "unsuited": frozenset(code_keys(result.final.estimates.index))}
+    return replace(result, regions={result.study.response: with_details(result.region, marks=marks)})
 
 
 def _found_by_rules(result: Estimates) -> Iterator[Finding]:

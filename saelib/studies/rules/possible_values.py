@@ -52,7 +52,10 @@ def implied_sample(given: Evidence) -> Iterator[Finding]:
         between = np.subtract(*np.quantile(y[rows], [0.75, 0.25])) / _QUARTILES_APART
         implied = float(np.median((y[rows] * (whole - y[rows]) if whole else between**2) / error**2))
         most, source = _most_households(given, rows)
-        if implied > most:
+        # A wrong unit or key shrinks the errors at least tenfold, which leaves the regression under 1% of the weight.
+        # Short of that, a percentage with small errors is a mean of shares, as that of food in spending is.
+        gamma = of_response(given.result.model.shrinkage, reading.response)
+        if implied > most and (not whole or gamma[gamma > 0].median() > 0.99):
             yield question("sample-too-large", **names, implied=implied, most=most, source=source)
         elif np.nanmin(y) >= 0 and np.median(rse[rows]) > 1 and not whole:
             yield question("errors-too-large", **names, rse=float(np.median(rse[rows])))
@@ -60,6 +63,14 @@ def implied_sample(given: Evidence) -> Iterator[Finding]:
             effect = float(np.median(given.column(size)[rows] * error**2 / (y[rows] * (whole - y[rows]))))
             if effect > DESIGN_EFFECTS[1]:
                 yield question("sample-too-small", **names, size=size, effect=effect)
+
+
+def counts_too_large(given: Evidence) -> Iterator[Finding]:
+    """A count above 100 has an RSE under 10%, and hardly needs a model. More often it was weighted up from a sample."""
+    if given.study.plan.is_of_counts and not given.readings:
+        typical = float(np.nanmedian(given.column(given.study.response)))
+        if typical > 100:
+            yield question("counts-too-large", response=given.study.response, typical=typical)
 
 
 def _most_households(given: Evidence, rows: Mask) -> tuple[float, Message]:

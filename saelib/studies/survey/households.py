@@ -7,8 +7,9 @@ from saelib.messages.errors import SaeError
 from saelib.messages.findings import Finding, remark
 from saelib.messages.languages import Message
 from saelib.models.core.intervals import Z_95
+from saelib.models.ebp import PovertyLine
 from saelib.places.region import means_percent
-from saelib.studies.data.households import is_yes_or_no
+from saelib.studies.data.households import differs_within_areas, is_yes_or_no
 from saelib.studies.data.table import Input
 from saelib.studies.keys.settings import Settings
 from saelib.tables.codes import group_rows, positions
@@ -16,20 +17,28 @@ from saelib.tables.codes import group_rows, positions
 PEOPLE_WEIGHT = "weight of its members"
 
 
-def lines_by_area(inputs: dict[str, Input], areas: pd.DataFrame, settings: Settings) -> float | pd.Series | None:
-    """The study's one poverty line, or each area's. An area with no households takes the line of its regency."""
+def poverty_lines(inputs: dict[str, Input], areas: pd.DataFrame, settings: Settings) -> PovertyLine | None:
+    """The study's one line, each area's, or the name of the column that gives each household its own.
+
+    An area with no households takes the line of its regency.
+    """
     if not isinstance(name := settings.poverty_line, str):
         return name
-    table = next(source for source in inputs.values() if name in source.frame)
-    table.checks.positive(name, Message("A poverty line"))
+    tables = [inputs[key] for key in ("areas", "population", "households") if key in inputs]
+    table = next(source for source in tables if source.matches(name))
+    if name in table.frame:
+        table.checks.positive(name, Message("A poverty line"))
+    if differs_within_areas(table, name, settings.area):
+        if table is inputs.get("population") and (settings.village or name in inputs["households"].frame):
+            return name
+        raise SaeError(
+            "Column '{name}' differs within areas, so both the households and the census must have it. Only {file} "
+            "does.",
+            name=name,
+            file=table.name,
+        )
     group, codes = group_rows(table.frame[settings.area])
     lines = table.frame[name].groupby(group)
-    if (uneven := lines.nunique() > 1).any():
-        raise SaeError(
-            "Column '{name}' must hold one line for each area, unlike {codes}.",
-            name=name,
-            codes=codes[uneven.to_numpy()],
-        )
     found = lines.first().reindex(positions(areas[settings.area], codes)).set_axis(pd.Index(areas[settings.area]))
     if found.isna().any() and settings.regency in areas:
         regency = found.groupby(areas[settings.regency].to_numpy())

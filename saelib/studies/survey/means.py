@@ -18,9 +18,9 @@ from saelib.models.results import Result, estimates_table, findings_of
 from saelib.models.variances import pooling
 from saelib.models.variances.pooling import Pooling
 from saelib.models.variances.smoothing import DOUBTFUL_SHARE, smooth_variances
-from saelib.studies.keys.settings import Settings, readings_named
+from saelib.studies.keys.settings import Settings, readings_named, states_counts
 from saelib.studies.survey.households import PEOPLE_WEIGHT
-from saelib.studies.survey.totals import per_unit
+from saelib.studies.survey.totals import per_unit, with_variance_of_counts
 from saelib.tables.arithmetic import standard_errors
 from saelib.tables.checks import Columns, Floats, unusable_variances
 from saelib.tables.codes import reindex_by_code
@@ -68,7 +68,11 @@ def reported_table(areas: pd.DataFrame, settings: Settings, survey: Direct | Non
         table[name] = _without_rounding_at_the_top(table[name])
     for (a, b), column in zip(combinations(settings.response, 2), settings.covariance, strict=False):
         table[covariance_column(a, b)] = areas[column]
-    return per_unit(table, areas[settings.per], settings) if settings.per else table
+    if not settings.per:
+        return table
+    if states_counts(settings):
+        table = with_variance_of_counts(table, areas[settings.per], settings)
+    return per_unit(table, areas[settings.per], settings).assign(**{settings.per: areas[settings.per].to_numpy()})
 
 
 def _without_rounding_at_the_top(y: pd.Series) -> pd.Series:

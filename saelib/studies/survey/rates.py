@@ -15,7 +15,7 @@ from saelib.models.rate_model import population_of
 from saelib.models.results import Result, estimates_table
 from saelib.models.variances.effective_sizes import effective, evidence_for_rates, read_rates
 from saelib.places.region import means_percent
-from saelib.studies.keys.settings import Settings
+from saelib.studies.keys.settings import Settings, states_counts
 from saelib.studies.survey.means import UsableVariances, estimates_and_variances, revealing
 from saelib.studies.survey.totals import require_shares
 from saelib.tables.checks import Columns, Floats, unusable_variances
@@ -75,6 +75,8 @@ def with_effective_sizes(
     if survey is not None:
         found = effective(table, rates, design=survey)
         found = found._replace(sizes=found.sizes / (settings.design_effect or 1))
+    elif states_counts(settings):
+        found = effective(table, rates, size=settings.per, design_effect=settings.design_effect)
     elif variance_column(name) in reported:
         sizes: dict[str, Any] = {"size": settings.sample_size, "blocks": settings.blocks, "evidence": evidence}
         found = effective(table, rates, variance=variance_column(name), **sizes)
@@ -82,12 +84,10 @@ def with_effective_sizes(
         found = effective(table, rates, size=settings.sample_size, design_effect=settings.design_effect)
 
     findings = [*revealing(reported, name, settings)]
-    if (
-        variance_column(name) in reported
-        and (unusable := unusable_variances(*estimates_and_variances(reported, name))).any()
-    ):
+    has_variances = variance_column(name) in reported and not states_counts(settings)
+    if has_variances and (unusable := unusable_variances(*estimates_and_variances(reported, name))).any():
         findings.append(remark("variance-predicted", reported[settings.area][unusable]))
-    if survey is not None or variance_column(name) in reported:
+    if has_variances:
         findings += _how_sized(found, settings, evidence)
 
     inside = (rates.share * found.sizes + 0.5) / (found.sizes + 1)
@@ -96,7 +96,9 @@ def with_effective_sizes(
         effective_size_column(name): found.sizes,
     }
     columns |= {} if found.households is None else {size_column(name): found.households}
-    changed = pd.DataFrame({name: rates.sampled}, pd.Index(reported[settings.area], name="area"))
+    changed = pd.DataFrame(
+        {name: rates.sampled & (not states_counts(settings))}, pd.Index(reported[settings.area], name="area")
+    )
     return UsableVariances(reported.assign(**columns), changed, findings)
 
 
@@ -128,6 +130,8 @@ def with_area_sizes(
         sampled = table[size_column(name)].to_numpy(dtype=float) if size_column(name) in table else None
         checked = Columns.of_areas(table, settings.area)
         population_of(checked, settings.area_size, table[effective_size_column(name)].to_numpy(dtype=float), sampled)
+        return table
+    if states_counts(settings):  # the estimate is of the chance behind the count
         return table
     if households is None or not settings.weight or households[settings.weight].median() < LEAST_EXPANSION:
         findings.append(caution("no-area-size"))

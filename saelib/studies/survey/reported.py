@@ -8,7 +8,7 @@ import pandas as pd
 from saelib.messages.findings import Finding
 from saelib.models.direct import Direct
 from saelib.studies.data.reading import StudyTables
-from saelib.studies.keys.settings import Settings
+from saelib.studies.keys.settings import Settings, states_counts
 from saelib.studies.survey import gross_errors, means
 from saelib.studies.survey.households import for_estimating
 from saelib.tables.codes import positions
@@ -33,6 +33,8 @@ def reported_survey(tables: StudyTables, settings: Settings, *, is_rate: bool) -
     households = for_estimating(tables.inputs, settings, findings, is_rate=is_rate)
     survey = means.from_households(households, settings)
     table = means.reported_table(areas, settings, survey)
+    if states_counts(settings):  # a small base can give any ratio
+        return ReportedSurvey(None, None, table, table[:0].set_index(settings.area)[list(settings.response)], findings)
     aside, of_estimates = gross_errors.find_gross_errors(table, settings, is_rate=is_rate, households=households)
     if len(aside) and households is not None:
         households = households[positions(households[settings.area], aside.index) < 0]

@@ -6,7 +6,9 @@ import pandas as pd
 
 from saelib.messages.errors import SaeError
 from saelib.studies.keys.settings import Settings
+from saelib.studies.papers import POISSON
 from saelib.tables.codes import reindex_by_code
+from saelib.tables.column_names import variance_column
 
 _AMOUNTS = ("estimate", "lower", "upper", "direct", "official", "median_area")
 
@@ -16,6 +18,22 @@ def per_unit(reported: pd.DataFrame, base: pd.Series, settings: Settings) -> pd.
     second_moments = [name for name in reported if name.startswith(("var_", "cov_")) and name not in settings.response]
     divided = {name: reported[name] / base.to_numpy() for name in settings.response}
     return reported.assign(**divided, **{name: reported[name] / base.to_numpy() ** 2 for name in second_moments})
+
+
+def with_variance_of_counts(reported: pd.DataFrame, base: pd.Series, settings: Settings) -> pd.DataFrame:
+    """Binomial if the counts can be out of their base, and otherwise Poisson."""
+    name = settings.response[0]
+    count = reported[name]
+    if (wrong := (count < 0) | (count % 1 > 0)).any():
+        raise SaeError(
+            "'{name}' is no count, since it is {value} in {codes:3}. Name its variance, std_error, rse or margin.",
+            name=name,
+            value=count[wrong].iloc[0],
+            codes=reported[settings.area][wrong],
+        )
+    share = count / base.to_numpy()
+    is_binomial = settings.transform != POISSON and share.max() <= 1
+    return reported.assign(**{variance_column(name): count * (1 - share) if is_binomial else count})
 
 
 def require_shares(reported: pd.DataFrame, settings: Settings) -> None:
