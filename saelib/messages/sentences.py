@@ -468,6 +468,10 @@ _QUESTIONS = {
         "Is {response} a rate? It lies between 0 and {top}, and is near one end in {count:#{area_type}}. A model of "
         "means gives poor intervals there. If it is a rate, write `chapter: rates`."
     ),
+    "count-above-base": (
+        "Is {response} mistyped in {counted_areas}? It is {count:,.15g} out of {of:,.15g} in the first, so the counts "
+        "were modelled with no upper limit. Correct it. If they have none, add the line `transform: poisson`."
+    ),
     "counts-too-large": (
         "Was {response} counted, or weighted up from a sample? It is typically {typical:,.0f}, and with no variance "
         "it was taken as counted. If it is a survey's estimate, name its variance, std_error, rse or margin."

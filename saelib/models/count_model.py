@@ -9,8 +9,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from saelib.models.core.area_level import from_log_scale
-from saelib.models.core.propagation import Normal
 from saelib.models.core.rates import Counts
 from saelib.models.inputs.areas import ClusterSource
 from saelib.models.rate_model import binomial_fit
@@ -42,16 +40,18 @@ def count_model(
     counts = Counts(events, sampled * exposure * trials_to_a_unit)
     model, grid = binomial_fit(formula, table, counts, shrink, nonsampled, clusters)
 
-    log_rate = grid.logit + np.log(trials_to_a_unit)
-    # With no count to hold it, λ's far tail has no finite moments. So it gets those of the nearest log-normal.
-    rate = Normal(*np.where(sampled, grid.moments(np.exp(log_rate)), from_log_scale(*grid.moments(log_rate))))
+    # With no count to hold it, λ's far tail has no finite moments. So its last half percent is cut back.
+    highest = np.where(sampled, np.inf, grid.quantile(0.995))
+    rate = grid.moments(trials_to_a_unit * np.exp(np.minimum(grid.logit, highest[:, None])))
     lower, upper = (trials_to_a_unit * np.exp(grid.quantile(level)) for level in (0.025, 0.975))
     terms = model.coefficients
     beta = terms.estimate.to_numpy() + np.log(trials_to_a_unit) * (terms.index == "Intercept")
     return replace(
         model,
         method=model.method.replace("Binomial model of a rate", "Poisson model of counts"),
-        estimates=estimates_table(table.labels, rate.mean, rate.variance, (lower, upper), sampled),
+        estimates=estimates_table(
+            table.labels, rate.mean, rate.variance, (lower, np.maximum(upper, rate.mean)), sampled
+        ),
         direct=pd.DataFrame(
             {"estimate": direct, "variance": np.where(sampled, rate.mean / exposure, np.nan)}, table.labels
         ),

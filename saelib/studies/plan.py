@@ -490,7 +490,7 @@ def _structure(keys: Settings, chapter: Chapter) -> DecisionRecord:
 
 def _sizes(settings: Settings, chapter: Chapter) -> DecisionRecord | None:
     """The column of sizes, if there is one and the fit can use it."""
-    column = settings.per or settings.area_size or (settings.benchmark and settings.benchmark.size)
+    column = settings.area_size or settings.per or (settings.benchmark and settings.benchmark.size)
     is_averaged = chapter.fits is Method.ONE_MEAN and settings.method == "averaged"
     if not column or settings.recipe == "paper" or settings.transform == POISSON:
         return None
@@ -545,7 +545,7 @@ def decide_variances(plan: Plan, evidence: float, of_every_year: Sequence[float]
 def _can_follow(keys: Settings, chapter: Chapter) -> bool:
     """Whether the chapter's model can use the study's rule for areas with no sample."""
     if keys.nonsampled == "cluster-mean":
-        return chapter.fits not in (Method.CENSUS, Method.RATE) and keys.transform != POISSON
+        return chapter.fits not in (Method.CENSUS, Method.RATE) and not states_counts(keys)
     if keys.nonsampled == "cluster-effect" and chapter.fits is Method.CENSUS:
         return keys.recipe != "paper"
     return keys.nonsampled != "cluster-effect" or keys.method in (None, "reml", "averaged")

@@ -220,7 +220,7 @@ class Study(EarlierMethods):
             "area": self.area,
             "effective": effective_size_column(self.response),
             "size": sampled if sampled in (self._panel if self.years else self.table) else None,
-            "area_size": self.area_size,
+            "area_size": None if self.plan.is_of_counts else self.area_size,
             "percent": self.region.whole == 100,
         }
 

@@ -56,6 +56,14 @@ def test_on_logs_a_small_place_with_no_sample_is_no_richer_than_a_large_one():
     assert abs(np.log(found.estimate[1] / found.estimate[38])) < if_uncorrected / 5
 
 
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_place_of_one_household_gets_an_ordinary_estimate(robust):
+    y = np.exp(JAGS.y / 10)
+    data = JAGS.assign(y=y, psi=JAGS.psi / 100 * y**2, size=JAGS["size"].mask(JAGS.index == 1, 1))
+    found = saelib.fay_herriot("y ~ 1", data, **SIZED, transform="unbiased-log", robust=robust).estimates
+    assert found.estimate[1] == pytest.approx(found.estimate[38], rel=0.2)
+
+
 @pytest.mark.parametrize(
     ("options", "words"), [({"method": "reml"}, "area_size goes with"), ({"area_size": "x"}, "An area's size")]
 )

@@ -101,7 +101,7 @@ def test_a_model_that_does_not_suit_the_households_is_withheld_for_every_indicat
     assert not rows.filter(like="publish").any(axis=None)
     assert rows.remarks.str.contains("does not suit").all()
     result.write(tmp_path)
-    assert pd.read_excel(tmp_path / "estimates.xlsx", "regencies").estimate.isna().all()
+    assert pd.read_excel(tmp_path / "estimates.xlsx", "regencies", engine="calamine").estimate.isna().all()
     accepted = studies.estimate(**keys, poverty_line=500, transform="log-shift", accepted="model-against-survey")
     assert accepted.estimates.gini_publish.any()
 

@@ -82,3 +82,35 @@ def test_a_percentage_that_is_a_mean_of_shares_keeps_its_precision(error, keys):
     rows = result.estimates
     assert ((rows.upper - rows.lower) / (2 * 1.96 * error)).between(0.9, 1.02).all()
     assert result.questions == []
+
+
+PLAIN = JAGS[["code", "x", "expected", "y"]].assign(n=20 + JAGS.code % 7)
+
+
+@pytest.mark.parametrize("keys", [{"per": "expected"}, {"per": "n", "chapter": "jambi"}])
+def test_a_design_effect_widens_the_intervals_of_counts(keys):
+    plain, clustered = (studies.estimate(areas=PLAIN, **KEYS, **keys, **more) for more in ({}, {"design_effect": 3}))
+    assert clustered.study.settings.design_effect == 3
+    assert clustered.model.shrinkage.mean() < plain.model.shrinkage.mean()
+
+
+@pytest.mark.parametrize("keys", [{"area_size": "n"}, {"nonsampled": "cluster-mean"}])
+def test_counts_out_of_n_stay_binomial(keys):
+    assert studies.estimate(areas=PLAIN, **KEYS, per="n", **keys).final.method.startswith("Binomial")
+
+
+def test_one_count_above_its_base_is_asked_about():
+    result = studies.estimate(areas=PLAIN.assign(y=PLAIN.y.mask(PLAIN.code == 0, 21)), **KEYS, per="n")
+    assert "21 out of 20" in result.questions[0]
+
+
+def test_a_variance_that_is_not_the_count_is_never_passed_over():
+    with pytest.raises(SaeError, match="Remove transform"):
+        studies.estimate(areas=PLAIN.assign(v=4 * PLAIN.y), **KEYS, per="expected", variance="v", transform="poisson")
+
+
+def test_three_events_in_all_ask_nothing_and_stay_in_their_intervals():
+    result = studies.estimate(areas=PLAIN.assign(y=0 * PLAIN.y + (PLAIN.code % 14 == 0)), **KEYS, per="expected")
+    rows = result.estimates
+    assert result.questions == [] and rows.estimate.between(rows.lower, rows.upper).all()
+    assert rows.estimate.sum() < 5

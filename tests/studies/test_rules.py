@@ -141,6 +141,11 @@ SLIPS = {
         "Is b right as variance",
         lambda: of_table(BARE, std_error=None, variance="b"),
     ),
+    "size in thousands": (
+        "implied-sample",
+        "the column size",
+        lambda: of_table(RATES.drop(columns=list("cden")).assign(size=RATES["size"] / 1000), chapter="rates", unit="%"),
+    ),
     "in thousands": ("implied-sample", "typical RSE", lambda: of_table(BARE.assign(a=BARE.a / 1000))),
     "errors in shares": (
         "implied-sample",

@@ -20,6 +20,7 @@ from saelib.tables.checks import Floats
 
 _NEGLIGIBLE = 20  # nodes with under exp(-20) of the peak's density are left out
 SIZE_TERMS = (0, 0.1, 0.3, 1, 3, 10)  # the values of t, which are equally likely beforehand
+_MOST_TIMES = 30  # a place this much smaller than the median is about one block, and the rise stops there
 _TINY = 1e-200  # a constant covariate has a shrunk slope of exactly zero
 
 
@@ -46,7 +47,8 @@ def for_each_t(areas: Areas, size: Floats | None) -> tuple[Areas, ...]:
     """
     if size is None or np.ptp(size) == 0:
         return (areas,)
-    return tuple(areas._replace(z2=(1 + t * np.median(size) / size) / (1 + t)) for t in SIZE_TERMS)
+    times = np.minimum(np.median(size) / size, _MOST_TIMES)
+    return tuple(areas._replace(z2=(1 + t * times) / (1 + t)) for t in SIZE_TERMS)
 
 
 def mean_z2(models: tuple[Areas, ...], nodes: Floats, probability: Floats) -> Floats | float:

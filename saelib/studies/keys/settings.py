@@ -606,7 +606,8 @@ def keys_of(chapter: Chapter) -> list[str]:
 def keys_for(chapter: Chapter, values: Mapping[str, Any]) -> Settings:
     """Those of a study's `values` that the chapter uses."""
     taken = set(keys_of(chapter))
-    if "households" not in values and not chapter.takes_rates:
+    has_counts = values.get("per") and not any(key in values for key in SPREADS)
+    if "households" not in values and not chapter.takes_rates and not has_counts:
         taken.remove("design_effect")
     used = {key: value for key, value in values.items() if key in taken}
     tables = [source for key in TABLE_KEYS for source in sources_of(used.get(key))]
@@ -626,7 +627,7 @@ def states_a_rate(keys: Settings) -> bool:
 def says_how_to_fit_a_mean(keys: Settings) -> bool:
     """Such a study is fitted as it says, even if its response turns out to be a rate or a count."""
     named = keys.recipe or keys.smooth or keys.method or keys.transform or keys.prior or keys.neighbours
-    return bool(named or keys.robust or keys.nonsampled == "cluster-mean")
+    return bool(named or keys.robust or (keys.nonsampled == "cluster-mean" and not states_counts(keys)))
 
 
 def states_counts(keys: Settings) -> bool:

@@ -49,8 +49,11 @@ _ARITHMETIC = (
     Rule(
         "count-as-rate",
         Message("A count is a rate times a sample."),
-        Message("Every percentage is a whole number, and none is above its sample size."),
-        (table_arithmetic.count_as_a_rate,),
+        Message(
+            "Every percentage is a whole number, and none is above its sample size. Or just a few counts exceed their "
+            "base."
+        ),
+        (table_arithmetic.count_as_a_rate, table_arithmetic.count_above_its_base),
     ),
     Rule(
         "blank-estimate",

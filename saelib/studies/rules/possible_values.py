@@ -30,6 +30,7 @@ LARGEST_SAMPLE = 20_000  # in a typical area; Susenas takes about half as many i
 DESIGN_EFFECTS = (0.1, 10.0)  # the least is of calibrated weights, for a rate of people in a sample of households
 LEAST_GAP = 2.5  # times the nearest other regency; a city's spending is up to about twice its neighbours'
 LARGEST_HOUSEHOLD = 15  # of a typical size
+_PRECISE = 0.05  # an RSE that a rate of a half reaches only with 400 independent answers
 _IN_RUNS = 0.7  # of rows that repeat the row above, as the codes of blocks do in a survey's file
 _QUARTILES_APART = 1.349  # in standard deviations
 
@@ -52,10 +53,7 @@ def implied_sample(given: Evidence) -> Iterator[Finding]:
         between = np.subtract(*np.quantile(y[rows], [0.75, 0.25])) / _QUARTILES_APART
         implied = float(np.median((y[rows] * (whole - y[rows]) if whole else between**2) / error**2))
         most, source = _most_households(given, rows)
-        # A wrong unit or key shrinks the errors at least tenfold, which leaves the regression under 1% of the weight.
-        # Short of that, a percentage with small errors is a mean of shares, as that of food in spending is.
-        gamma = of_response(given.result.model.shrinkage, reading.response)
-        if implied > most and (not whole or gamma[gamma > 0].median() > 0.99):
+        if implied > most and not (whole and _may_be_a_mean_of_shares(given, reading.response, rse[rows])):
             yield question("sample-too-large", **names, implied=implied, most=most, source=source)
         elif np.nanmin(y) >= 0 and np.median(rse[rows]) > 1 and not whole:
             yield question("errors-too-large", **names, rse=float(np.median(rse[rows])))
@@ -63,6 +61,15 @@ def implied_sample(given: Evidence) -> Iterator[Finding]:
             effect = float(np.median(given.column(size)[rows] * error**2 / (y[rows] * (whole - y[rows]))))
             if effect > DESIGN_EFFECTS[1]:
                 yield question("sample-too-small", **names, size=size, effect=effect)
+
+
+def _may_be_a_mean_of_shares(given: Evidence, response: str, rse: Floats) -> bool:
+    """A percentage such as that of food in spending is rightly more precise than any count of yes answers.
+
+    But errors in a wrong unit are at least ten times too small, which leaves the regression under 1% of the weight.
+    """
+    gamma = of_response(given.result.model.shrinkage, response)
+    return bool(np.median(rse) < _PRECISE and gamma[gamma > 0].median() < 0.99)
 
 
 def counts_too_large(given: Evidence) -> Iterator[Finding]:

@@ -11,6 +11,7 @@ import pandas as pd
 from saelib.messages.findings import Finding, question
 from saelib.models.results import significant
 from saelib.studies.facts import spread_by_base
+from saelib.studies.papers import POISSON
 from saelib.studies.rules.evidence import Evidence
 from saelib.studies.survey.households import rises_with_members
 from saelib.tables.arithmetic import (
@@ -130,6 +131,18 @@ def covariate_from_the_response(given: Evidence) -> Iterator[Finding]:
             yield question("covariate-is-a-count", column=name, response=settings.response[0], size=size)
 
 
+def count_above_its_base(given: Evidence) -> Iterator[Finding]:
+    """About half of the counts exceed an expected number. If hardly any does, the counts are out of it."""
+    settings = given.settings
+    if given.study.plan.transform == POISSON and "transform" not in settings.named and settings.per:
+        count = given.column(given.study.response)
+        base = given.column(settings.per)
+        above = count > base
+        if are_whole(base) and 0 < above.sum() <= 0.1 * np.isfinite(count).sum():
+            figures = {"count": count[above][0], "of": base[above][0]}
+            yield question("count-above-base", given.codes[above], response=given.study.response, **figures)
+
+
 def wrong_base(given: Evidence) -> Iterator[Finding]:
     """A total varies less per unit of its base than per unit of anything else, or than it does as it stands."""
     settings = given.settings
@@ -137,6 +150,8 @@ def wrong_base(given: Evidence) -> Iterator[Finding]:
         return
     response = settings.response[0]
     y = given.study.areas[response]
+    if given.study.plan.is_of_counts and y.median() < 5:  # their logs vary mostly by chance
+        return
     logs = np.log(y.where(y > 0))
     spread = (logs - np.log(given.column(settings.per))).var()
     rivals = {"none": logs.var()} | spread_by_base(given.tables, y)

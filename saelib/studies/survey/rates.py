@@ -126,12 +126,12 @@ def with_area_sizes(
 ) -> pd.DataFrame:
     """Checks the study's area_size. Failing that, survey weights add up to about the size, which is near enough."""
     name = settings.response[0]
+    if states_counts(settings):  # the estimate is of the chance behind the count, whatever the area's size
+        return table
     if settings.area_size:
         sampled = table[size_column(name)].to_numpy(dtype=float) if size_column(name) in table else None
         checked = Columns.of_areas(table, settings.area)
         population_of(checked, settings.area_size, table[effective_size_column(name)].to_numpy(dtype=float), sampled)
-        return table
-    if states_counts(settings):  # the estimate is of the chance behind the count
         return table
     if households is None or not settings.weight or households[settings.weight].median() < LEAST_EXPANSION:
         findings.append(caution("no-area-size"))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from saelib.messages.errors import SaeError
@@ -31,6 +32,9 @@ def with_variance_of_counts(reported: pd.DataFrame, base: pd.Series, settings: S
             value=count[wrong].iloc[0],
             codes=reported[settings.area][wrong],
         )
+    given = reported.get(variance_column(name), count)
+    if not np.allclose(given[count > 0].fillna(count), count[count > 0], rtol=0.02):
+        raise SaeError("transform: a Poisson count's variance is the count, unlike the study's. Remove transform.")
     share = count / base.to_numpy()
     is_binomial = settings.transform != POISSON and share.max() <= 1
     return reported.assign(**{variance_column(name): count * (1 - share) if is_binomial else count})
