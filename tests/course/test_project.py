@@ -18,6 +18,7 @@ def test_the_interval_score_is_gneiting_and_rafterys():
     assert list(interval_scores(table, pd.Series([100] * 3))) == pytest.approx([0.2, 2.05, 4.1])
 
 
+@pytest.mark.slow
 def test_projects_are_scored_against_each_students_own_truth(tmp_path):
     names = ["Ani", "Budi", "Citra"]
     for name in names:

@@ -114,6 +114,7 @@ def simulated(seed, m=80):
 
 
 @pytest.mark.parametrize("kind", ["reml", "averaged", "logs", "rate"])
+@pytest.mark.slow
 def test_intervals_for_levels_and_changes_cover_under_the_model(kind):
     held, bias = {"level": [], "change": []}, []
     for seed in range(12):

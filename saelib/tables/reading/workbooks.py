@@ -32,7 +32,9 @@ def read_workbook(path: Path, sheet: str | None, log: Log) -> Grid:
             if left < len(row) and any(cell != "" for cell in row):
                 row[left] = rows[top][left]
     filled = {number: _trimmed(row) for number, row in enumerate(rows, 1) if row.count("") < len(row)}
-    return Grid(pd.DataFrame(filled.values(), index=list(filled), dtype=object).fillna(""))
+    width = max(map(len, filled.values()), default=0)
+    padded = [[*row, *[""] * (width - len(row))] for row in filled.values()]
+    return Grid(pd.DataFrame(padded, index=list(filled), dtype=object).fillna(""))
 
 
 def _trimmed(row: list[Any]) -> list[Any]:
