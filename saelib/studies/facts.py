@@ -15,6 +15,7 @@ from saelib.studies.keys.values import ALL, sources_of
 from saelib.studies.problems import stopping
 from saelib.studies.survey.means import estimates_and_variances
 from saelib.studies.survey.reported import ReportedSurvey, reported_survey
+from saelib.studies.survey.totals import ROUNDING_OF_A_VARIANCE
 from saelib.tables.checks import Floats, unusable_variances
 from saelib.tables.codes import group_rows
 
@@ -121,7 +122,8 @@ def _are_counts(table: pd.DataFrame, keys: Settings) -> bool:
     y, psi = estimates_and_variances(table, keys.response[0])
     base = table[keys.per].to_numpy(dtype=float)
     count = y * base
-    is_poisson = np.isclose(psi * base**2, count, rtol=0.02) & np.isclose(count, count.round(), rtol=0, atol=1e-6)
+    is_whole = np.isclose(count, count.round(), rtol=0, atol=1e-6)
+    is_poisson = is_whole & np.isclose(psi * base**2, count, rtol=ROUNDING_OF_A_VARIANCE)
     return states_counts(keys) or bool(np.nanmin(y) >= 0 and is_poisson[(count > 0) & ~np.isnan(psi)].all())
 
 

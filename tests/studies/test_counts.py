@@ -28,7 +28,7 @@ def test_the_poisson_posterior_is_that_of_jags():
 
 @pytest.mark.parametrize("errors", [{}, {"variance": "v"}, {"std_error": "se", "chapter": "banyuwangi"}])
 def test_small_counts_add_up_to_what_was_seen_and_a_zero_lowers_its_area(errors):
-    table = JAGS[["code", "x", "expected", "y"]].assign(v=JAGS.y, se=np.sqrt(JAGS.y).round(3))
+    table = JAGS[["code", "x", "expected", "y"]].assign(v=JAGS.y, se=np.sqrt(JAGS.y).round(1))
     result = studies.estimate(areas=table, **KEYS, per="expected", **errors)
     rows = result.estimates
     assert result.final.method.startswith("Poisson") and result.questions == []

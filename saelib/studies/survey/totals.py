@@ -11,6 +11,7 @@ from saelib.studies.papers import POISSON
 from saelib.tables.codes import reindex_by_code
 from saelib.tables.column_names import variance_column
 
+ROUNDING_OF_A_VARIANCE = 0.05  # of a count whose standard error was printed to one decimal
 _AMOUNTS = ("estimate", "lower", "upper", "direct", "official", "median_area")
 
 
@@ -33,7 +34,7 @@ def with_variance_of_counts(reported: pd.DataFrame, base: pd.Series, settings: S
             codes=reported[settings.area][wrong],
         )
     given = reported.get(variance_column(name), count)
-    if not np.allclose(given[count > 0].fillna(count), count[count > 0], rtol=0.02):
+    if not np.allclose(given[count > 0].fillna(count), count[count > 0], rtol=ROUNDING_OF_A_VARIANCE):
         raise SaeError("transform: a Poisson count's variance is the count, unlike the study's. Remove transform.")
     share = count / base.to_numpy()
     is_binomial = settings.transform != POISSON and share.max() <= 1
