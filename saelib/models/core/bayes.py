@@ -45,7 +45,7 @@ def for_each_t(areas: Areas, size: Floats | None) -> tuple[Areas, ...]:
 
     An area's true mean is a mean of its census blocks, and so part of its variance falls as 1/size.
     """
-    if size is None or np.ptp(size) == 0:
+    if size is None:
         return (areas,)
     times = np.minimum(np.median(size) / size, _MOST_TIMES)
     return tuple(areas._replace(z2=(1 + t * times) / (1 + t)) for t in SIZE_TERMS)

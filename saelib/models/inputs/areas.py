@@ -156,6 +156,7 @@ def area_data(
     area_size: str | None = None,
 ) -> AreaData:
     size = None if area_size is None else table.positive(area_size, Message("An area's size"))
+    size = None if size is None or np.ptp(size) == 0 else size
     response = split_formula(formula)[0]
     (direct, psi), modelled = read_response(table, response, variance, transform)
     design = build_design(formula, table)
