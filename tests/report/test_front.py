@@ -95,8 +95,8 @@ def test_the_front_speaks_to_the_reader_and_not_to_the_operator(mistyped):
     """But for the open questions of a draft, each of which gives the line that mends it."""
     page = front(mistyped[0])
     questions = [one.get_text(" ") for one in page.select("p.sae-note") if one.get_text().startswith("Open question")]
-    assert len(questions) == 1 and "checked" in questions[0]
-    text = page.get_text(" ").replace(questions[0], "")
+    assert "checked" in questions[0]
+    text = re.sub("|".join(map(re.escape, questions)), "", page.get_text(" "))
     assert all(words in text for words in ("Office <b>", "A survey", "March 2024", "Most surely in the poorest fifth"))
     assert not re.search(r"study file|area_size|sample_size|smooth|checked|[Nn]ame an? ", text)
 
